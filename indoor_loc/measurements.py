@@ -1,0 +1,202 @@
+"""What goes into the estimator: plain records in SI units, with REP 103 axes.
+
+`t` is the time of measurement in seconds. A record is never changed once it has been handed over;
+the classes are not frozen only because that would triple the cost of making one.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+"""x, y, z, w, as in ROS messages."""
+
+SOURCES = ("imu", "mag", "gnss", "gnss_velocity", "cell", "wheel", "ble", "wifi", "tdoa", "pose")
+
+
+@dataclass(slots=True)
+class Measurement:
+    """Base of every sensor reading."""
+
+    source: ClassVar[str]
+    t: float
+
+
+@dataclass(slots=True)
+class Imu(Measurement):
+    """One sample in the sensor's axes. A level sensor at rest reads +9.81 m/s² on z."""
+
+    source: ClassVar[str] = "imu"
+    acceleration: Vector | None
+    angular_velocity: Vector | None = None
+    orientation: Quaternion | None = None
+    """The device's own estimate, from its axes to east-north-up."""
+
+
+@dataclass(slots=True)
+class MagneticField(Measurement):
+    """The field in tesla, in the sensor's axes."""
+
+    source: ClassVar[str] = "mag"
+    field: Vector
+
+
+@dataclass(slots=True)
+class Fix(Measurement):
+    """A WGS 84 position in degrees, with the ellipsoidal height in metres."""
+
+    latitude: float
+    longitude: float
+    altitude: float | None = None
+    sigma: Vector | None = None
+    """Standard deviations east, north and up. None, or a zero, takes the profile's."""
+    valid: bool = True
+    """False when the receiver itself says that it has no fix."""
+
+
+@dataclass(slots=True)
+class GnssFix(Fix):
+    """A satellite fix of the antenna."""
+
+    source: ClassVar[str] = "gnss"
+
+
+@dataclass(slots=True)
+class CellFix(Fix):
+    """A coarse position from the mobile network."""
+
+    source: ClassVar[str] = "cell"
+
+
+@dataclass(slots=True)
+class GnssVelocity(Measurement):
+    """The antenna's velocity east and north, and up where the receiver gives it."""
+
+    source: ClassVar[str] = "gnss_velocity"
+    east: float
+    north: float
+    up: float | None = None
+    sigma: float | None = None
+
+
+@dataclass(slots=True)
+class WheelSpeed(Measurement):
+    """Forward speed, negative in reverse, and the turn rate where the wheels give one."""
+
+    source: ClassVar[str] = "wheel"
+    speed: float
+    turn_rate: float | None = None
+    sigma: float | None = None
+
+
+@dataclass(slots=True)
+class RssiReading:
+    """One transmitter heard once."""
+
+    mac: str
+    """Upper case with colons, as `canonical_mac` spells it."""
+    rssi: float
+    """dBm."""
+    age: float = 0.0
+    """Seconds before the scan's `t` at which it was heard."""
+    uuid: bytes | None = None
+    major: int | None = None
+    minor: int | None = None
+    tx_power: float | None = None
+    """The advertised dBm at 1 m."""
+    frequency: float | None = None
+    """Hz."""
+
+
+@dataclass(slots=True)
+class RssiScan(Measurement):
+    """Signal strengths that were reported together."""
+
+    readings: tuple[RssiReading, ...]
+
+
+@dataclass(slots=True)
+class BleScan(RssiScan):
+    """Bluetooth advertisements."""
+
+    source: ClassVar[str] = "ble"
+
+
+@dataclass(slots=True)
+class WifiScan(RssiScan):
+    """The result of a WiFi scan."""
+
+    source: ClassVar[str] = "wifi"
+
+
+@dataclass(slots=True)
+class TdoaReading:
+    """Flight time from beacon `id` less that from `ref_id`, in seconds."""
+
+    id: int
+    ref_id: int
+    tdoa: float
+    stddev: float | None = None
+    age: float = 0.0
+    """Seconds before the set's `t` at which `id` was heard; matters to a moving receiver."""
+    ref_age: float = 0.0
+    """The same for `ref_id`."""
+
+
+@dataclass(slots=True)
+class TdoaSet(Measurement):
+    """The time differences of one emission cycle."""
+
+    source: ClassVar[str] = "tdoa"
+    readings: tuple[TdoaReading, ...]
+
+
+@dataclass(slots=True)
+class Pose(Measurement):
+    """A pose in the map frame from another system, such as AMCL or SLAM. None is unmeasured."""
+
+    source: ClassVar[str] = "pose"
+    x: float
+    y: float
+    z: float | None = None
+    yaw: float | None = None
+    sigma: Vector | None = None
+    """Standard deviations of x, y and z. None, or a zero, takes the profile's."""
+    yaw_sigma: float | None = None
+
+
+@dataclass(slots=True)
+class Mounting:
+    """Where a source's sensor sits: its pose in `base_link`. Parameters override it."""
+
+    t: float
+    source: str
+    xyz: Vector = (0.0, 0.0, 0.0)
+    rpy: Vector = (0.0, 0.0, 0.0)
+
+
+@dataclass(slots=True)
+class Reference:
+    """A true position, for surveys and scoring. It is no `Measurement`, so it cannot be fused."""
+
+    t: float
+    position: tuple[float, float, float | None]
+    """x, y, z in the map frame, or latitude, longitude, altitude if `geodetic`."""
+    geodetic: bool = False
+    yaw: float | None = None
+
+
+Record = Measurement | Mounting | Reference
+"""Whatever a recording can hold."""
+
+
+def canonical_mac(text: str) -> str:
+    """Spell a MAC address in upper case with colons; raise ValueError if it is none."""
+    digits = text.strip().replace(":", "").replace("-", "").replace(".", "")
+    try:
+        octets = bytes.fromhex(digits)
+    except ValueError:
+        octets = b""
+    if len(octets) != 6:
+        raise ValueError(f"{text!r} is not a MAC address such as B8:27:EB:45:21:B4")
+    return octets.hex(":").upper()

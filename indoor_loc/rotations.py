@@ -1,0 +1,125 @@
+"""Quaternion arithmetic on plain tuples, which for one rotation is far quicker than numpy."""
+
+from math import asin, atan2, cos, hypot, pi, sin, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .measurements import Quaternion, Vector
+
+Array = NDArray[np.float64]
+
+IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+def wrap_angle(angle: float) -> float:
+    """The same angle within [-π, π)."""
+    return (angle + pi) % (2 * pi) - pi
+
+
+def cross(a: Vector, b: Vector) -> Vector:
+    """The cross product."""
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def add_scaled(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
+    """a + scale · b."""
+    return (a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2])
+
+
+def skew(v: Vector) -> Array:
+    """The matrix that takes the cross product with `v` from the left."""
+    x, y, z = v
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
+
+
+def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The rotation `b`, then `a`."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    return (
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+def inverse(q: Quaternion) -> Quaternion:
+    """The opposite rotation."""
+    return (-q[0], -q[1], -q[2], q[3])
+
+
+def normalized(q: Quaternion) -> Quaternion:
+    """`q` at unit length."""
+    length = hypot(*q)
+    return (q[0] / length, q[1] / length, q[2] / length, q[3] / length)
+
+
+def rotate(q: Quaternion, v: Vector) -> Vector:
+    """`v` turned by `q`."""
+    x, y, z, w = q
+    vx, vy, vz = v
+    tx, ty, tz = 2 * (y * vz - z * vy), 2 * (z * vx - x * vz), 2 * (x * vy - y * vx)
+    return (
+        vx + w * tx + y * tz - z * ty,
+        vy + w * ty + z * tx - x * tz,
+        vz + w * tz + x * ty - y * tx,
+    )
+
+
+def from_rotation_vector(v: Vector) -> Quaternion:
+    """The rotation about `v` by its length."""
+    angle = hypot(*v)
+    scale = sin(angle / 2) / angle if angle > 1e-12 else 0.5
+    return (v[0] * scale, v[1] * scale, v[2] * scale, cos(angle / 2))
+
+
+def from_yaw(yaw: float) -> Quaternion:
+    """The rotation about z."""
+    return (0.0, 0.0, sin(yaw / 2), cos(yaw / 2))
+
+
+def from_rpy(rpy: Vector) -> Quaternion:
+    """Roll, pitch and yaw about the fixed x, y and z axes, as in URDF."""
+    roll, pitch, yaw = rpy
+    tilt = multiply(from_rotation_vector((0, pitch, 0)), from_rotation_vector((roll, 0, 0)))
+    return multiply(from_yaw(yaw), tilt)
+
+
+def yaw_of(q: Quaternion) -> float:
+    """Where the x axis points, counter-clockwise from the parent's."""
+    x, y, z, w = q
+    return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def to_rpy(q: Quaternion) -> Vector:
+    """The inverse of `from_rpy`."""
+    x, y, z, w = q
+    sin_pitch = 2 * (w * y - z * x)
+    if abs(sin_pitch) > 1 - 1e-12:
+        # Pointing straight up or down, roll and yaw are the same turn.
+        return (wrap_angle(2 * atan2(x, w)), pi / 2 if sin_pitch > 0 else -pi / 2, 0.0)
+    return (atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)), asin(sin_pitch), yaw_of(q))
+
+
+def to_matrix(q: Quaternion) -> Array:
+    """The 3×3 rotation matrix."""
+    x, y, z, w = q
+    return np.array(
+        (
+            *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        )
+    ).reshape(3, 3)
+
+
+def levelling(up: Vector) -> Quaternion:
+    """The smallest rotation that turns `up` onto z."""
+    x, y, z = up
+    length = sqrt(x * x + y * y + z * z)
+    if length + z <= 1e-9 * length:
+        return (1.0, 0.0, 0.0, 0.0) if length else IDENTITY
+    return normalized((y, -x, 0.0, length + z))
