@@ -1,4 +1,4 @@
-"""Localization outdoors and indoors. The names in `__all__` are the API; all modules are private."""
+"""Localization outdoors and indoors. Only the names in `__all__` are public."""
 
 import importlib
 from typing import Any
