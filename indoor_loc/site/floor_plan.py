@@ -1,0 +1,139 @@
+"""Floor plans in the map_server format that Nav2 and slam_toolbox write."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import yaml
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..files.atomic import atomic_write
+from ..files.yaml_documents import read_yaml
+from ..measurements import Vector
+from ..rotations import Array
+from .fields import existing_file, number, numbers, shown
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+MAX_PIXELS = 64_000_000
+_MODES = ("trinary", "scale", "raw")
+
+
+@dataclass(frozen=True, eq=False)
+class FloorPlan:
+    """A grid as in nav_msgs/OccupancyGrid: `occupancy[row, column]`, with row 0 at the origin."""
+
+    occupancy: NDArray[np.int8]
+    """From 0, free, to 100, occupied; -1 is unknown."""
+    resolution: float
+    """Metres per cell."""
+    origin: Vector = (0.0, 0.0, 0.0)
+    """x, y and yaw of the outer corner of cell (0, 0)."""
+
+    def to_cells(self, points: Array) -> Array:
+        """Fractional (column, row) of map points of shape (..., 2)."""
+        return (points - self.origin[:2]) @ self._axes() / self.resolution
+
+    def to_map(self, cells: Array) -> Array:
+        """The inverse of `to_cells`."""
+        return cells * self.resolution @ self._axes().T + self.origin[:2]
+
+    def is_blocked(self, points: Array) -> NDArray[np.bool_]:
+        """Whether each point lies in an occupied cell. Beyond the plan nothing is."""
+        cells = np.floor(self.to_cells(points)).astype(np.intp)
+        column, row = cells[..., 0], cells[..., 1]
+        rows, columns = self.occupancy.shape
+        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
+        return inside & (self.occupancy[row * inside, column * inside] > OCCUPIED // 2)
+
+    def _axes(self) -> Array:
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cos, -sin], [sin, cos]])
+
+
+def load_floor_plan(path: Path) -> FloorPlan:
+    """Read a map's YAML file and its image. Other tools add keys of their own, which are passed."""
+    document = read_yaml(path)
+    entries = (
+        {str(key).lower(): value for key, value in document.items()}
+        if isinstance(document, Mapping)
+        else {}
+    )
+    for key in ("image", "resolution"):
+        if key not in entries:
+            raise InputError(f"{path}: {key} is missing; a floor plan is a map_server YAML file")
+    mode = str(entries.get("mode", "trinary")).lower()
+    if mode not in _MODES:
+        raise InputError(f"{path}: mode must be one of {', '.join(_MODES)}, not {shown(mode)}")
+    negate = entries.get("negate", 0)
+    negate = negate if isinstance(negate, bool) else number(negate, f"{path}: negate", 0, 1)
+    free = number(entries.get("free_thresh", 0.196), f"{path}: free_thresh", 0, 1)
+    occupied = number(entries.get("occupied_thresh", 0.65), f"{path}: occupied_thresh", free, 1)
+    resolution = number(entries["resolution"], f"{path}: resolution", 1e-4, 100)
+    x, y, *yaw = numbers(entries.get("origin", [0, 0]), (2, 3), f"{path}: origin")
+
+    grey, opaque = _read_image(existing_file(entries["image"], path.parent, f"{path}: image"))
+    occupancy = _occupancy_of_greys(mode, bool(negate), free, occupied)[grey]
+    occupancy[~opaque] = UNKNOWN
+    return FloorPlan(occupancy[::-1].copy(), resolution, (x, y, yaw[0] if yaw else 0.0))
+
+
+def save_floor_plan(plan: FloorPlan, path: Path) -> None:
+    """Write the YAML file, and the image beside it."""
+    from PIL import Image
+
+    occupancy = plan.occupancy[::-1]
+    is_trinary = np.isin(occupancy, (FREE, OCCUPIED, UNKNOWN)).all()
+    trinary = np.select([occupancy == FREE, occupancy == OCCUPIED], [254, 0], 205)
+    image = path.with_suffix(".png")
+    with atomic_write(image, "wb") as file:
+        Image.fromarray((trinary if is_trinary else occupancy).astype(np.uint8)).save(file, "PNG")
+    document = {
+        "image": image.name,
+        "mode": "trinary" if is_trinary else "raw",
+        "resolution": float(plan.resolution),
+        "origin": [float(value) for value in plan.origin],
+        "negate": 0,
+        "occupied_thresh": 0.65,
+        "free_thresh": 0.196,
+    }
+    with atomic_write(path) as file:
+        yaml.safe_dump(document, file, sort_keys=False, default_flow_style=None)
+
+
+def _occupancy_of_greys(mode: str, negate: bool, free: float, occupied: float) -> NDArray[np.int8]:
+    grey = np.arange(256)
+    if mode == "raw":
+        return np.where(grey <= OCCUPIED, grey, UNKNOWN).astype(np.int8)
+    share = grey / 255 if negate else 1 - grey / 255
+    scaled = np.rint(OCCUPIED * (share - free) / max(occupied - free, 1e-9))
+    between = scaled if mode == "scale" else np.full(256, UNKNOWN)
+    return np.select([share > occupied, share < free], [OCCUPIED, FREE], between).astype(np.int8)
+
+
+def _read_image(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """Grey levels, and where the image is opaque."""
+    from PIL import Image
+
+    too_large = InputError(f"{path}: over {MAX_PIXELS:,} pixels; save it at a coarser resolution")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            with Image.open(path, formats=("PNG", "PPM", "BMP", "JPEG", "TIFF", "GIF")) as image:
+                if image.width * image.height > MAX_PIXELS:
+                    raise too_large
+                if image.mode.startswith("I"):
+                    grey = (np.asarray(image) >> 8).astype(np.uint8)
+                    return grey, np.ones(grey.shape, bool)
+                pixels = np.asarray(image.convert("RGBA"))
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise too_large from None
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        raise InputError(f"{path}: not a readable image ({error}); save it as PNG or PGM") from None
+    grey = pixels[..., :3].sum(axis=2, dtype=np.uint16) // 3
+    return grey.astype(np.uint8), pixels[..., 3] == 255

@@ -1,0 +1,106 @@
+"""The site file, which names everything that is known of a place."""
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from ..errors import InputError
+from ..files.atomic import atomic_write
+from ..files.yaml_documents import read_yaml
+from ..geodesy import Datum
+from .fields import existing_file, mapping_of, number, shown
+from .floor_plan import FloorPlan, load_floor_plan, save_floor_plan
+from .transmitters import Transmitter, parse_transmitters
+
+if TYPE_CHECKING:
+    from .ultrasound import Ultrasound
+
+FORMAT = 1
+_KEYS = ("format", "datum", "floor_plan", "radio_map", "ble", "wifi", "ultrasound")
+_DATUM_LIMITS = {"latitude": 90.0, "longitude": 180.0, "altitude": 1e5, "yaw": 6.3}
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place. `Site()` is one of which nothing is known."""
+
+    datum: Datum | None = None
+    floor_plan: FloorPlan | None = None
+    radio_map: Any = None
+    ble: tuple[Transmitter, ...] = ()
+    wifi: tuple[Transmitter, ...] = ()
+    ultrasound: "Ultrasound | None" = None
+
+
+def load_site(path: str | PathLike[str]) -> Site:
+    """Read a site file, or the site.yaml in a folder, and all that it refers to."""
+    path = Path(path)
+    if path.is_dir():
+        path /= "site.yaml"
+    document = read_yaml(path)
+    _check_format(document, path)
+    entries = mapping_of(document, _KEYS, str(path))
+    parts: dict[str, Any] = {}
+    for key, value in entries.items():
+        where = f"{path}: {key}"
+        if key == "datum":
+            parts[key] = _parse_datum(value, where)
+        elif key == "floor_plan":
+            parts[key] = load_floor_plan(existing_file(value, path.parent, where))
+        elif key in ("ble", "wifi"):
+            parts[key] = parse_transmitters(value, path.parent, where)
+        elif key == "ultrasound":
+            from .ultrasound import parse_ultrasound
+
+            parts[key] = parse_ultrasound(value, where)
+    return Site(**parts)
+
+
+def save_site(site: Site, folder: str | PathLike[str]) -> Path:
+    """Write site.yaml and all that it refers to into `folder`; return the path of site.yaml."""
+    path = Path(folder) / "site.yaml"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    document: dict[str, Any] = {"format": FORMAT}
+    if site.datum:
+        document["datum"] = {key: float(value) for key, value in asdict(site.datum).items()}
+    if site.floor_plan:
+        document["floor_plan"] = "floor_plan.yaml"
+        save_floor_plan(site.floor_plan, path.with_name(document["floor_plan"]))
+    for key, transmitters in (("ble", site.ble), ("wifi", site.wifi)):
+        if transmitters:
+            document[key] = [transmitter.to_mapping() for transmitter in transmitters]
+    if site.ultrasound:
+        document["ultrasound"] = site.ultrasound.to_mapping()
+    with atomic_write(path) as file:
+        yaml.safe_dump(document, file, sort_keys=False, default_flow_style=None)
+    return path
+
+
+def _check_format(document: Any, path: Path) -> None:
+    entries = document.items() if isinstance(document, dict) else ()
+    version = next((value for key, value in entries if str(key).lower() == "format"), None)
+    if version is None:
+        raise InputError(f"{path}: a site file starts with the line 'format: {FORMAT}'")
+    if str(version) not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(
+            f"{path}: format is {shown(version)}, and this version of indoor_loc reads format "
+            f"{FORMAT}; correct it, or upgrade indoor_loc"
+        )
+
+
+def _parse_datum(value: Any, where: str) -> Datum:
+    if isinstance(value, list) and len(value) <= len(_DATUM_LIMITS):
+        value = dict(zip(_DATUM_LIMITS, value, strict=False))
+    entries = mapping_of(value, _DATUM_LIMITS, where)
+    if not {"latitude", "longitude"} <= entries.keys():
+        raise InputError(f"{where} needs latitude and longitude, in degrees")
+    return Datum(
+        **{
+            key: number(entries[key], f"{where}.{key}{' (radians)' * (key == 'yaw')}", -most, most)
+            for key, most in _DATUM_LIMITS.items()
+            if key in entries
+        }
+    )
