@@ -1,0 +1,1 @@
+"""The `indoor_loc` command: a module per subcommand, listed in `main.COMMANDS`."""

@@ -1,0 +1,73 @@
+"""Chooses the subcommand, and turns bad input and signals into a message and an exit status."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from .. import __version__
+from ..errors import InputError
+
+COMMANDS = {
+    "simulate": "Write a simulated recording, with its truth, as a bag.",
+}
+"""Each is the module of that name here, with `add_arguments(parser)` and `run(arguments)`."""
+
+BAD_INPUT = 2
+KILLED_BY_SIGNAL = 128
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    # The matrices are tiny, so more BLAS threads only get in each other's way.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    previous_handler = signal.signal(signal.SIGTERM, _unwind)
+    try:
+        _dispatch(sys.argv[1:] if argv is None else list(argv))
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return KILLED_BY_SIGNAL + signal.SIGPIPE
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print("indoor_loc: interrupted", file=sys.stderr)
+        return KILLED_BY_SIGNAL + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+    return 0
+
+
+def _dispatch(argv: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="indoor_loc",
+        description="Localize from IMU, GNSS, cell, BLE, WiFi and ultrasound. Start with `demo`.",
+    )
+    parser.add_argument("--version", action="version", version=f"indoor_loc {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported, which keeps `--help` instant.
+        if argv[:1] == [name]:
+            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_command=module.run)
+    arguments = parser.parse_args(argv)
+    arguments.run_command(arguments)
+
+
+def _unwind(signal_number: int, _frame: FrameType | None) -> None:
+    """Leave by an exception, so that half-written files are removed on the way out."""
+    raise SystemExit(KILLED_BY_SIGNAL + signal_number)
+
+
+def _fail(message: str) -> int:
+    print(f"indoor_loc: error: {message}", file=sys.stderr)
+    return BAD_INPUT

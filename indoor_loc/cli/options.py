@@ -1,0 +1,41 @@
+"""The options that every command which reads recordings has."""
+
+import argparse
+from typing import Any
+
+from ..parameters import Parameters
+from ..parameters.general import PROFILES
+from ..parameters.loading import parse_assignment, read_parameter_file
+from ..site import Site, load_site
+
+
+def add_parameter_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--profile`, `--site`, `--config` and `-p`."""
+    parser.add_argument(
+        "--profile", metavar="NAME", help=f"the platform: {', '.join(PROFILES)} (default: vehicle)"
+    )
+    parser.add_argument("--site", metavar="FILE", help="datum, floor plan, beacons and radio map")
+    parser.add_argument("--config", metavar="FILE", help="a ROS parameter file, as the nodes take")
+    parser.add_argument(
+        "-p",
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME:=VALUE",
+        help="set one parameter; may be repeated",
+    )
+
+
+def parameters_from(arguments: argparse.Namespace) -> Parameters:
+    """The file's values, overridden by `--profile` and `--site`, overridden by `-p`."""
+    given: dict[str, Any] = read_parameter_file(arguments.config) if arguments.config else {}
+    for name in ("profile", "site"):
+        if getattr(arguments, name) is not None:
+            given[name] = getattr(arguments, name)
+    given.update(map(parse_assignment, arguments.param))
+    return Parameters(given)
+
+
+def site_from(parameters: Parameters) -> Site:
+    """The site that the parameters name, or the empty one."""
+    return load_site(parameters["site"]) if parameters["site"] else Site()

@@ -1,0 +1,40 @@
+"""Scenarios with known truth. They share no model with the estimator, so they can test it."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .scenario import Simulation
+
+SCENARIOS = {
+    "tram": "a tram ride with stops, curves and a tunnel",
+    "robot": "a skid-steer robot that patrols a yard and turns on the spot",
+}
+"""Each is the module of that name here, with `simulate(rng, *, OPTION=DEFAULT, ...)`."""
+
+
+def simulate(name: str, seed: int = 0, **options: Any) -> Simulation:
+    """Run a scenario. The same seed and options give the same records."""
+    known = options_of(name)
+    for option in options:
+        if option not in known:
+            raise InputError(f"{name} has no option {option!r}; it has {', '.join(known)}")
+    if seed < 0:
+        raise InputError(f"the seed must be zero or more, not {seed}")
+    return _scenario(name)(np.random.default_rng(seed), **options)
+
+
+def options_of(name: str) -> dict[str, Any]:
+    """A scenario's options, with their defaults."""
+    parameters = inspect.signature(_scenario(name)).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def _scenario(name: str) -> Callable[..., Simulation]:
+    if name not in SCENARIOS:
+        raise InputError(f"unknown scenario {name!r}; choose from {', '.join(SCENARIOS)}")
+    return importlib.import_module(f".{name}", __name__).simulate
