@@ -1,0 +1,1 @@
+"""From raw samples to measurements: attitude, steps, standstill and ultrasound."""

@@ -1,0 +1,41 @@
+"""The attitude of a carried IMU in a level frame whose yaw is arbitrary and drifts slowly."""
+
+import numpy as np
+from vqf import VQF
+
+from ..measurements import Imu, Quaternion, Vector
+from ..rotations import IDENTITY, ZERO, add_scaled, levelling, multiply, normalized, rotate
+from .ticks import TICK_S
+
+_GRAVITY_AVERAGING_S = 1.0
+
+
+class Attitude:
+    """Follows the gyro if there is one, else the device's own orientation, else gravity alone.
+
+    The gyro goes first because a device's orientation swings with every magnetic disturbance.
+    """
+
+    def __init__(self) -> None:
+        self.orientation: Quaternion = IDENTITY
+        """From the sensor's axes to the level frame."""
+        self.senses_turns = False
+        # VQF takes a steady turn below its threshold for bias, and a wheelchair turns gently.
+        self._filter = VQF(TICK_S, restThGyr=1.0)
+        self._gravity: Vector = ZERO
+
+    def add(self, tick: Imu) -> None:
+        """Advance by one tick of a `Resampler`."""
+        assert tick.acceleration is not None
+        self.senses_turns = tick.angular_velocity is not None or tick.orientation is not None
+        if tick.angular_velocity is not None:
+            self._filter.update(np.array(tick.angular_velocity), np.array(tick.acceleration))
+            w, x, y, z = self._filter.getQuat6D().tolist()
+            self.orientation = (x, y, z, w)
+        elif tick.orientation is not None:
+            self.orientation = normalized(tick.orientation)
+        else:
+            change = add_scaled(tick.acceleration, self._gravity, -1.0)
+            self._gravity = add_scaled(self._gravity, change, TICK_S / _GRAVITY_AVERAGING_S)
+            correction = levelling(rotate(self.orientation, self._gravity))
+            self.orientation = normalized(multiply(correction, self.orientation))

@@ -1,0 +1,79 @@
+"""Which way the level frame of an `Attitude` points, by magnetometer or by the device's word."""
+
+from cmath import phase, rect
+from dataclasses import dataclass
+from math import hypot, pi
+
+from ..measurements import Quaternion, Vector
+from ..rotations import inverse, multiply, rotate, wrap_angle
+
+_EARTH_FIELD_T = (15e-6, 100e-6)
+"""The earth gives 22 to 67 µT, and a building adds to that and takes from it."""
+_USUAL_DISTURBANCE = 0.25
+"""The change of the field, as a share of its horizontal part, that is ordinary indoors."""
+_MEMORY_READINGS = 60
+
+
+@dataclass(slots=True)
+class Bearing:
+    """The level frame's x axis, counter-clockwise from magnetic east."""
+
+    yaw: float
+    disturbance: float = 1.0
+    """How many times the usual error to expect."""
+    verified: bool = True
+    """False for a device's orientation that no magnetometer backs: its zero may be anywhere."""
+
+
+class Compass:
+    """Averages between readings, and judges each by the field's strength and dip."""
+
+    def __init__(self) -> None:
+        self._horizontal, self._vertical, self._fields = 0j, 0.0, 0
+        self._device = 0j
+        self._usual_field = (0.0, 0.0)
+        self._readings = 0
+        self._agreement = 0j
+
+    def add_field(self, orientation: Quaternion, field: Vector) -> None:
+        """Take a field in the sensor's axes, with the attitude at that time."""
+        x, y, z = rotate(orientation, field)
+        self._horizontal += complex(x, y)
+        self._vertical += z
+        self._fields += 1
+
+    def add_device(self, orientation: Quaternion, device_orientation: Quaternion) -> None:
+        """Take the device's own orientation, with the attitude at that time."""
+        x, y, _ = rotate(multiply(device_orientation, inverse(orientation)), (1.0, 0.0, 0.0))
+        self._device += complex(x, y)
+
+    def read(self) -> Bearing | None:
+        """The mean since the last reading, or None if nothing usable came."""
+        magnetic, device = self._read_field(), self._device
+        self._horizontal, self._vertical, self._fields, self._device = 0j, 0.0, 0, 0j
+        if not device:
+            return magnetic
+        if magnetic is not None:
+            self._agreement += rect(magnetic.disturbance**-2, magnetic.yaw - phase(device))
+        if not self._agreement:
+            return Bearing(phase(device), verified=False)
+        if abs(phase(self._agreement)) > 0.4:
+            return magnetic
+        return Bearing(phase(device), magnetic.disturbance if magnetic else 1.0)
+
+    def _read_field(self) -> Bearing | None:
+        if not self._fields:
+            return None
+        horizontal, vertical = abs(self._horizontal) / self._fields, self._vertical / self._fields
+        strength = hypot(horizontal, vertical)
+        if not _EARTH_FIELD_T[0] < strength < _EARTH_FIELD_T[1] or horizontal < 0.05 * strength:
+            return None
+        self._readings += 1
+        weight = 1 / min(self._readings, _MEMORY_READINGS)
+        usual_horizontal, usual_vertical = self._usual_field
+        usual_horizontal += weight * (horizontal - usual_horizontal)
+        usual_vertical += weight * (vertical - usual_vertical)
+        self._usual_field = (usual_horizontal, usual_vertical)
+        change = hypot(horizontal - usual_horizontal, vertical - usual_vertical) / usual_horizontal
+        disturbance = hypot(1.0, (change / _USUAL_DISTURBANCE) ** 2)
+        return Bearing(wrap_angle(pi / 2 - phase(self._horizontal)), disturbance)

@@ -1,0 +1,118 @@
+"""Steps from the bounce of the body, which shows in the acceleration's magnitude in any pose."""
+
+from dataclasses import dataclass
+from math import exp, inf
+
+from .ticks import LowPass
+
+SHORTEST_STEP_S = 0.22
+LONGEST_STEP_S = 1.1
+_CUTOFF_HZ = 2.2
+_FILTER_DELAY_S = 0.22
+_SMALLEST_BOUNCE = 0.7
+"""m/s² from trough to peak, after filtering."""
+
+
+@dataclass(slots=True)
+class Swing:
+    """One rise or fall of a signal, which ends at `t`."""
+
+    t: float
+    size: float
+
+
+class Extremes:
+    """Finds the turning points of a wave, ignoring ripples that are small beside recent swings."""
+
+    def __init__(self, smallest: float, share_of_recent: float) -> None:
+        self.rising = False
+        """The direction in which the signal goes now."""
+        self._smallest = smallest
+        self._share = share_of_recent
+        self._recent_size = 0.0
+        self._turned_t = -inf
+        self._start: float | None = None
+        self._extreme = 0.0
+        self._extreme_t = 0.0
+
+    def add(self, t: float, value: float) -> Swing | None:
+        """The swing that is now known to be over, if there is one."""
+        if self._start is None:
+            self._start, self._extreme, self._extreme_t = value, value, t
+        retreat = self._extreme - value if self.rising else value - self._extreme
+        if retreat <= 0:
+            self._extreme, self._extreme_t = value, t
+        if retreat < self._smallest:
+            return None
+        fading = exp(-max(0.0, t - self._turned_t - 0.5) / 0.5)
+        if retreat < self._share * self._recent_size * fading:
+            return None
+        swing = Swing(self._extreme_t, abs(self._extreme - self._start))
+        self._recent_size += 0.3 * (swing.size - self._recent_size)
+        self._start, self._extreme, self._extreme_t = self._extreme, value, t
+        self._turned_t, self.rising = t, not self.rising
+        return swing
+
+    def settle(self, t: float, value: float) -> Swing | None:
+        """End the swing under way, because the signal has come to rest at `value`."""
+        size = 0.0 if self._start is None else abs(value - self._start)
+        self._start, self._extreme, self._extreme_t = value, value, t
+        return Swing(t, size) if size > self._smallest else None
+
+
+class Rhythm:
+    """Tells a gait from bumps in the road: steps count only once enough follow evenly.
+
+    Those that were held back count then too. After a short pause less proof is asked.
+    """
+
+    _PAUSE_S = 8.0
+
+    def __init__(self, proof: float) -> None:
+        self.held: list[Swing] = []
+        self._proof = proof
+        self._evidence = 0.0
+        self._counted_t = -inf
+
+    def add(self, swing: Swing, evidence: float) -> list[Swing]:
+        """The steps that count from now on; `evidence` is how much this one looks like a step."""
+        since_counted_s = swing.t - self._counted_t
+        if since_counted_s < SHORTEST_STEP_S:
+            return []
+        self._break_run_at(swing.t)
+        self.held.append(swing)
+        self._evidence += evidence
+        needed = self._proof if since_counted_s > self._PAUSE_S else self._proof / 3
+        if since_counted_s > LONGEST_STEP_S and self._evidence < needed:
+            return []
+        steps, self.held, self._evidence, self._counted_t = self.held, [], 0.0, swing.t
+        return steps
+
+    def _break_run_at(self, t: float) -> None:
+        if not self.held:
+            return
+        period_s = t - self.held[-1].t
+        if not SHORTEST_STEP_S < period_s < LONGEST_STEP_S:
+            self.held, self._evidence = [], 0.0
+        elif len(self.held) > 1 and not 0.6 < period_s / (self.held[-1].t - self.held[-2].t) < 1.67:
+            self.held, self._evidence = self.held[-1:], self._evidence / len(self.held)
+
+
+class BounceDetector:
+    """A step for each peak of the acceleration. A `Swing`'s size is the bounce in m/s²."""
+
+    def __init__(self) -> None:
+        self.rhythm = Rhythm(proof=8.0)
+        self._filters: tuple[LowPass, LowPass] | None = None
+        self._extremes = Extremes(_SMALLEST_BOUNCE, 0.25)
+
+    def add(self, t: float, magnitude: float) -> list[Swing]:
+        """Take one tick's magnitude of acceleration; return the steps that now count."""
+        if self._filters is None:
+            self._filters = (LowPass(_CUTOFF_HZ, magnitude), LowPass(_CUTOFF_HZ, magnitude))
+        smooth = self._filters[1](self._filters[0](magnitude))
+        swing = self._extremes.add(t - _FILTER_DELAY_S, smooth)
+        if swing is None or self._extremes.rising:
+            return []
+        # The cap keeps a pothole or two from proving a walk.
+        return self.rhythm.add(swing, min(swing.size, 3.5) - 0.5)

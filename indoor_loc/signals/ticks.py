@@ -1,0 +1,77 @@
+"""IMU samples of any rate and jitter, averaged onto one fixed grid of ticks."""
+
+from collections.abc import Iterator
+from math import pi, sqrt, tan
+
+from ..measurements import Imu, Vector
+from ..rotations import ZERO
+
+TICK_S = 0.02
+LONGEST_BRIDGED_GAP_S = 0.5
+
+
+class Resampler:
+    """Each tick holds the mean over the `TICK_S` that end at its time, so turns add up exactly."""
+
+    def __init__(self) -> None:
+        self._t = -float("inf")
+        self._first_t = 0.0
+        self._ticks = 0
+        self._filled_s = 0.0
+        self._sums = (0.0,) * 6
+        self._acceleration: Vector | None = None
+        self._rate: Vector | None = None
+        self._rate_t = -float("inf")
+
+    def add(self, imu: Imu) -> Iterator[Imu]:
+        """The ticks that `imu` completes. After a gap the grid starts anew."""
+        # Some devices send each sensor in a message of its own.
+        acceleration = self._acceleration = imu.acceleration or self._acceleration
+        if imu.angular_velocity is not None:
+            self._rate, self._rate_t = imu.angular_velocity, imu.t
+        elif imu.t - self._rate_t > LONGEST_BRIDGED_GAP_S:
+            self._rate = None
+        remaining_s = imu.t - self._t
+        if acceleration is None or remaining_s <= 0:
+            return
+        self._t = imu.t
+        if remaining_s > LONGEST_BRIDGED_GAP_S:
+            self._first_t, self._ticks, self._filled_s, self._sums = imu.t, 0, 0.0, (0.0,) * 6
+            return
+        values = (*acceleration, *(self._rate or ZERO))
+        while self._filled_s + remaining_s >= TICK_S - 1e-6:
+            share_s = TICK_S - self._filled_s
+            ax, ay, az, gx, gy, gz = [
+                (total + share_s * value) / TICK_S
+                for total, value in zip(self._sums, values, strict=True)
+            ]
+            remaining_s -= share_s
+            self._filled_s, self._sums = 0.0, (0.0,) * 6
+            self._ticks += 1
+            t = min(self._first_t + self._ticks * TICK_S, imu.t)
+            yield Imu(t, (ax, ay, az), self._rate and (gx, gy, gz), imu.orientation)
+        self._filled_s += remaining_s
+        self._sums = tuple(
+            [total + remaining_s * value for total, value in zip(self._sums, values, strict=True)]
+        )
+
+
+class LowPass:
+    """A second-order Butterworth filter over ticks, which starts settled at `level`."""
+
+    def __init__(self, cutoff_hz: float, level: float = 0.0) -> None:
+        k = tan(pi * cutoff_hz * TICK_S)
+        norm = 1 + sqrt(2) * k + k * k
+        self._b = k * k / norm
+        self._a1 = 2 * (k * k - 1) / norm
+        self._a2 = (1 - sqrt(2) * k + k * k) / norm
+        self._z1 = level * (1 - self._b)
+        self._z2 = level * (self._b - self._a2)
+
+    def __call__(self, value: float) -> float:
+        """The output after one more tick."""
+        scaled = self._b * value
+        output = scaled + self._z1
+        self._z1 = 2 * scaled - self._a1 * output + self._z2
+        self._z2 = scaled - self._a2 * output
+        return output
