@@ -1,6 +1,5 @@
 """The `ultrasound` section of a site: beacons whose signals are timed, grouped into units."""
 
-import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +8,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..measurements import Vector
+from .fields import mapping_of, number, numbers, shown
 
 DEFAULT_SPEED = 343.0
 KASAMI_SET_SIZE = 16
-CODE_BITS = (31, 4095)
+CODE_BITS = (63, 1023)
 """The shortest and the longest code that may be spelt out."""
 
 
@@ -62,7 +62,7 @@ class Ultrasound:
 
 def parse_ultrasound(mapping: Any, where: str) -> Ultrasound:
     """Check and convert the section. `where` starts every message, as "site.yaml: ultrasound"."""
-    section = _keys(mapping, ("speed", "temperature", "units"), where)
+    section = mapping_of(mapping, ("speed", "temperature", "units"), where)
     units = tuple(
         _unit(entry, index, where)
         for index, entry in enumerate(_entries(section, "units", 1, where), start=1)
@@ -84,17 +84,17 @@ def _speed(section: Mapping[str, Any], where: str) -> float:
     if speed is not None and temperature is not None:
         raise InputError(f"{where}: give either speed or temperature, not both")
     if temperature is not None:
-        return speed_of_sound(_number(temperature, -60, 80, "temperature in °C", where))
-    return DEFAULT_SPEED if speed is None else _number(speed, 100, 3e8, "speed in m/s", where)
+        return speed_of_sound(number(temperature, f"{where}: temperature in °C", -60, 80))
+    return DEFAULT_SPEED if speed is None else number(speed, f"{where}: speed in m/s", 100, 3e8)
 
 
 def _unit(entry: Any, index: int, where: str) -> Unit:
-    unit = _keys(entry, ("name", "beacons"), f"{where}, unit {index}")
+    unit = mapping_of(entry, ("name", "beacons"), f"{where}, unit {index}")
     name = f"unit{index}" if unit.get("name") is None else str(unit["name"])
     where = f"{where}, unit {name!r}"
     beacons = tuple(
-        _beacon(beacon, f"{where}, beacon {number}")
-        for number, beacon in enumerate(_entries(unit, "beacons", 2, where), start=1)
+        _beacon(beacon, f"{where}, beacon {slot}")
+        for slot, beacon in enumerate(_entries(unit, "beacons", 2, where), start=1)
     )
     codes = [beacon.code for beacon in beacons if beacon.code is not None]
     if 0 < len(codes) < len(beacons):
@@ -104,15 +104,12 @@ def _unit(entry: Any, index: int, where: str) -> Unit:
 
 
 def _beacon(entry: Any, where: str) -> Beacon:
-    beacon = _keys(entry, ("id", "position", "code"), where)
-    number = _number(beacon.get("id"), 0, 2**32 - 1, "id", where)
-    if not number.is_integer():
-        raise InputError(f"{where}: id must be a whole number, not {number:g}")
-    position = beacon.get("position")
-    if not isinstance(position, list | tuple) or len(position) != 3:
-        raise InputError(f"{where}: position must be [x, y, z] in metres, not {_shown(position)}")
-    x, y, z = (_number(value, -1e7, 1e7, "each coordinate", where) for value in position)
-    return Beacon(int(number), (x, y, z), _code(beacon.get("code"), where))
+    beacon = mapping_of(entry, ("id", "position", "code"), where)
+    identity = number(beacon.get("id"), f"{where}: id", 0, 2**32 - 1)
+    if not identity.is_integer():
+        raise InputError(f"{where}: id must be a whole number, not {identity:g}")
+    x, y, z = numbers(beacon.get("position"), (3,), f"{where}: position")
+    return Beacon(int(identity), (x, y, z), _code(beacon.get("code"), where))
 
 
 def _code(code: Any, where: str) -> int | str | None:
@@ -124,21 +121,11 @@ def _code(code: Any, where: str) -> int | str | None:
             code = int(code)
     if code is None or (type(code) is int and 0 <= code < KASAMI_SET_SIZE):
         return code
+    found = "a number without quotes" if isinstance(code, int) and code > 1e30 else shown(code)
     raise InputError(
         f"{where}: code must be an index from 0 to {KASAMI_SET_SIZE - 1} in the Kasami set, or "
-        f"{CODE_BITS[0]} to {CODE_BITS[1]} bits in quotes, such as '0110…'; not {_shown(code)}"
+        f"{CODE_BITS[0]} to {CODE_BITS[1]} bits in quotes, such as '0110…'; not {found}"
     )
-
-
-def _keys(value: Any, known: tuple[str, ...], where: str) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"{where}: expected the keys {', '.join(known)}, not {_shown(value)}")
-    mapping = {str(key).strip().lower(): item for key, item in value.items()}
-    for key in mapping:
-        if key not in known:
-            nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.0)[0]
-            raise InputError(f"{where}: unknown key {_shown(key)}; the nearest is {nearest!r}")
-    return mapping
 
 
 def _entries(mapping: Mapping[str, Any], key: str, fewest: int, where: str) -> list[Any]:
@@ -148,28 +135,9 @@ def _entries(mapping: Mapping[str, Any], key: str, fewest: int, where: str) -> l
     return list(entries)
 
 
-def _number(value: Any, low: float, high: float, what: str, where: str) -> float:
-    try:
-        # Text counts, because YAML 1.1 reads 3e8 as text.
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not low <= number <= high:
-        raise InputError(
-            f"{where}: {what} must be a number from {low:g} to {high:g}, not {_shown(value)}"
-        )
-    return number
-
-
 def _refuse_repeats(values: list[Any], what: str, cure: str, where: str) -> None:
     seen = set()
     for value in values:
         if value in seen:
-            raise InputError(f"{where}: {what} {_shown(value)} occurs twice; {cure}")
+            raise InputError(f"{where}: {what} {shown(value)} occurs twice; {cure}")
         seen.add(value)
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, int) and abs(value) > 1e30:
-        return "a long number without quotes"
-    return repr(value)[:40]

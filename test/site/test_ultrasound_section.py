@@ -7,7 +7,7 @@ from indoor_loc.site.ultrasound import parse_ultrasound
 def section(second=None, **keys):
     beacons = [
         {"id": 1, "position": [0, 0, 3], "code": 0},
-        {"id": 2, "position": [0.5, 0, 3], "code": "01" * 20} | (second or {}),
+        {"id": 2, "position": [0.5, 0, 3], "code": "01" * 40} | (second or {}),
     ]
     return {"units": [{"name": "hall", "beacons": beacons}]} | keys
 
@@ -15,7 +15,7 @@ def section(second=None, **keys):
 def test_a_section_survives_a_round_trip():
     ultrasound = parse_ultrasound(section(speed=340), "site.yaml")
     assert ultrasound.beacons[2].position == (0.5, 0.0, 3.0)
-    assert [beacon.code for beacon in ultrasound.units[0].beacons] == [0, "01" * 20]
+    assert [beacon.code for beacon in ultrasound.units[0].beacons] == [0, "01" * 40]
     assert parse_ultrasound(ultrasound.to_mapping(), "site.yaml") == ultrasound
 
 
@@ -46,9 +46,9 @@ def test_radio_anchors_need_no_code():
         (section({"code": int("10" * 127)}), "without quotes"),
         (section({"code": None}), "only some beacons"),
         (section({"position": [1, 2]}), "unit 'hall', beacon 2: position"),
-        (section({"position": [1, 2, float("nan")]}), "each coordinate"),
+        (section({"position": [1, 2, float("nan")]}), "position must be a number"),
         ({"units": []}, "at least 1"),
-        ("hall", "expected the keys"),
+        ("hall", "must hold keys"),
     ],
 )
 def test_a_faulty_section_is_refused_with_place_and_cause(mapping, message):

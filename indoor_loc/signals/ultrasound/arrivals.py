@@ -1,0 +1,169 @@
+"""Times the direct sound of each of a unit's beacons within one emission cycle."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...errors import InputError
+from ...rotations import Array
+from ...site.ultrasound import Unit
+from .band import Complex, whole_length
+from .codes import period_s
+from .matching import BLOCK, LEAD, Correlator, Fitter, Indices, Templates
+
+_LOOK_BACK_S = 0.018
+"""How much later than the direct sound an echo may be, and still lead back to it."""
+_SLACK_S = 2e-4
+"""Added to the largest delay between two beacons, for errors in their positions."""
+_SIGNIFICANT_SNR = 17.0
+_WEAKEST_DIRECT = 0.12**2
+"""Power over that of the strongest path. Anything fainter may be the last cycle's reverberation."""
+_MOST_PATHS = 4
+_RESOLUTION = 3
+"""Band samples between two paths that can be told apart."""
+_TIMING_FLOOR_S = 3e-7
+
+
+@dataclass(slots=True)
+class Arrival:
+    """The middle of one beacon's code, heard `t` seconds into the samples."""
+
+    slot: int
+    sent_s: float
+    """When it was sent, from the first code of the cycle."""
+    t: float
+    sigma_s: float
+    stretch: float
+    """Seconds sent per second heard: Doppler and the two clocks together."""
+    stretch_sigma: float
+    snr: float
+
+
+@dataclass(slots=True)
+class _Path:
+    lag: int
+    rung: int
+    model: Complex
+    strongest_power: float
+
+
+class UnitTimer:
+    """Peels the paths of a unit's codes off the sound, strongest first, back to the earliest.
+
+    The cycle is taken to start with `first_slot`, and to run on into the next round of emissions.
+    """
+
+    def __init__(
+        self, unit: Unit, codes: Sequence[int], templates: Templates, speed: float, first_slot: int
+    ) -> None:
+        self.unit = unit
+        self._codes = np.array(codes)
+        self._templates = templates
+        positions = np.array([beacon.position for beacon in unit.beacons])
+        self._apart_s = np.linalg.norm(positions[:, None] - positions, axis=2) / speed
+        self.codes_s = len(codes) * templates.code_s
+        self.spread_s = float(self._apart_s.max()) + _SLACK_S + self.codes_s * 0.007
+        if 2 * self.spread_s > self.codes_s:
+            raise InputError(
+                f"ultrasound unit {unit.name!r}: beacons {self._apart_s.max() * speed:.1f} m apart "
+                "cannot be told from one cycle to the next; check that positions are in metres"
+            )
+        window_s = min(2 * self.spread_s + _LOOK_BACK_S, self.codes_s)
+        lags = BLOCK * math.ceil(window_s * templates.rate_hz / BLOCK)
+        self._correlator = Correlator(templates, codes, lags)
+        self._fitter = Fitter(templates)
+        self.period_s = period_s(len(codes), templates.code_s)
+        self._sent_s = (np.arange(len(codes)) - first_slot) * templates.code_s % self.period_s
+        self._starts = np.round(self._sent_s * templates.rate_hz).astype(int)
+        self.before = lags - math.ceil(self.spread_s * templates.rate_hz) + LEAD
+        """Band samples that `arrivals` needs before the cycle's supposed start."""
+        self.length = whole_length(self._starts.max() + self._correlator.length)
+        self.used = int(self._starts.max()) + lags + templates.length
+        """Only so many of the `length` samples matter; the others may be zero."""
+
+    def arrivals(self, samples: Complex, stream_s: tuple[float, float]) -> list[Arrival]:
+        """The direct arrivals, earliest first, of codes that lie within the stream's two ends."""
+        residual = samples.copy()
+        paths: dict[int, _Path] = {}
+        before = np.full(len(self._codes), self._correlator.lags)
+        for _ in range(_MOST_PATHS):
+            peaks = self._correlator.peaks(self._spectra(residual), before)
+            slots = np.flatnonzero(peaks.snr > _SIGNIFICANT_SNR)
+            if not self._peel(residual, slots, peaks.lag[slots], peaks.rung[slots], paths):
+                break
+            for slot, path in paths.items():
+                before[slot] = path.lag - _RESOLUTION + 1
+        margin_s = 0.45 * self._templates.code_s
+        timed = self._timed(residual, paths, peaks.noise) if paths else []
+        whole = [a for a in timed if stream_s[0] + margin_s < a.t < stream_s[1] - margin_s]
+        return self._consistent(whole) if whole else []
+
+    def magnitudes(self, samples: Complex) -> tuple[Array, Array]:
+        """When each lag's first code would be half heard, and each code's correlation there."""
+        power = self._correlator.power(self._spectra(samples)).max(axis=1)
+        return self._middle_s(np.arange(self._correlator.lags)), np.sqrt(power).astype(float)
+
+    def _spectra(self, samples: Complex) -> Complex:
+        length = self._correlator.length
+        return fft.fft(np.array([samples[start : start + length] for start in self._starts]))
+
+    def _piece(self, slot: int, lag: int) -> slice:
+        start = self._starts[slot] + lag
+        return slice(start, start + self._templates.length)
+
+    def _middle_s(self, sample: Array) -> Array:
+        return (sample + LEAD) / self._templates.rate_hz + self._templates.code_s / 2
+
+    def _peel(
+        self,
+        residual: Complex,
+        slots: Indices,
+        lags: Indices,
+        rungs: Indices,
+        paths: dict[int, _Path],
+    ) -> bool:
+        """Subtract these paths and note each as its beacon's earliest. False if none was real."""
+        if not len(slots):
+            return False
+        pieces = [self._piece(slot, lag) for slot, lag in zip(slots, lags, strict=True)]
+        fits = self._fitter.fit(np.array([residual[p] for p in pieces]), self._codes[slots], rungs)
+        peeled = False
+        for row, slot in enumerate(slots.tolist()):
+            strongest = max(fits.power[row], paths[slot].strongest_power if slot in paths else 0)
+            if fits.power[row] >= _WEAKEST_DIRECT * strongest:
+                residual[pieces[row]] -= fits.model[row]
+                paths[slot] = _Path(lags[row], rungs[row], fits.model[row], strongest)
+                peeled = True
+        return peeled
+
+    def _timed(self, residual: Complex, paths: dict[int, _Path], noise: Array) -> list[Arrival]:
+        """Fit each earliest path again, now that the others are out of its way."""
+        slots = np.array(list(paths))
+        lags = np.array([path.lag for path in paths.values()])
+        rungs = np.array([path.rung for path in paths.values()])
+        pieces = [residual[self._piece(slot, p.lag)] + p.model for slot, p in paths.items()]
+        fits = self._fitter.fit(np.array(pieces), self._codes[slots], rungs)
+        snr = fits.power / noise[slots, lags // BLOCK]
+        t = self._middle_s(self._starts[slots] + lags + fits.offset)
+        sigma_s = 1 / np.sqrt(2 * snr * fits.sharpness) / self._templates.rate_hz
+        sigma_s = np.hypot(sigma_s, _TIMING_FLOOR_S)
+        stretch_sigma = self._templates.stretch_sigma(snr)
+        columns = (slots, self._sent_s[slots], t, sigma_s, fits.stretch, stretch_sigma, snr)
+        return [Arrival(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
+
+    def _consistent(self, arrivals: list[Arrival]) -> list[Arrival]:
+        """Drop what is later than the distance between the beacons allows: it is an echo."""
+        stretch = float(np.median([arrival.stretch for arrival in arrivals]))
+        delays = {arrival.slot: arrival.t - arrival.sent_s / stretch for arrival in arrivals}
+        kept: list[Arrival] = []
+        for arrival in sorted(arrivals, key=lambda arrival: delays[arrival.slot]):
+            slot = arrival.slot
+            if all(
+                delays[slot] - delays[other.slot] <= self._apart_s[slot, other.slot] + _SLACK_S
+                for other in kept
+            ):
+                kept.append(arrival)
+        return kept

@@ -1,0 +1,161 @@
+"""Matched filters: find a code in delay and Doppler, time it finely, and take it out again."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ...rotations import Array
+from .band import Band, Complex, whole_length
+from .codes import BIT_S, CARRIER_HZ, waveform
+
+Indices = NDArray[np.intp]
+
+LEAD = 16
+"""Band samples in a template before its code starts, and at least as many after it ends."""
+BLOCK = 64
+"""Lags that share one estimate of the noise."""
+_FASTEST_MACH = 2.4 / 343
+_TAPS = np.arange(-2, 5)
+"""The lags over which a transducer smears one path."""
+_FINE_LAGS = np.linspace(-1, 1, 17)
+
+
+class Templates:
+    """Codes of one length as a receiver hears them, at each of a ladder of closing speeds."""
+
+    def __init__(self, codes: Sequence[str], band: Band) -> None:
+        self.code_s = len(codes[0]) * BIT_S
+        self.rate_hz = band.rate_hz
+        self.length = whole_length(self.code_s * band.rate_hz + 2 * LEAD)
+        # Halfway between two rungs a peak loses 1.3 dB.
+        rung = 0.6 / (self.code_s * CARRIER_HZ)
+        rungs = math.ceil(_FASTEST_MACH / rung - 0.5)
+        self.stretches = 1 + rung * np.arange(-rungs, rungs + 1)
+        """Seconds sent per second heard."""
+        oversampling = math.ceil(8 / band.decimation)
+        fine = band.decimation * oversampling
+        from_middle_s = (np.arange(self.length * fine) / fine - LEAD) / band.rate_hz
+        from_middle_s -= self.code_s / 2
+        sent_s = self.code_s / 2 + np.outer(self.stretches, from_middle_s)
+        spectra = np.array([band.spectrum(waveform(code, sent_s), oversampling) for code in codes])
+        self.spectra: Complex = spectra / np.linalg.norm(spectra, axis=-1, keepdims=True)
+        self.samples: Complex = fft.ifft(self.spectra)
+        self.from_middle_s = from_middle_s[::fine].astype(np.float32)
+
+    def stretch_sigma(self, snr: Array) -> Array:
+        """The error of a fitted stretch: that of the phase between a code's halves."""
+        return np.sqrt(2 / snr) / (np.pi * self.code_s * CARRIER_HZ)
+
+
+@dataclass
+class Peaks:
+    """The best cell of each code's map of delay and Doppler."""
+
+    lag: Indices
+    rung: Indices
+    snr: Array
+    """Its power over that of the cells around it. Noise alone has an exponential distribution."""
+    noise: Array
+    """Mean power by code and block of lags."""
+
+
+class Correlator:
+    """Correlates some of the templates over `lags` delays, a multiple of BLOCK."""
+
+    def __init__(self, templates: Templates, codes: Sequence[int], lags: int) -> None:
+        self.lags = lags
+        self.length = whole_length(lags + templates.length)
+        self._filters = fft.fft(templates.samples[list(codes)], self.length).conj()
+
+    def power(self, spectra: Complex) -> NDArray[np.float32]:
+        """By code, rung and lag. `spectra` has one row for all codes, or a row for each."""
+        products = self._filters * spectra[:, None, :]
+        correlation = fft.ifft(products, overwrite_x=True)[..., : self.lags]
+        power = np.square(correlation.real)
+        power += np.square(correlation.imag)
+        return power
+
+    def peaks(self, spectra: Complex, before: Indices | None = None) -> Peaks:
+        """Each code's most significant cell, optionally among the lags below `before`."""
+        power = self.power(spectra)
+        codes = np.arange(len(power))
+        noise = power.mean(axis=1).reshape(len(power), -1, BLOCK).mean(axis=2)
+        # Where a sound sets in or is cut off, a block's own mean understates its loud end.
+        own = noise.copy()
+        np.maximum(noise[:, 1:], own[:, :-1], out=noise[:, 1:])
+        np.maximum(noise[:, :-1], own[:, 1:], out=noise[:, :-1])
+        # The floor keeps rounding errors in digital silence from looking like peaks.
+        noise = np.maximum(noise, 1e-4 * noise.max(axis=1, keepdims=True) + 1e-30)
+        best = power.max(axis=1)
+        if before is not None:
+            best[np.arange(self.lags) >= before[:, None]] = 0
+        snr = best / np.repeat(noise, BLOCK, axis=1)
+        lag = snr.argmax(axis=1)
+        return Peaks(lag, power[codes, :, lag].argmax(axis=1), snr[codes, lag], own + 1e-30)
+
+
+@dataclass
+class Fits:
+    """One path of each of several codes."""
+
+    offset: Array
+    """Band samples from where the path was expected."""
+    stretch: Array
+    power: Array
+    """Of the correlation's peak, in the unit of `Correlator.power`."""
+    sharpness: Array
+    """The peak's curvature over its height, per band sample squared."""
+    model: Complex
+    """The path's share of the samples."""
+
+
+class Fitter:
+    """Refines a cell of the map to a fraction of a lag and of a rung."""
+
+    def __init__(self, templates: Templates) -> None:
+        self._templates = templates
+        turns = 2j * np.pi * np.arange(templates.length) / templates.length
+        self._to_fine_lags = np.exp(np.outer(turns, _FINE_LAGS)).astype(np.complex64)
+        self._to_taps = np.exp(np.outer(turns, _TAPS)).astype(np.complex64)
+        self._from_taps = self._to_taps.conj().T.copy()
+        gram = (self._to_taps.T * np.abs(templates.spectra[:, :, None]) ** 2) @ self._from_taps.T
+        self._inverse_gram = np.linalg.inv(gram + 1e-3 * np.eye(len(_TAPS), dtype=np.float32))
+        self._second_half = templates.from_middle_s > 0
+
+    def fit(self, pieces: Complex, codes: Indices, rungs: Indices) -> Fits:
+        """Fit each code to its piece, in which it starts within a sample of LEAD."""
+        templates = self._templates
+        spectra = templates.spectra[codes, rungs]
+        shift_hz = self._shift_hz(pieces, templates.samples[codes, rungs])
+        phase = np.outer(2 * np.pi * shift_hz, templates.from_middle_s).astype(np.float32)
+        turn = np.cos(phase) + 1j * np.sin(phase)
+        cross = fft.fft(pieces * turn.conj()) * spectra.conj()
+        taps = (self._inverse_gram[codes, rungs] @ (cross @ self._to_taps)[..., None])[..., 0]
+        model = (fft.ifft(spectra * (taps @ self._from_taps)) * turn).astype(np.complex64)
+        # Against the model, which knows the transducer, the shift comes out free of its bias.
+        shift_hz += self._shift_hz(pieces, model)
+        offset, height, sharpness = _summit(np.abs(cross @ self._to_fine_lags))
+        stretch = templates.stretches[rungs] + shift_hz / CARRIER_HZ
+        return Fits(offset, stretch, (height / templates.length) ** 2, sharpness, model)
+
+    def _shift_hz(self, pieces: Complex, expected: Complex) -> Array:
+        """From how far the phase turns between the two halves of the code."""
+        products = pieces * expected.conj()
+        late = products[:, self._second_half].sum(axis=1)
+        early = products.sum(axis=1) - late
+        return np.angle(late * early.conj()).astype(float) / (np.pi * self._templates.code_s)
+
+
+def _summit(envelopes: NDArray[np.float32]) -> tuple[Array, Array, Array]:
+    """Place, height and relative curvature of the parabola through each row's highest points."""
+    index = np.clip(envelopes.argmax(axis=1), 1, len(_FINE_LAGS) - 2)
+    rows = np.arange(len(envelopes))
+    left, top, right = (envelopes[rows, index + side].astype(float) for side in (-1, 0, 1))
+    step = _FINE_LAGS[1] - _FINE_LAGS[0]
+    bend = np.maximum(2 * top - left - right, 1e-4 * top + 1e-30)
+    offset = _FINE_LAGS[index] + step * np.clip((right - left) / (2 * bend), -1, 1)
+    return offset, top, bend / (top + 1e-30) / step**2
