@@ -75,7 +75,7 @@ class TextFile:
     def blocks(self) -> Iterator[str]:
         """The text in pieces, with every line end as a newline."""
         decoder = None
-        for block in self._byte_blocks():
+        for block in self.byte_blocks():
             decoder = decoder or _decoder_for(block)
             yield decoder.decode(block)
         if decoder:
@@ -108,7 +108,8 @@ class TextFile:
                 break
         return text[:characters]
 
-    def _byte_blocks(self) -> Iterator[bytes]:
+    def byte_blocks(self) -> Iterator[bytes]:
+        """The content in pieces, unpacked but not decoded."""
         with open_binary(self.path) as raw:
             if not raw.seekable():
                 raise InputError(f"{self.path}: is a pipe or a device; save it to a file first")

@@ -137,7 +137,7 @@ def _is_typo(name: str) -> bool:
 
     from . import DECLARED
 
-    return bool(get_close_matches(name.lower(), DECLARED, n=1, cutoff=0.85))
+    return bool(get_close_matches(name.lower(), DECLARED, n=1, cutoff=0.8))
 
 
 def _node_blocks(

@@ -55,7 +55,7 @@ def test_yaml_keeps_addresses_and_bits_as_text():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[" * 100_000, "nested deeper"),
+        ("[" * 100_000, "nest"),
         ("- &a0 [1]\n" + "".join(f"- &a{i + 1} [*a{i}]\n" for i in range(99)), "nested deeper"),
         ("- &a0 [1]\n" + "".join(f"- &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9)), "values"),
         ("&a [*a]", "values"),

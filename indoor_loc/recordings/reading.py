@@ -1,0 +1,82 @@
+"""What every reader is given, and what it gives back."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..files.text import TextFile
+from ..measurements import Record
+from ..parameters import Parameters
+
+if TYPE_CHECKING:
+    from ..site import Site
+
+Arrival = tuple[float, Record]
+"""A record and when it was received, on the recording's clock."""
+
+MAX_WARNINGS = 100
+
+
+@dataclass
+class Notes:
+    """What could not be read, so that nothing is lost in silence."""
+
+    warnings: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    """Counts by reason."""
+
+    def warn(self, text: str) -> None:
+        """Note `text`, once."""
+        if len(self.warnings) < MAX_WARNINGS and text not in self.warnings:
+            self.warnings.append(text)
+
+    def skip(self, reason: str, example: str) -> None:
+        """Count one unreadable item; the first of each kind becomes a warning."""
+        if not self.skipped[reason]:
+            self.warn(f"{example}; skipped, like any other {reason}")
+        self.skipped[reason] += 1
+
+
+@dataclass
+class Input:
+    """One file to read. A reader is a function from this to arrivals in order of time."""
+
+    path: Path
+    parameters: Parameters
+    site: "Site | None" = None
+    notes: Notes = field(default_factory=Notes)
+    progress: float = 0.0
+    """From 0 to 1; the reader keeps it current."""
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The numbered lines of a machine's log."""
+        file = TextFile(self.path, self.notes.warn)
+        for numbered in enumerate(file.lines(), 1):
+            self.progress = file.progress
+            yield numbered
+
+    def skip_line(self, number: int, cause: object) -> None:
+        """Count a line of a log that cannot be read."""
+        self.notes.skip("unreadable line", f"{self.path}, line {number}: {str(cause)[:100]}")
+
+    def error(self, problem: str) -> InputError:
+        """The error for a file that cannot be used."""
+        return InputError(f"{self.path}: {problem}")
+
+
+def in_order(arrivals: Iterable[Arrival], window_s: float) -> Iterator[Arrival]:
+    """Sorts what is at most `window_s` out of order; what is later still arrives late."""
+    waiting: list[tuple[float, int, Record]] = []
+    latest = float("-inf")
+    for number, (received, record) in enumerate(arrivals):
+        heapq.heappush(waiting, (received, number, record))
+        while waiting[0][0] < received - window_s:
+            due, _, record = heapq.heappop(waiting)
+            latest = max(latest, due)
+            yield latest, record
+    for due, _, record in sorted(waiting):
+        yield max(latest, due), record

@@ -1,0 +1,85 @@
+"""Any number of inputs, in any formats, as one journey."""
+
+import heapq
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..files.text import PathLike
+from ..parameters import Parameters
+from .formats import BAG, format_of, reader_for
+from .joining import joined
+from .reading import Arrival, Input, Notes
+
+if TYPE_CHECKING:
+    from ..site import Site
+    from .bag_reader import BagReader
+
+
+class Recording:
+    """Iterating gives (received, record) in order of receipt, as a stream, any number of times."""
+
+    def __init__(self, paths: list[Path], parameters: Parameters, site: "Site | None") -> None:
+        self._notes = Notes()
+        self.warnings: list[str] = self._notes.warnings
+        """What was damaged, missing or assumed. It grows while reading."""
+        self.skipped: Counter[str] = self._notes.skipped
+        """How many lines or messages could not be read, by reason."""
+        self.formats = {path: format_of(path) for path in paths}
+        self._files = [
+            Input(path, parameters, site, self._notes)
+            for path, name in self.formats.items()
+            if name != BAG
+        ]
+        self.bags: BagReader | None = None
+        if bag_paths := [path for path, name in self.formats.items() if name == BAG]:
+            from . import bag_reader
+
+            self.bags = bag_reader.BagReader(bag_paths, parameters, site, self._notes)
+        self.topics: dict[str, str] = self.bags.topics if self.bags else {}
+        """The topic that each source is read from, and the one under `reference`."""
+
+    @property
+    def progress(self) -> float:
+        """The share that has been read."""
+        shares = [file.progress for file in self._files]
+        shares += [self.bags.progress] if self.bags else []
+        return sum(shares) / len(shares)
+
+    def __iter__(self) -> Iterator[Arrival]:
+        self.skipped.clear()
+        streams = [joined(_merged(list(map(self._read, self._files))))] if self._files else []
+        return _merged([*streams, iter(self.bags)] if self.bags else streams)
+
+    def _read(self, file: Input) -> Iterator[Arrival]:
+        file.progress = 0.0
+        name = self.formats[file.path]
+        arrivals = iter(reader_for(name)(file))
+        if first := next(arrivals, None):
+            yield first
+            yield from arrivals
+        elif name != "wav":  # Silence is a valid thing to have recorded.
+            causes = [text for text in self.warnings if text.startswith(str(file.path))]
+            raise file.error("; ".join(["holds no measurement that can be used", *causes[:1]]))
+        file.progress = 1.0
+
+
+def _merged(streams: list[Iterator[Arrival]]) -> Iterator[Arrival]:
+    return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=itemgetter(0))
+
+
+def open_recording(
+    paths: PathLike | Iterable[PathLike],
+    parameters: Parameters | None = None,
+    site: "Site | None" = None,
+) -> Recording:
+    """Recognise the inputs and choose their topics. A file named twice is read once."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    distinct = {os.path.realpath(path): Path(path) for path in given}
+    if not distinct:
+        raise InputError("no input; name a bag or a log")
+    return Recording(list(distinct.values()), parameters or Parameters(), site)
