@@ -13,6 +13,7 @@ from ..errors import InputError
 
 COMMANDS = {
     "simulate": "Write a simulated recording, with its truth, as a bag.",
+    "waveform": "Write the sound that an ultrasonic beacon must send, as WAV.",
 }
 """Each is the module of that name here, with `add_arguments(parser)` and `run(arguments)`."""
 

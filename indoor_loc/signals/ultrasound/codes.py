@@ -1,5 +1,6 @@
 """Kasami codes, and the waveform that carries one."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -43,3 +44,10 @@ def waveform(bits: str, t: Array) -> Array:
     signs = np.array([0.0, *(1.0 if bit == "0" else -1.0 for bit in bits), 0.0])
     slots = np.clip(np.floor(t / BIT_S).astype(int) + 1, 0, len(bits) + 1)
     return signs[slots] * np.sin(2 * np.pi * CARRIER_HZ * t)
+
+
+def emission(codes: Sequence[str], rate_hz: float, guard: bool) -> Array:
+    """The codes one after another, by sample and code, with or without the silence after them."""
+    starts_s = np.cumsum([0.0, *(len(bits) * BIT_S for bits in codes)])
+    t = np.arange(round((starts_s[-1] + guard * GUARD_S) * rate_hz)) / rate_hz
+    return np.column_stack([waveform(bits, t - starts_s[slot]) for slot, bits in enumerate(codes)])

@@ -70,20 +70,22 @@ class Correlator:
         self.lags = lags
         self.length = whole_length(lags + templates.length)
         self._filters = fft.fft(templates.samples[list(codes)], self.length).conj()
+        # Fresh arrays of this size would cost more in page faults than the transforms do.
+        self._products = np.empty_like(self._filters)
+        self._magnitude = np.empty((*self._filters.shape[:2], lags), np.float32)
 
     def power(self, spectra: Complex) -> NDArray[np.float32]:
-        """By code, rung and lag. `spectra` has one row for all codes, or a row for each."""
-        products = self._filters * spectra[:, None, :]
-        correlation = fft.ifft(products, overwrite_x=True)[..., : self.lags]
-        power = np.square(correlation.real)
-        power += np.square(correlation.imag)
-        return power
+        """By code, rung and lag, until the next call. `spectra` has one row, or one per code."""
+        np.multiply(self._filters, spectra[:, None, :], out=self._products)
+        correlation = fft.ifft(self._products, overwrite_x=True)[..., : self.lags]
+        return np.square(np.abs(correlation, out=self._magnitude), out=self._magnitude)
 
     def peaks(self, spectra: Complex, before: Indices | None = None) -> Peaks:
         """Each code's most significant cell, optionally among the lags below `before`."""
         power = self.power(spectra)
         codes = np.arange(len(power))
-        noise = power.mean(axis=1).reshape(len(power), -1, BLOCK).mean(axis=2)
+        noise = power.sum(axis=1).reshape(len(power), -1, BLOCK).sum(axis=2)
+        noise /= BLOCK * power.shape[1]
         # Where a sound sets in or is cut off, a block's own mean understates its loud end.
         own = noise.copy()
         np.maximum(noise[:, 1:], own[:, :-1], out=noise[:, 1:])
