@@ -40,6 +40,8 @@ class Recording:
             from . import bag_reader
 
             self.bags = bag_reader.BagReader(bag_paths, parameters, site, self._notes)
+            if not self.bags.topics and not self._files:
+                raise self.bags.nothing_to_read()
         self.topics: dict[str, str] = self.bags.topics if self.bags else {}
         """The topic that each source is read from, and the one under `reference`."""
 

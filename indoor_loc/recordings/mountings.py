@@ -1,0 +1,117 @@
+"""From static transforms and frame_ids to where each sensor sits."""
+
+from collections.abc import Callable
+from math import hypot, isfinite
+from typing import Any
+
+from ..measurements import Mounting, Quaternion, Vector
+from ..parameters import Parameters
+from ..rotations import (
+    IDENTITY,
+    ZERO,
+    add_scaled,
+    inverse,
+    multiply,
+    normalized,
+    rotate,
+    to_rpy,
+)
+
+_Placement = tuple[Vector, Vector]
+_UNKNOWN: _Placement = (ZERO, ZERO)
+_SAME_SENSOR = {"mag": "imu", "gnss_velocity": "gnss"}
+"""Sources that sit with another one unless they have a frame of their own."""
+
+
+class MountingResolver:
+    """Gives a Mounting whenever news of a frame or a transform moves a sensor."""
+
+    def __init__(self, parameters: Parameters, warn: Callable[[str], None]) -> None:
+        self.frames: dict[str, str] = {}
+        """The frame_id of each source, as last received."""
+        self._parameters = parameters
+        self._warn = warn
+        self._parents: dict[str, tuple[str, Vector, Quaternion]] = {}
+        self._announced: dict[str, _Placement] = {}
+
+    def set_frame(self, t: float, source: str, frame_id: str) -> list[Mounting]:
+        """Note the frame that a source's messages name."""
+        self.frames[source] = frame_id
+        return self._changes(t)
+
+    def add_transforms(self, t: float, message: Any) -> list[Mounting]:
+        """Take in a tf2_msgs/TFMessage."""
+        for stamped in message.transforms:
+            v, q = stamped.transform.translation, stamped.transform.rotation
+            xyz, rotation = (v.x, v.y, v.z), (q.x, q.y, q.z, q.w)
+            child, parent = _bare(stamped.child_frame_id), _bare(stamped.header.frame_id)
+            if isfinite(hypot(*xyz)) and 0.5 < hypot(*rotation) < 2:
+                self._parents[child] = (parent, xyz, normalized(rotation))
+            else:
+                self._warn(f"the static transform to {child!r} is not a valid pose; ignored")
+        return self._changes(t)
+
+    def unconnected(self) -> list[str]:
+        """A warning for each sensor that the transforms, if there are any, do not reach."""
+        return [
+            f"no static transform joins {self._base!r} to {source}'s frame {frame!r}; publish "
+            f"one, or set base_link_frame, or {source}.mount_xyz and {source}.mount_rpy"
+            for source, frame in self.frames.items()
+            if self._parents
+            and source not in _SAME_SENSOR
+            and _bare(frame)
+            and self._lookup(_bare(frame)) is None
+            and not any(self._parameters[f"{source}.mount_{part}"] for part in ("xyz", "rpy"))
+        ]
+
+    @property
+    def _base(self) -> str:
+        base = _bare(self._parameters["base_link_frame"])
+        known = {*self._parents, *(parent for parent, _, _ in self._parents.values())}
+        prefixed = [frame for frame in known if frame.endswith(f"/{base}")]
+        return prefixed[0] if base not in known and len(prefixed) == 1 else base
+
+    def _changes(self, t: float) -> list[Mounting]:
+        changes = []
+        for source in self.frames:
+            placement = self._placement(source)
+            if placement and placement != self._announced.get(source):
+                self._announced[source] = placement
+                changes.append(Mounting(t, source, *placement))
+        return changes
+
+    def _placement(self, source: str) -> _Placement | None:
+        frame, host = _bare(self.frames.get(source, "")), _SAME_SENSOR.get(source)
+        # A velocity's frame_id may name its axes, east-north-up, instead of the antenna.
+        own = None if source == "gnss_velocity" else self._lookup(frame)
+        if host is None or (own and frame != _bare(self.frames.get(host, ""))):
+            return own
+        xyz, rpy = self._placement(host) or _UNKNOWN
+        return (
+            self._parameters[f"{host}.mount_xyz"] or xyz,
+            self._parameters[f"{host}.mount_rpy"] or rpy,
+        )
+
+    def _lookup(self, frame: str) -> _Placement | None:
+        root, position, rotation = self._in_root(frame)
+        base_root, base_position, base_rotation = self._in_root(self._base)
+        if root != base_root:
+            return None
+        to_base = inverse(base_rotation)
+        xyz = rotate(to_base, add_scaled(position, base_position, -1.0))
+        return xyz, to_rpy(multiply(to_base, rotation))
+
+    def _in_root(self, frame: str) -> tuple[str, Vector, Quaternion]:
+        position, rotation, visited = ZERO, IDENTITY, set()
+        while frame in self._parents and frame not in visited:
+            visited.add(frame)
+            frame, offset, turn = self._parents[frame]
+            position, rotation = (
+                add_scaled(offset, rotate(turn, position)),
+                multiply(turn, rotation),
+            )
+        return frame, position, rotation
+
+
+def _bare(frame_id: str) -> str:
+    return frame_id.strip().lstrip("/")
