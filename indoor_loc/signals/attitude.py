@@ -4,7 +4,7 @@ import numpy as np
 from vqf import VQF
 
 from ..measurements import Imu, Quaternion, Vector
-from ..rotations import IDENTITY, ZERO, add_scaled, levelling, multiply, normalized, rotate
+from ..rotations import IDENTITY, ZERO, add_scaled, inverse, levelling, multiply, normalized, rotate
 from .ticks import TICK_S
 
 _GRAVITY_AVERAGING_S = 1.0
@@ -20,8 +20,8 @@ class Attitude:
         self.orientation: Quaternion = IDENTITY
         """From the sensor's axes to the level frame."""
         self.senses_turns = False
-        # VQF takes a steady turn below its threshold for bias, and a wheelchair turns gently.
-        self._filter = VQF(TICK_S, restThGyr=1.0)
+        # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
+        self._filter = VQF(TICK_S, motionBiasEstEnabled=False)
         self._gravity: Vector = ZERO
 
     def add(self, tick: Imu) -> None:
@@ -39,3 +39,8 @@ class Attitude:
             self._gravity = add_scaled(self._gravity, change, TICK_S / _GRAVITY_AVERAGING_S)
             correction = levelling(rotate(self.orientation, self._gravity))
             self.orientation = normalized(multiply(correction, self.orientation))
+
+    def levelled_by(self) -> Quaternion:
+        """All the corrections that gravity has made to the gyro's attitude so far."""
+        w, x, y, z = self._filter.getQuat3D().tolist()
+        return multiply(self.orientation, inverse((x, y, z, w)))

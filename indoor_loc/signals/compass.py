@@ -29,6 +29,8 @@ class Compass:
     """Averages between readings, and judges each by the field's strength and dip."""
 
     def __init__(self) -> None:
+        self.offset: float | None = 0.0
+        """Added to each bearing. None while it is unknown how the device sits on its carrier."""
         self._horizontal, self._vertical, self._fields = 0j, 0.0, 0
         self._device = 0j
         self._usual_field = (0.0, 0.0)
@@ -49,6 +51,14 @@ class Compass:
 
     def read(self) -> Bearing | None:
         """The mean since the last reading, or None if nothing usable came."""
+        bearing = self._choose()
+        if bearing is None or self.offset is None:
+            return None
+        bearing.yaw = wrap_angle(bearing.yaw + self.offset)
+        return bearing
+
+    def _choose(self) -> Bearing | None:
+        """The device's word, unless the magnetometer shows that its zero is not east."""
         magnetic, device = self._read_field(), self._device
         self._horizontal, self._vertical, self._fields, self._device = 0j, 0.0, 0, 0j
         if not device:

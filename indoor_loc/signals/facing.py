@@ -42,8 +42,11 @@ class Facing:
         self.heading = 0.0
         self.pose_changes = 0
         """Counts the times that the device's pose on the body had to be guessed."""
-        self._nominal = mounting or _PHONE_IN_HAND
-        self._pose = self._nominal
+        self.started_askew = False
+        """Whether the first pose was not the expected one, so that the heading began at random."""
+        self._pose = mounting or _PHONE_IN_HAND
+        self.upright: Vector = _UP
+        """The direction in the sensor's axes that is up in its present pose."""
         self._up: Vector | None = None
         self._settled_in_s = 0.0
         self._recent: deque[float] = deque(maxlen=round(_MOVE_TAKES_S / TICK_S))
@@ -52,15 +55,17 @@ class Facing:
         """Advance by one tick."""
         up = rotate(inverse(orientation), _UP)
         if self._up is None:
-            self._up = up
-            if not self._fits(self._nominal):
+            self._up = self.upright = up
+            self.started_askew = not self._fits()
+            if self.started_askew:
                 self._guess_pose(orientation)
         self._up = add_scaled(self._up, add_scaled(up, self._up, -1.0), TICK_S / _AVERAGING_S)
         if self._settled_in_s > 0:
             self._settled_in_s -= TICK_S
             if self._settled_in_s <= 0:
                 self._guess_pose(orientation)
-        elif self._fits(self._pose):
+                self.pose_changes += 1
+        elif self._fits():
             self.heading = wrap_angle(_twist(multiply(orientation, inverse(self._pose))))
             self._recent.append(self.heading)
         else:
@@ -73,17 +78,18 @@ class Facing:
         self._pose = multiply(from_yaw(-angle), self._pose)
         self.heading = wrap_angle(self.heading + angle)
         self._recent.clear()
+        self.pose_changes += 1
 
-    def _fits(self, pose: Quaternion) -> bool:
+    def _fits(self) -> bool:
         assert self._up is not None
-        return rotate(pose, self._up)[2] > _MOVED * hypot(*self._up)
+        return rotate(self._pose, self._up)[2] > _MOVED * hypot(*self._up)
 
     def _guess_pose(self, orientation: Quaternion) -> None:
         assert self._up is not None
         level = levelling(self._up)
         twist = _twist(multiply(orientation, inverse(level)))
         self._pose = multiply(from_yaw(twist - self.heading), level)
-        self.pose_changes += 1
+        self.upright = rotate(inverse(level), _UP)
 
 
 class GaitDirection:
@@ -98,11 +104,11 @@ class GaitDirection:
         self._step = 0j
         self._votes: deque[complex] = deque(maxlen=_STEPS_TO_JUDGE_GAIT)
 
-    def add(self, ahead: float, left: float, up: float) -> None:
+    def add(self, horizontal: complex, up: float) -> None:
         """Take one tick's acceleration, less gravity, along the supposed heading."""
         previous, self._bounce = self._bounce, self._bounce_filter(up)
-        surge = complex(self._ahead_filter(ahead), self._left_filter(left))
-        self._step += surge * (self._bounce - previous)
+        surge = complex(self._ahead_filter(horizontal.real), self._left_filter(horizontal.imag))
+        self._step += surge * (self._bounce - 0.85 * previous)
 
     def end_step(self) -> float | None:
         """The angle from the supposed heading to the way ahead, if the last steps agree on it."""

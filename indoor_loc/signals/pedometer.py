@@ -1,81 +1,129 @@
-"""IMU and magnetometer samples in, steps out; streaming and causal."""
+"""Steps with their length and heading, from a phone or from an IMU on the thigh."""
 
+from abc import abstractmethod
 from cmath import phase, rect
 from collections import deque
-from dataclasses import dataclass
-from math import exp, hypot, inf
+from math import exp, hypot, inf, pi
 
-from ..measurements import Imu, MagneticField, Quaternion
-from ..rotations import wrap_angle
-from .attitude import Attitude
-from .compass import Bearing, Compass
-from .facing import Facing, GaitDirection
-from .steps import LONGEST_STEP_S, BounceDetector, Swing
-from .ticks import TICK_S, Resampler
+from ..geodesy import STANDARD_GRAVITY
+from ..measurements import Quaternion
+from ..rotations import rotate, wrap_angle
+from .carried import Odometer, Stride
+from .facing import GaitDirection
+from .steps import LONGEST_STEP_S, BounceDetector, StepDetector, Swing
+from .thigh import SwingDetector
+from .ticks import TICK_S
 
 _FIRST_STEP_S = 0.6
-_HISTORY_S = 12.0
+_HISTORY_TICKS = round(12.0 / TICK_S)
+_STILL_FORCE_M_S2 = 0.2
+_STILL_RATE_RAD_S = 0.12
 
 
-@dataclass(slots=True)
-class Stride:
-    """One step, from `t - duration` to `t`."""
+class StepCounter(Odometer):
+    """The first steps of a walk come late and together, once they have proved to be steps."""
 
-    t: float
-    duration: float
-    length: float
-    heading: float
-    """In the level frame of the `Attitude`, whose yaw is arbitrary."""
-    turn: float
-    """The change of heading since the step before."""
-    bearing: Bearing | None
-    """Add its yaw to `heading` for the heading from magnetic east."""
+    def __init__(self, mounting: Quaternion | None, detector: StepDetector) -> None:
+        super().__init__(mounting)
+        self.detector = detector
+        self._headings: deque[float] = deque(maxlen=_HISTORY_TICKS)
+        self._last = Stride(-inf, _FIRST_STEP_S, 0.0, 0.0, 0.0, None)
+        self._speed = 0.0
+
+    @abstractmethod
+    def _detect(self, t: float, horizontal: complex, vertical: float) -> list[Swing]:
+        """The steps that count as of this tick."""
+
+    @abstractmethod
+    def _length(self, size: float, duration: float, turn: float) -> float:
+        """The length of a step in metres."""
+
+    def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
+        self._headings.append(self.facing.heading)
+        strides = [self._stride(t, swing) for swing in self._detect(t, horizontal, vertical)]
+        if strides:
+            strides[-1].bearing = self.compass.read()
+        overdue = t - self._last.t > self._last.duration + 0.8
+        # Waiting for the next step to stay out would overshoot a stop by a metre.
+        share = 0.0 if overdue else min(1.0, max(0.0, (self.detector.extremes.vigour - 0.3) / 0.3))
+        self.velocity = rect(self._speed * share, self.facing.heading)
+        self.still = (
+            self.agitation.force_spread < _STILL_FORCE_M_S2
+            and self.agitation.rate_spread < _STILL_RATE_RAD_S
+            and hypot(*self.agitation.rate) < _STILL_RATE_RAD_S
+        )
+        return strides
+
+    def _stride(self, now: float, swing: Swing) -> Stride:
+        last = self._last
+        in_stride = swing.t - last.t <= LONGEST_STEP_S
+        duration = swing.t - last.t if in_stride else _FIRST_STEP_S
+        end = max(0, len(self._headings) - 1 - round((now - swing.t) / TICK_S))
+        start = max(0, end - round(duration / TICK_S))
+        heading = phase(sum(rect(1.0, self._headings[i]) for i in range(start, end + 1)))
+        turn = wrap_angle(heading - last.heading) if last.length else 0.0
+        length = self._length(swing.size, duration, turn)
+        self._speed = (length + in_stride * last.length) / (duration + in_stride * last.duration)
+        self._last = Stride(swing.t, duration, length, heading, turn, None)
+        return self._last
 
 
-class Pedometer:
-    """For a phone carried anywhere. The first steps of a walk come late, and together."""
+class Pedometer(StepCounter):
+    """For a phone carried anywhere. Without a `mounting` it is taken to have Android's axes."""
 
     def __init__(self, length_m: float = 0.64, mounting: Quaternion | None = None) -> None:
-        self.attitude = Attitude()
-        self.facing = Facing(mounting)
-        self.compass = Compass()
+        self._bounces = BounceDetector()
+        super().__init__(mounting, self._bounces)
         self._length_m = length_m
-        self._resampler = Resampler()
-        self._detector = BounceDetector()
         self._gait = GaitDirection()
-        self._headings: deque[float] = deque(maxlen=round(_HISTORY_S / TICK_S))
-        self._last_t, self._last_heading = -inf, 0.0
+        self._ahead: float | None = None
 
-    def add(self, measurement: Imu | MagneticField) -> list[Stride]:
-        """The steps that count as of this sample. Both sensors must have the same axes."""
-        if isinstance(measurement, MagneticField):
-            if self._headings:
-                self.compass.add_field(self.attitude.orientation, measurement.field)
-            return []
-        return [s for tick in self._resampler.add(measurement) for s in self._add_tick(tick)]
+    def _detect(self, t: float, horizontal: complex, vertical: float) -> list[Swing]:
+        self._gait.add(horizontal, vertical - STANDARD_GRAVITY)
+        swings = self._bounces.add(t, hypot(abs(horizontal), vertical))
+        if swings and (ahead := self._gait.end_step()) is not None:
+            self._check_facing(ahead)
+        if self.facing.started_askew and self._ahead is None:
+            self.compass.offset = None
+        return swings
 
-    def _add_tick(self, tick: Imu) -> list[Stride]:
-        assert tick.acceleration is not None
-        self.attitude.add(tick)
-        orientation = self.attitude.orientation
-        if tick.orientation is not None:
-            self.compass.add_device(orientation, tick.orientation)
-        self.facing.add(orientation)
-        self._headings.append(self.facing.heading)
-        swings = self._detector.add(tick.t, hypot(*tick.acceleration))
-        bearing = self.compass.read() if swings else None
-        return [self._stride(tick.t, swing, bearing) for swing in swings]
+    def _length(self, size: float, duration: float, turn: float) -> float:
+        # The exponents were fitted to walks between surveyed points in two shopping centres.
+        usual = (size / 5.0) ** 0.33 * (duration / 0.55) ** 0.36
+        return self._length_m * usual * exp(-0.14 * abs(turn))
 
-    def _stride(self, now: float, swing: Swing, bearing: Bearing | None) -> Stride:
-        duration = swing.t - self._last_t
-        if duration > LONGEST_STEP_S:
-            duration = _FIRST_STEP_S
-        count = len(self._headings)
-        last = max(0, count - 1 - round((now - swing.t) / TICK_S))
-        first = max(0, last - round(duration / TICK_S))
-        heading = phase(sum(rect(1.0, self._headings[i]) for i in range(first, last + 1)))
-        turn = wrap_angle(heading - self._last_heading) if self._last_t > -inf else 0.0
-        self._last_t, self._last_heading = swing.t, heading
-        length = self._length_m * (swing.size / 5.0) ** 0.33 * (duration / 0.55) ** 0.36
-        length *= exp(-0.14 * abs(turn))
-        return Stride(swing.t, duration, length, heading, turn, bearing)
+    def _check_facing(self, ahead: float) -> None:
+        """Compare the way that the gait points with the way that the phone is taken to point."""
+        if self._ahead is None and self.facing.started_askew:
+            self._ahead = self.compass.offset = ahead
+            return
+        error = wrap_angle(ahead - (self._ahead or 0.0))
+        quarter_turn = round(error / (pi / 2)) * pi / 2
+        sideways = abs(abs(error) - pi / 2) < 0.4
+        if self._ahead is None:
+            self._ahead = self.compass.offset = quarter_turn if sideways else 0.0
+        elif sideways:
+            self.facing.turn(quarter_turn)
+            self._gait.forget()
+
+
+class ThighPedometer(StepCounter):
+    """Two steps, one swing of the thigh to and fro, are `slope_m_rad · swing + offset_m` long."""
+
+    def __init__(self, slope_m_rad: float, offset_m: float) -> None:
+        self._swings = SwingDetector()
+        super().__init__(None, self._swings)
+        self._slope_m_rad, self._offset_m = slope_m_rad, offset_m
+        self.compass.offset = None
+        self._steps = 0
+
+    def _detect(self, t: float, horizontal: complex, vertical: float) -> list[Swing]:
+        x, y, _ = rotate(self.attitude.orientation, self.facing.upright)
+        swings = self._swings.add(t, complex(x, y) * rect(1.0, -self.facing.heading))
+        self._steps += len(swings)
+        if self.compass.offset is None and self._steps >= 5:
+            self.compass.offset = phase(self._swings.ahead)
+        return swings
+
+    def _length(self, size: float, duration: float, turn: float) -> float:
+        return max(0.01, (self._slope_m_rad * size + self._offset_m) / 2)

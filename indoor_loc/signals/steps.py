@@ -1,9 +1,9 @@
 """Steps from the bounce of the body, which shows in the acceleration's magnitude in any pose."""
 
 from dataclasses import dataclass
-from math import exp, inf
+from math import exp, hypot, inf, pi
 
-from .ticks import LowPass
+from .ticks import TICK_S, LowPass
 
 SHORTEST_STEP_S = 0.22
 LONGEST_STEP_S = 1.1
@@ -27,6 +27,10 @@ class Extremes:
     def __init__(self, smallest: float, share_of_recent: float) -> None:
         self.rising = False
         """The direction in which the signal goes now."""
+        self.vigour = 0.0
+        """The wave's amplitude at this moment, as a share of that of recent swings."""
+        self._middle = self._previous = 0.0
+        self._swing_s = LONGEST_STEP_S
         self._smallest = smallest
         self._share = share_of_recent
         self._recent_size = 0.0
@@ -39,6 +43,7 @@ class Extremes:
         """The swing that is now known to be over, if there is one."""
         if self._start is None:
             self._start, self._extreme, self._extreme_t = value, value, t
+        self._follow_vigour(value)
         retreat = self._extreme - value if self.rising else value - self._extreme
         if retreat <= 0:
             self._extreme, self._extreme_t = value, t
@@ -49,15 +54,25 @@ class Extremes:
             return None
         swing = Swing(self._extreme_t, abs(self._extreme - self._start))
         self._recent_size += 0.3 * (swing.size - self._recent_size)
+        self._middle = (self._start + self._extreme) / 2
+        self._swing_s += 0.5 * (min(t - self._turned_t, LONGEST_STEP_S) - self._swing_s)
         self._start, self._extreme, self._extreme_t = self._extreme, value, t
         self._turned_t, self.rising = t, not self.rising
-        return swing
+        return swing if swing.size else None
 
     def settle(self, t: float, value: float) -> Swing | None:
         """End the swing under way, because the signal has come to rest at `value`."""
         size = 0.0 if self._start is None else abs(value - self._start)
         self._start, self._extreme, self._extreme_t = value, value, t
+        self._middle = value
         return Swing(t, size) if size > self._smallest else None
+
+    def _follow_vigour(self, value: float) -> None:
+        # A sine and its scaled slope give the amplitude at once, with no period to wait for.
+        slope = (value - self._previous) / TICK_S * self._swing_s / pi
+        amplitude = hypot(value - self._middle, slope)
+        self._previous = value
+        self.vigour += 0.2 * (2 * amplitude / max(self._recent_size, self._smallest) - self.vigour)
 
 
 class Rhythm:
@@ -98,21 +113,28 @@ class Rhythm:
             self.held, self._evidence = self.held[-1:], self._evidence / len(self.held)
 
 
-class BounceDetector:
+class StepDetector:
+    """Finds the swings of some signal, and keeps those that have the rhythm of a walk."""
+
+    extremes: Extremes
+    rhythm: Rhythm
+
+
+class BounceDetector(StepDetector):
     """A step for each peak of the acceleration. A `Swing`'s size is the bounce in m/s²."""
 
     def __init__(self) -> None:
         self.rhythm = Rhythm(proof=8.0)
         self._filters: tuple[LowPass, LowPass] | None = None
-        self._extremes = Extremes(_SMALLEST_BOUNCE, 0.25)
+        self.extremes = Extremes(_SMALLEST_BOUNCE, 0.25)
 
     def add(self, t: float, magnitude: float) -> list[Swing]:
         """Take one tick's magnitude of acceleration; return the steps that now count."""
         if self._filters is None:
             self._filters = (LowPass(_CUTOFF_HZ, magnitude), LowPass(_CUTOFF_HZ, magnitude))
         smooth = self._filters[1](self._filters[0](magnitude))
-        swing = self._extremes.add(t - _FILTER_DELAY_S, smooth)
-        if swing is None or self._extremes.rising:
+        swing = self.extremes.add(t - _FILTER_DELAY_S, smooth)
+        if swing is None or self.extremes.rising:
             return []
         # The cap keeps a pothole or two from proving a walk.
         return self.rhythm.add(swing, min(swing.size, 3.5) - 0.5)

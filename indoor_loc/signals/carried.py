@@ -1,0 +1,70 @@
+"""What any IMU that is carried loosely can tell, on a walker or on a wheelchair."""
+
+from abc import ABC, abstractmethod
+from cmath import rect
+from dataclasses import dataclass
+
+from ..measurements import Imu, MagneticField, Quaternion
+from ..rotations import ZERO, add_scaled, rotate
+from .attitude import Attitude
+from .compass import Bearing, Compass
+from .facing import Facing
+from .preintegration import Increment
+from .stillness import Agitation
+from .ticks import TICK_S, Resampler
+
+
+@dataclass(slots=True)
+class Stride:
+    """One step, from `t - duration` to `t`."""
+
+    t: float
+    duration: float
+    length: float
+    heading: float
+    """In the level frame of the `Attitude`, whose yaw is arbitrary."""
+    turn: float
+    """The change of heading since the step before."""
+    bearing: Bearing | None
+    """Add its yaw to `heading` for the heading from magnetic east."""
+
+
+class Odometer(ABC):
+    """Streaming and causal. Horizontal vectors are complex numbers, x + iy in the level frame."""
+
+    def __init__(self, mounting: Quaternion | None) -> None:
+        self.attitude = Attitude()
+        self.facing = Facing(mounting)
+        self.compass = Compass()
+        self.agitation = Agitation()
+        self.t: float | None = None
+        """The time of the newest tick."""
+        self.velocity = 0j
+        """The best guess at the velocity now."""
+        self.still = False
+        self._resampler = Resampler()
+
+    def add(self, measurement: Imu | MagneticField) -> list[Stride]:
+        """The steps that count as of this sample. Both sensors must have the same axes."""
+        if isinstance(measurement, MagneticField):
+            if self.t is not None and abs(measurement.t - self.t) < 0.2:
+                self.compass.add_field(self.attitude.orientation, measurement.field)
+            return []
+        return [s for tick in self._resampler.add(measurement) for s in self._add_tick(tick)]
+
+    def _add_tick(self, tick: Imu) -> list[Stride]:
+        assert tick.acceleration is not None
+        self.t = tick.t
+        self.attitude.add(tick)
+        orientation = self.attitude.orientation
+        if tick.orientation is not None:
+            self.compass.add_device(orientation, tick.orientation)
+        self.facing.add(orientation)
+        rotation = add_scaled(ZERO, tick.angular_velocity or ZERO, TICK_S)
+        self.agitation.add(Increment(TICK_S, rotation, add_scaled(ZERO, tick.acceleration, TICK_S)))
+        x, y, z = rotate(orientation, tick.acceleration)
+        return self._advance(tick.t, complex(x, y) * rect(1.0, -self.facing.heading), z)
+
+    @abstractmethod
+    def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
+        """Take one tick's specific force, with x along `facing.heading`."""

@@ -1,0 +1,140 @@
+"""The velocity of a wheelchair from an IMU alone, which may lie on it at any angle."""
+
+from cmath import phase, rect
+from math import hypot
+
+import numpy as np
+
+from ..geodesy import STANDARD_GRAVITY
+from ..measurements import Quaternion
+from ..rotations import IDENTITY, Array, inverse, multiply, rotate, wrap_angle
+from .carried import Odometer, Stride
+from .ticks import TICK_S
+
+USUAL_SPEED_M_S = 0.8
+_BATCH_TICKS = 5
+_DT = _BATCH_TICKS * TICK_S
+_NOISE = np.repeat(np.square((0.02, 0.008, 0.002)), 2) * _DT
+_STILL_FORCE_M_S2 = 0.07
+_STILL_RATE_RAD_S = 0.025
+_VELOCITY = np.eye(2, 6)
+
+
+class RollingOdometer(Odometer):
+    """A small Kalman filter on velocity, tilt error and accelerometer bias, in the chair's axes.
+
+    Each stop clears its errors. In between, the wheels forbid sideslip, so that the sideways
+    acceleration in a turn gives away the speed.
+    """
+
+    def __init__(self, mounting: Quaternion | None) -> None:
+        super().__init__(mounting)
+        self.speed_sigma = USUAL_SPEED_M_S
+        self.ahead: complex | None = None
+        """The way that the wheels roll, from `facing.heading`; None until they have shown it."""
+        self._state = np.zeros(6)
+        self._covariance = np.diag(np.repeat(np.square((USUAL_SPEED_M_S, 0.15, 0.1)), 2))
+        self._force, self._ticks = 0j, 0
+        self._heading: float | None = None
+        self._spread, self._travel = 0j, 0j
+        self._levelled_by = IDENTITY
+        self._quiet_s = 0.0
+        self._rattles = 0.0
+        self._earlier_velocity = 0j
+        self._pose_changes = 0
+
+    def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
+        self._force += horizontal / _BATCH_TICKS
+        self._ticks += 1
+        if self._ticks == _BATCH_TICKS:
+            heading = self.facing.heading
+            turn = 0.0 if self._heading is None else wrap_angle(heading - self._heading)
+            self._predict(turn)
+            self._constrain(turn / _DT)
+            self._force, self._ticks, self._heading = 0j, 0, heading
+        return []
+
+    def _predict(self, turn: float) -> None:
+        back = rect(1.0, -turn)
+        rotation = np.array(((back.real, -back.imag), (back.imag, back.real)))
+        transition = np.eye(6)
+        transition[:2, :2] = rotation
+        transition[2:4, 2:4] = rotation
+        transition[:2, 2:4], transition[:2, 4:] = -_DT * rotation, -_DT * np.eye(2)
+        gained = self._force * _DT * rect(1.0, -turn / 2)
+        tilted = self._false_tilt()
+        gained -= tilted * _DT / 2
+        self._state = transition @ self._state
+        self._state[:4] += (gained.real, gained.imag, tilted.real, tilted.imag)
+        self._covariance = transition @ self._covariance @ transition.T + np.diag(_NOISE)
+        handled = self.agitation.rate_spread > 0.6 or self.facing.pose_changes > self._pose_changes
+        if handled or not self.attitude.senses_turns:
+            # A phone that is picked up no longer moves with the chair, nor points as it did.
+            self._covariance += np.diag(np.repeat((1.0, 0.02, 0.0), 2)) * _DT
+            self._spread, self._travel = self._spread / 2, self._travel / 2
+            self._pose_changes = self.facing.pose_changes
+
+    def _false_tilt(self) -> complex:
+        """The attitude takes speeding up for tilt. This much gravity has newly leaked in."""
+        before, self._levelled_by = self._levelled_by, self.attitude.levelled_by()
+        if self._heading is None:
+            return 0j
+        x, y, _ = rotate(multiply(self._levelled_by, inverse(before)), (0.0, 0.0, STANDARD_GRAVITY))
+        return complex(x, y) * rect(1.0, -self.facing.heading)
+
+    def _constrain(self, turn_rate: float) -> None:
+        self.still = self._stands(turn_rate)
+        if self.still:
+            self._update(_VELOCITY, 0.01)
+        else:
+            # Keeps the speed within reason when nothing else does.
+            self._update(_VELOCITY, 12 * USUAL_SPEED_M_S)
+            if self.ahead is not None:
+                sideways = np.array(((-self.ahead.imag, self.ahead.real, 0, 0, 0, 0),))
+                # Away from the axle, a turn does move the IMU sideways.
+                self._update(sideways, hypot(0.15, 1.5 * turn_rate))
+        velocity = complex(*self._state[:2])
+        self.speed_sigma = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
+        self._learn_ahead(velocity, turn_rate)
+        if self.ahead is not None:
+            velocity = self.ahead * (velocity / self.ahead).real
+        self.velocity = 0j if self.still else velocity * rect(1.0, self.facing.heading)
+
+    def _stands(self, turn_rate: float) -> bool:
+        """Whether the IMU is quiet, and not just because the chair glides on a smooth floor."""
+        quiet = (
+            self.agitation.force_spread < _STILL_FORCE_M_S2
+            and hypot(self.agitation.rate_spread, *self.agitation.rate) < _STILL_RATE_RAD_S
+        )
+        self._quiet_s = self._quiet_s + _DT if quiet else 0.0
+        speed = hypot(*self._state[:2])
+        if speed > 0.15 and abs(turn_rate) < 0.05:
+            self._rattles += ((not quiet) - self._rattles) * _DT / 4.0
+        patience_s = 0.3 if self._rattles > 0.6 else 30.0
+        # A chair cannot stop without braking, however doubtful its speed has become.
+        velocity = complex(*self._state[:2])
+        self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
+        braked = abs(velocity - self._earlier_velocity) > 0.12
+        doubt = 0.08 + 2 * self.speed_sigma * min(1.0, self._quiet_s) * braked
+        return quiet and (speed < doubt or self._quiet_s > patience_s)
+
+    def _learn_ahead(self, velocity: complex, turn_rate: float) -> None:
+        if self.speed_sigma > 0.5 * abs(velocity) or self.still:
+            return
+        weight = _DT / (1 + (self.speed_sigma / 0.05) ** 2 + (turn_rate / 0.1) ** 2)
+        self._spread += weight * velocity**2
+        self._travel += weight * velocity
+        if abs(self._spread) < 0.01:
+            self.ahead = None
+            return
+        axis = rect(1.0, phase(self._spread) / 2)
+        # A chair mostly goes forward.
+        self.ahead = axis if (self._travel / axis).real >= 0 else -axis
+
+    def _update(self, jacobian: Array, sigma: float) -> None:
+        """Fuse the news that this part of the state is zero."""
+        cross = self._covariance @ jacobian.T
+        gain = cross @ np.linalg.inv(jacobian @ cross + sigma**2 * np.eye(len(jacobian)))
+        self._state = self._state - gain @ (jacobian @ self._state)
+        covariance = self._covariance - gain @ cross.T
+        self._covariance = (covariance + covariance.T) / 2

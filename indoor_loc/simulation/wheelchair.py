@@ -1,0 +1,39 @@
+"""A wheelchair with a phone on its tray, in a room of 5 × 3 m with eight beacons."""
+
+from math import pi
+
+import numpy as np
+from numpy.random import Generator
+
+from ..measurements import Imu, MagneticField
+from . import sensors
+from .motion import Motion, eased
+from .noise import gauss_markov
+from .route import route
+
+PHONE_ERRORS = sensors.ImuErrors(gyro_bias=1e-3, accelerometer_vibration=0.5, gyro_vibration=0.03)
+_PHONE_XYZ = (0.15, 0.1, 0.75)
+_STOPS = ((0.8, 0.7), (2.5, 0.7), (4.3, 0.7), (4.3, 2.3), (2.6, 2.3), (0.7, 2.2))
+
+
+def ride(rng: Generator, laps: int, speed: float) -> Motion:
+    """The point on the floor between the wheels. It goes round the room and stops now and then."""
+    waypoints = [*_STOPS * laps, _STOPS[0]]
+    distances = np.cumsum(rng.uniform(2.0, 7.0, 6 * laps))
+    pauses = dict(zip(distances.tolist(), rng.uniform(2.0, 8.0, 6 * laps).tolist(), strict=True))
+    way = route(rng, waypoints, speed, pauses, corner_m=2.0, easing_s=2.0)
+    grid = np.arange(0.0, way.distance[-1] + 0.1, 0.01)
+    unevenness = 0.004 * eased(grid, gauss_markov(rng, grid, 1.0, 2), 0.6)
+    roll, pitch = (np.interp(way.distance, grid, slope) for slope in unevenness.T)
+    position = np.column_stack((way.xy, 0 * way.t))
+    return Motion(way.t, position, np.column_stack((roll, pitch, way.heading)))
+
+
+def phone_samples(rng: Generator, chair: Motion) -> tuple[list[Imu], list[MagneticField]]:
+    """The phone lies at a random angle, and the chair's steel bends the field."""
+    rpy = (rng.uniform(-0.6, 0.6), rng.uniform(-0.6, 0.6), rng.uniform(-pi, pi))
+    phone = chair.at_offset(_PHONE_XYZ)
+    return (
+        sensors.imu_samples(rng, phone, 50.0, PHONE_ERRORS, rpy),
+        sensors.magnetic_samples(rng, phone, 50.0, 4e-6, rpy),
+    )
