@@ -1,0 +1,149 @@
+"""Feeds a recording to the estimator as a live robot would, and samples the track."""
+
+import time
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from math import inf
+from typing import Any
+
+from ..baselines import create_localizer
+from ..estimates import Event, Step
+from ..measurements import Measurement, Record, Reference
+from ..parameters import Parameters
+from ..site import Site
+from .drops import Drop, Dropper
+from .grid import Grid
+from .journal import Journal
+from .metrics import Window
+from .track import Track, TrackStore
+from .truth import Truth
+
+Records = Iterable[tuple[float, Record]]
+
+_LATEST_TIME_S = 1e11
+"""Beyond this, in the year 5138, a float cannot tell one row's time from the next."""
+_MAX_LEAD_S = 1.0
+_INTERNALS_PERIOD_S = 0.5
+
+
+def localize(
+    records: Records,
+    parameters: Mapping[str, Any] | None = None,
+    site: Site | None = None,
+    drops: Iterable[Drop | str] = (),
+    smooth: bool = False,
+) -> "Run":
+    """Run the estimator over records, each with its time of arrival, in that order."""
+    run = Run(parameters, site, drops, smooth)
+    run.process(records)
+    return run
+
+
+class Run:
+    """One estimator's pass over one recording, and then its results."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        site: Site | None = None,
+        drops: Iterable[Drop | str] = (),
+        smooth: bool = False,
+        journal: Journal | None = None,
+    ) -> None:
+        self.parameters = (
+            parameters if isinstance(parameters, Parameters) else Parameters(parameters)
+        )
+        self.localizer = create_localizer(self.parameters, site, smooth, self._observe)
+        self.dropper = Dropper(drops)
+        self.journal = journal
+        self.causal_rows = TrackStore()
+        self.smoothed_rows = TrackStore() if smooth else None
+        self.steps: list[Step] = []
+        self.references = Truth()
+        """Those among the records."""
+        self.span: Window | None = None
+        """The times of the first row and the last."""
+        self.cpu_s = 0.0
+        """Processor time, with the reading of the records if they came from a file."""
+        self._grid = Grid(self.parameters["frequency"])
+        self._timeless = 0
+        self._internals_time = -inf
+
+    def process(self, records: Records) -> None:
+        """Take the whole recording."""
+        started = time.process_time()
+        end = self._feed(records)
+        self._sample(self._grid.finish(end))
+        self.localizer.finish()
+        if self.smoothed_rows is not None:
+            for estimate in self.localizer.smoothed(self.causal.last_pass().t.tolist()):
+                self.smoothed_rows.append(estimate)
+        self.cpu_s = time.process_time() - started
+
+    @cached_property
+    def causal(self) -> Track:
+        """Each row uses all that had arrived by its time, and nothing else."""
+        return self.causal_rows.track()
+
+    @cached_property
+    def smoothed(self) -> Track | None:
+        """The same rows, using the whole recording, if that was asked for."""
+        return None if self.smoothed_rows is None else self.smoothed_rows.track()
+
+    @property
+    def dropped_windows(self) -> list[Window]:
+        """When something was withheld, on the recording's clock."""
+        return [w for name in sorted(self.dropper.sources) for w in self.dropper.windows_of(name)]
+
+    @property
+    def withheld(self) -> Truth:
+        """The positions of the fixes and poses that were withheld."""
+        return self.dropper.withheld
+
+    @property
+    def warnings(self) -> list[str]:
+        """The estimator's and the runner's own."""
+        warnings = [*self.localizer.warnings, *self._grid.warnings, *self.dropper.warnings]
+        if self._timeless:
+            warnings.append(f"{self._timeless} messages with an impossible time were skipped")
+        return warnings
+
+    def _feed(self, records: Records) -> float:
+        """Return the time that the track has to reach."""
+        grid, add, dropper = self._grid, self.localizer.add, self.dropper
+        last, last_received = None, -inf
+        for received, record in records:
+            if isinstance(record, Reference):
+                self.references.append(record)
+                continue
+            is_measurement = isinstance(record, Measurement)
+            # A mounting may be stamped long before the sensors start, so it opens no track.
+            if (is_measurement or last) and not grid.earliest <= received <= grid.next_row:
+                if not abs(received) < _LATEST_TIME_S:
+                    self._timeless += 1
+                    continue
+                self._sample(grid.advance(received))
+            if isinstance(record, Measurement):
+                last, last_received = record, received
+                if record.source in dropper.sources and dropper.withholds(received, record):
+                    continue
+            add(record, received)
+        is_ahead = last is not None and 0 < last.t - last_received < _MAX_LEAD_S
+        return last.t if last and is_ahead else last_received
+
+    def _sample(self, times: Iterable[float]) -> None:
+        for t in times:
+            estimate = self.localizer.estimate(t)
+            if estimate is None:
+                continue
+            self.causal_rows.append(estimate)
+            self.span = (self.span[0] if self.span else t, t)
+            if self.journal and abs(t - self._internals_time) >= _INTERNALS_PERIOD_S:
+                self._internals_time = t
+                self.journal.add_internals(t, self.localizer.internals())
+
+    def _observe(self, event: Event) -> None:
+        if isinstance(event, Step):
+            self.steps.append(event)
+        elif self.journal:
+            self.journal.add_update(event)

@@ -1,0 +1,146 @@
+"""A trajectory as a table, and the store that builds one without holding it in memory."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ..estimates import Estimate
+from ..rotations import Array, to_rpy
+
+COLUMNS = (
+    *("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "lat", "lon", "alt"),
+    *("cov_xx", "cov_xy", "cov_yy", "roll", "pitch", "sources"),
+)
+MAX_GAP_S = 300.0
+"""A track has no rows in a longer silence of all sensors, and is not scored there."""
+
+_CHUNK_ROWS = 2048
+_IN_MEMORY_BYTES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Track:
+    """A row per estimate, with `COLUMNS`. NaN is unknown; `sources` indexes `source_sets`."""
+
+    table: Array
+    source_sets: Sequence[tuple[str, ...]] = ((),)
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Array]) -> "Track":
+        """A track of which only some columns, `t` among them, are known."""
+        unknown = np.full(len(columns["t"]), np.nan)
+        known = {"sources": np.zeros(len(unknown)), **columns}
+        return cls(np.column_stack([known.get(name, unknown) for name in COLUMNS]))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def columns(self, *names: str) -> Array:
+        """Those columns, shape (n, len(names))."""
+        return self.table[:, [COLUMNS.index(name) for name in names]]
+
+    @property
+    def t(self) -> Array:
+        """Seconds on the recording's clock."""
+        return self.table[:, 0]
+
+    @property
+    def position(self) -> Array:
+        """x, y and z in the map."""
+        return self.columns("x", "y", "z")
+
+    @property
+    def yaw(self) -> Array:
+        """Counter-clockwise from the map's x axis."""
+        return self.columns("yaw")[:, 0]
+
+    @property
+    def velocity(self) -> Array:
+        """In the map."""
+        return self.columns("vx", "vy", "vz")
+
+    @property
+    def geodetic(self) -> Array:
+        """Latitude, longitude and altitude."""
+        return self.columns("lat", "lon", "alt")
+
+    @property
+    def covariance(self) -> Array:
+        """xx, xy and yy of the position."""
+        return self.columns("cov_xx", "cov_xy", "cov_yy")
+
+    @property
+    def sources(self) -> list[tuple[str, ...]]:
+        """The absolute sources that hold each row, strongest first."""
+        return [self.source_sets[code] for code in self.table[:, -1].astype(int).tolist()]
+
+    @property
+    def first_fix_time(self) -> float | None:
+        """When an absolute source first held the track."""
+        is_held = np.array([bool(names) for names in self.source_sets])
+        held = self.t[is_held[self.table[:, -1].astype(int)]]
+        return float(held[0]) if len(held) else None
+
+    def rows(self, selection: np.ndarray | slice) -> "Track":
+        """Only those rows."""
+        return Track(self.table[selection], self.source_sets)
+
+    def last_pass(self) -> "Track":
+        """The rows since time last jumped back, which makes the estimator start afresh."""
+        return self.rows(slice(max(np.flatnonzero(np.diff(self.t) < 0) + 1, default=0), None))
+
+
+class TrackStore:
+    """Collects estimates, and moves them to a temporary file once they are many."""
+
+    def __init__(self) -> None:
+        self._pending: list[Estimate] = []
+        self._codes: dict[tuple[str, ...], int] = {(): 0}
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def append(self, estimate: Estimate) -> None:
+        """Add the next row."""
+        self._pending.append(estimate)
+        if len(self._pending) == _CHUNK_ROWS:
+            self._flush()
+
+    def chunks(self) -> Iterator[Track]:
+        """All rows, a few thousand at a time."""
+        self._flush()
+        position = 0
+        while True:
+            self._file.seek(position)
+            data = self._file.read(_CHUNK_ROWS * len(COLUMNS) * 8)
+            if not data:
+                return
+            position += len(data)
+            yield Track(np.frombuffer(data).reshape(-1, len(COLUMNS)), tuple(self._codes))
+
+    def track(self) -> Track:
+        """All rows at once."""
+        tables = [chunk.table for chunk in self.chunks()]
+        return Track(np.vstack([np.empty((0, len(COLUMNS))), *tables]), tuple(self._codes))
+
+    def _flush(self) -> None:
+        self._file.seek(0, 2)
+        for datum, estimates in groupby(self._pending, key=lambda estimate: estimate.datum):
+            table = np.array([self._row(estimate) for estimate in estimates], dtype=float)
+            if datum is not None:
+                latitude = COLUMNS.index("lat")
+                table[:, latitude : latitude + 3] = datum.to_geodetic(Track(table).position)
+            self._file.write(table.tobytes())
+        self._pending.clear()
+
+    def _row(self, estimate: Estimate) -> tuple[float, ...]:
+        roll, pitch, yaw = to_rpy(estimate.orientation)
+        cell = estimate.covariance.item
+        return (
+            *(estimate.t, *estimate.position, yaw, *estimate.velocity, np.nan, np.nan, np.nan),
+            *(cell(0), cell(1), cell(4), roll, pitch),
+            self._codes.setdefault(estimate.sources, len(self._codes)),
+        )

@@ -1,0 +1,65 @@
+"""trajectory.csv, smoothed.csv and steps.csv."""
+
+from array import array
+from collections.abc import Iterable
+from math import nan
+
+import numpy as np
+
+from ..errors import InputError
+from ..estimates import Step
+from ..files.atomic import atomic_write
+from ..files.csv_tables import CsvTable
+from ..files.text import PathLike
+from .track import COLUMNS, Track
+
+_FORMATS = {
+    "t": "%.6f",
+    **dict.fromkeys(("yaw", "roll", "pitch"), "%.6f"),
+    **dict.fromkeys(("lat", "lon"), "%.10f"),
+    **dict.fromkeys(("cov_xx", "cov_xy", "cov_yy"), "%.8g"),
+    "sources": "%s",
+}
+_LINE = ",".join(_FORMATS.get(name, "%.5f") for name in COLUMNS) + "\n"
+_SOURCE_SEPARATOR = "+"
+_OTHER_HEADINGS = {
+    "t": ("time", "timestamp"),
+    "lat": ("latitude",),
+    "lon": ("longitude",),
+    "alt": ("altitude",),
+}
+
+
+def write_track(path: PathLike, chunks: Iterable[Track]) -> None:
+    """Write the rows of consecutive pieces of a track. What is unknown stays empty."""
+    with atomic_write(path) as file:
+        file.write(",".join(COLUMNS) + "\n")
+        for chunk in chunks:
+            labels = [_SOURCE_SEPARATOR.join(names) for names in chunk.source_sets]
+            lines = (_LINE % (*row[:-1], labels[int(row[-1])]) for row in chunk.table.tolist())
+            file.write("".join(lines).replace(",nan", ","))
+
+
+def read_track(path: PathLike) -> Track:
+    """Read a trajectory, ours or another program's: t with x,y or lat,lon, and any other column."""
+    spellings = {name: _OTHER_HEADINGS.get(name, ()) for name in COLUMNS}
+    table = CsvTable(path, spellings, required=[("t", "x", "y"), ("t", "lat", "lon")])
+    values, codes = array("d"), {"": 0}
+    for row in table:
+        values.append(row.required_number("t"))
+        values.extend(nan if (value := row.number(n)) is None else value for n in COLUMNS[1:-1])
+        values.append(codes.setdefault(row.text("sources"), len(codes)))
+    rows = np.array(values).reshape(-1, len(COLUMNS))
+    rows[np.isinf(rows)] = nan
+    rows = rows[np.isfinite(rows[:, 0])]
+    if not len(rows):
+        raise InputError(f"{path}: has no rows under its header")
+    source_sets = [tuple(label.split(_SOURCE_SEPARATOR)) if label else () for label in codes]
+    return Track(rows, source_sets)
+
+
+def write_steps(path: PathLike, steps: Iterable[Step]) -> None:
+    """Write a row a step."""
+    with atomic_write(path) as file:
+        file.write("t,length,heading\n")
+        file.writelines(f"{step.t:.6f},{step.length:.4f},{step.heading:.6f}\n" for step in steps)
