@@ -7,6 +7,9 @@ from .geodesy import Datum
 from .measurements import Quaternion, Vector
 from .rotations import IDENTITY, ZERO, Array, yaw_of
 
+UNKNOWN_ANGLE_SIGMA_RAD = 1.8138
+"""That of an angle which is equally likely to be anything."""
+
 
 @dataclass(slots=True)
 class Estimate:

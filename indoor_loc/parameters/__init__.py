@@ -12,6 +12,7 @@ from .declaration import Parameter
 DECLARED: dict[str, Parameter] = {
     parameter.name: parameter
     for module in pkgutil.iter_modules(__path__, f"{__name__}.")
+    if not module.name.endswith(".loading")
     for parameter in getattr(importlib.import_module(module.name), "PARAMETERS", ())
 }
 

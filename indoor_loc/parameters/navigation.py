@@ -1,13 +1,109 @@
-"""Parameters of the inertial sensors, the fixes and the wheels."""
+"""Parameters of the inertial sensors, the fixes, the wheels and the constraints on motion."""
 
+from .declaration import Parameter, noise
 from .general import source_parameters
 
-PARAMETERS = (
-    *source_parameters("imu", 0.02, "m/s²/√Hz", "Accelerometer noise."),
-    *source_parameters("mag", 0.15, "rad", "Error of a compass heading."),
-    *source_parameters("gnss", 2.0, "m", "Error per horizontal axis of a fix that gives none."),
-    *source_parameters("gnss_velocity", 0.2, "m/s", "Error of a velocity that gives none."),
-    *source_parameters("cell", 150.0, "m", "Error per axis of a fix that gives none."),
-    *source_parameters("wheel", 0.05, "m/s", "Error of a speed that gives none."),
-    *source_parameters("pose", 0.2, "m", "Error per axis of a pose that gives none."),
+_ZERO = (0.0, 0.0, 0.0)
+
+
+def _prior(name: str, default: float, unit: str, help: str, **by_profile: float) -> Parameter:
+    return Parameter(name, "real", default, help, unit, (1e-9, 1e3), by_profile=by_profile)
+
+
+_IMU = (
+    *source_parameters("imu", 0.015, "m/s²/√Hz", "Accelerometer noise."),
+    noise("imu.gyro_sigma", 4e-4, "rad/s/√Hz", "Gyro noise."),
+    noise("imu.accel_bias_drift", 5e-4, "m/s²/√s", "How fast the accelerometer's bias wanders."),
+    noise("imu.gyro_bias_drift", 1e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
+    noise("imu.vibration_share", 0.03, "√s", "Extra noise per unit of shaking."),
+    _prior("imu.accel_bias_sigma", 0.15, "m/s²", "The accelerometer's bias at the start."),
+    _prior("imu.gyro_bias_sigma", 0.01, "rad/s", "The gyro's bias at the start."),
+    _prior("imu.gyro_scale_sigma", 0.01, "", "The gyro's scale error at the start."),
+    _prior("imu.mount_sigma", 0.08, "rad", "Error of the IMU's mounting in pitch and yaw."),
+    _prior("imu.delay_sigma", 0.05, "s", "Unknown delay between the IMU and the fixes."),
+    Parameter("imu.accel_bias", "reals", _ZERO, "Known bias; subtracted.", "m/s²", (-20, 20)),
+    Parameter("imu.gyro_bias", "reals", _ZERO, "Known bias; subtracted.", "rad/s", (-2, 2)),
+    Parameter("imu.gyro_scale", "real", 1.0, "Known factor on the turn rate.", "", (0.1, 10)),
+    Parameter("imu.acceleration_unit", "text", "m/s^2", "As reported.", choices=("m/s^2", "g")),
+    Parameter(
+        "imu.angular_velocity_unit", "text", "rad/s", "As reported.", choices=("rad/s", "deg/s")
+    ),
+    Parameter("imu.gravity_removed", "flag", False, "The driver has taken gravity out."),
+    Parameter(
+        "imu.max_turn_rate",
+        "real",
+        15.0,
+        "A lasting turn rate above this means a wrong unit.",
+        "rad/s",
+        (0.1, 1e3),
+        by_profile={"vehicle": 2.5, "robot": 7.0, "wheelchair": 7.0},
+    ),
 )
+
+_COMPASS = (
+    *source_parameters("mag", 0.15, "rad", "Error of a compass heading."),
+    Parameter(
+        "mag.declination",
+        "real",
+        None,
+        "Magnetic north, east of true north. Unset, the World Magnetic Model gives it.",
+        "rad",
+        (-3.15, 3.15),
+    ),
+    Parameter("mag.unit", "text", "T", "As reported.", choices=("T", "uT", "gauss")),
+    Parameter("mag.hard_iron", "reals", None, "Known offset; subtracted.", "T", (-0.01, 0.01)),
+    Parameter(
+        "mag.soft_iron",
+        "reals",
+        None,
+        "Known 3×3 matrix, row by row; applied after the offset.",
+        limits=(-100, 100),
+        lengths=(9,),
+    ),
+)
+
+_FIXES = (
+    *source_parameters("gnss", 2.0, "m", "Error per horizontal axis of a fix that gives none."),
+    _prior("gnss.correlation_time", 60.0, "s", "How long the error of a fix lasts."),
+    *source_parameters("gnss_velocity", 0.15, "m/s", "Error of a velocity that gives none."),
+    *source_parameters("cell", 150.0, "m", "Error per axis of a fix that gives none."),
+    *source_parameters("pose", 0.2, "m", "Error per axis of a pose that gives none."),
+    noise("pose.yaw_sigma", 0.1, "rad", "Error of a pose's yaw where it gives none."),
+)
+
+_WHEELS = (
+    *source_parameters("wheel", 0.08, "m/s", "Least error of a wheel speed.", robot=0.04),
+    noise("wheel.turn_sigma", 0.005, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
+    _prior("wheel.scale_sigma", 0.02, "", "The wheels' scale error at the start.", robot=0.04),
+    Parameter("sideslip.enabled", "flag", True, "Whether the platform cannot move sideways."),
+    noise("sideslip.sigma", 0.03, "m/s", "Sideways speed, averaged over a second."),
+    noise("sideslip.vertical_sigma", 0.04, "m/s", "Speed off the ground, averaged over a second."),
+    noise("sideslip.turn_sigma", 0.1, "m", "Further sideways speed per unit of turn rate."),
+    _prior("sideslip.axle_sigma", 1.0, "m", "From base_link to the fixed axle.", robot=0.2),
+    _prior("sideslip.give_sigma", 0.005, "rad/(m/s²)", "How far tyres and springs give."),
+    Parameter("standstill.enabled", "flag", True, "Whether to hold the track when at rest."),
+    noise("standstill.sigma", 0.01, "m/s", "Speed that remains at rest."),
+    noise("standstill.acceleration_spread", 0.08, "m/s²", "Less sway than this looks like rest."),
+    noise("standstill.turn_rate_spread", 0.008, "rad/s", "Less rocking than this looks like rest."),
+)
+
+_MOTION = (
+    noise(
+        "motion.acceleration_sigma",
+        0.5,
+        "m/s²/√Hz",
+        "How hard the platform manoeuvres, for when no IMU tells.",
+        vehicle=1.0,
+    ),
+    noise("motion.turn_sigma", 0.15, "rad/s/√Hz", "How it turns, for when nothing tells."),
+    _prior(
+        "motion.initial_speed_sigma",
+        2.0,
+        "m/s",
+        "The speed at the start.",
+        vehicle=20.0,
+        tag=10.0,
+    ),
+)
+
+PARAMETERS = (*_IMU, *_COMPASS, *_FIXES, *_WHEELS, *_MOTION)

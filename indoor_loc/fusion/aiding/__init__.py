@@ -1,0 +1,1 @@
+"""Aiding sources: each gives a residual, a Jacobian and a noise."""

@@ -1,0 +1,20 @@
+"""What the filter needs of an aiding source."""
+
+from typing import Any, ClassVar
+
+from ...forkable import Forkable
+from ..senses import Epoch
+from ..track import Track
+
+
+class Aiding(Forkable):
+    """A source that corrects a track. Each hypothesis has its own copy."""
+
+    sources: ClassVar[tuple[str, ...]] = ()
+    """The sources whose records `apply` wants, or which `on_epoch` reads."""
+
+    def apply(self, track: Track, record: Any) -> None:
+        """Fuse a record; the track has reached its time."""
+
+    def on_epoch(self, track: Track, epoch: Epoch) -> None:
+        """Apply what holds all the time, or what arrives too fast to be fused singly."""

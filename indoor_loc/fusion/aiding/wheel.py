@@ -1,0 +1,80 @@
+"""Forward speed from the wheels."""
+
+from math import hypot, inf
+
+import numpy as np
+
+from ...estimates import Update
+from ...measurements import WheelSpeed
+from ..kalman import Nuisance
+from ..motion.inertial import VELOCITY, Inertial
+from ..senses import Epoch
+from ..track import Track
+from .base import Aiding
+from .position import PATIENCE_S, Linearized
+
+SCALE_TIME_CONSTANT_S = 3600.0
+SLIP_PER_M_S2 = 0.003
+"""Driven and braked wheels slip by about this share of the speed per unit of acceleration."""
+
+
+class Wheel(Aiding):
+    """Learns the wheels' scale. Spinning or locked wheels fail the gate."""
+
+    sources = ("wheel",)
+
+    def __init__(self) -> None:
+        self._rejected_t = inf
+
+    def on_epoch(self, track: Track, epoch: Epoch) -> None:
+        motion, reading = track.motion, epoch.wheel
+        if not (reading and epoch.wheel_count):
+            return
+        if not isinstance(motion, Inertial):
+            track.report(Update(epoch.t, "wheel", "before the start", epoch.wheel_count))
+            return
+        gate = track.context.parameters["wheel.gate"]
+        update = track.fuse("wheel", *self.linearize(track, motion, reading), gate, "constraint")
+        update.count = epoch.wheel_count
+        track.report(update)
+        if update.rejection:
+            self._rejected_t = min(self._rejected_t, epoch.t)
+            if epoch.t - self._rejected_t > PATIENCE_S:
+                self._recover(track, update)
+        else:
+            track.velocity_known, self._rejected_t = True, inf
+
+    @staticmethod
+    def linearize(track: Track, motion: Inertial, reading: WheelSpeed) -> Linearized:
+        """The reading against the scaled forward speed at its time."""
+        settings = track.context.parameters
+        states = Nuisance(
+            ("wheel_scale_error",), (settings["wheel.scale_sigma"],), SCALE_TIME_CONSTANT_S
+        )
+        column, (scale_error,) = track.nuisance(states)
+        jacobian = np.zeros((3, track.kalman.size))
+        speed = motion.body_velocity(track.context.lever("wheel"), jacobian)[0]
+        acceleration = motion.acceleration[0] if track.velocity_known else 0.0
+        speed -= acceleration * (track.t - reading.t)
+        jacobian = jacobian[:1] * (1 + scale_error)
+        jacobian[0, column] = speed
+        sigma = hypot(
+            reading.sigma or settings["wheel.sigma"], SLIP_PER_M_S2 * acceleration * speed
+        )
+        return (
+            np.array([reading.speed - (1 + scale_error) * speed]),
+            jacobian,
+            np.array([[sigma**2]]),
+        )
+
+    def _recover(self, track: Track, update: Update) -> None:
+        self._rejected_t = inf
+        track.warn(
+            "wheel disagrees",
+            f"The wheel speed disagreed with the track by {update.innovation:.1f} m/s for "
+            f"{PATIENCE_S:.0f} s. Check its sign and unit, and imu.mount_rpy.",
+        )
+        if not track.holds.at(track.t):
+            # With no fix to say otherwise, wheels that stay wrong this long are right.
+            doubt = update.innovation or 0.0
+            track.loosen({VELOCITY.start: doubt, VELOCITY.start + 1: doubt, 6: 0.05, 7: 0.05})

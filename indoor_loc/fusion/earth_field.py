@@ -1,0 +1,60 @@
+"""What an undisturbed magnetometer should read."""
+
+from functools import lru_cache
+from math import atan2, hypot, pi, radians
+from typing import NamedTuple
+
+from ..measurements import Vector
+from .context import Context
+
+SECONDS_PER_YEAR = 365.25 * 86400
+STRENGTH_RANGE_T = (20e-6, 70e-6)
+STRENGTH_TOLERANCE = 0.25
+DIP_TOLERANCE_RAD = 0.25
+MIN_HORIZONTAL_T = 3e-6
+
+
+class EarthField(NamedTuple):
+    """Strength and dip are None where the place is not known."""
+
+    direction: float
+    """Of magnetic north, counter-clockwise from the map's x axis."""
+    strength: float | None = None
+    dip: float | None = None
+
+    def is_disturbed(self, field: Vector) -> bool:
+        """Whether a reading, turned into level axes, cannot be the earth's field."""
+        horizontal, strength = hypot(field[0], field[1]), hypot(*field)
+        if horizontal < MIN_HORIZONTAL_T:
+            return True
+        if self.strength is None or self.dip is None:
+            return not STRENGTH_RANGE_T[0] < strength < STRENGTH_RANGE_T[1]
+        return (
+            abs(strength / self.strength - 1) > STRENGTH_TOLERANCE
+            or abs(atan2(-field[2], horizontal) - self.dip) > DIP_TOLERANCE_RAD
+        )
+
+
+def expected_field(context: Context, t: float) -> EarthField:
+    """The World Magnetic Model at the datum, unless `mag.declination` overrides its direction."""
+    datum, declination = context.datum, context.parameters["mag.declination"]
+    if datum is None:
+        return EarthField(pi / 2 - (declination or 0.0))
+    modelled, strength, dip = _model(datum.latitude, datum.longitude, int(t / SECONDS_PER_YEAR))
+    declination = modelled if declination is None else declination
+    return EarthField(pi / 2 - declination - datum.yaw, strength, dip)
+
+
+@lru_cache(maxsize=8)
+def _model(latitude: float, longitude: float, years_since_1970: int) -> tuple[float, float, float]:
+    from pygeomag import GeoMag
+
+    year = 1970.5 + years_since_1970
+    try:
+        model = GeoMag(base_year=int(year))
+        result = model.calculate(latitude, longitude, 0.0, year)
+    except ValueError:
+        # A clock that does not tell the date, or a date that no model covers: take the newest.
+        model = GeoMag()
+        result = model.calculate(latitude, longitude, 0.0, sum(model.life_span) / 2)
+    return radians(result.d), result.f * 1e-9, radians(result.i)

@@ -1,0 +1,84 @@
+"""Motion without an IMU."""
+
+from math import atan2, exp, hypot
+
+import numpy as np
+
+from ...measurements import Vector
+from ...rotations import ZERO, Array, add_scaled, from_yaw
+from ..context import Context
+from ..kalman import identity
+from ..senses import Interval
+from .base import Kinematics, Motion
+
+VERTICAL_SHARE = 0.1
+"""Of the horizontal acceleration and speed: platforms keep close to the ground."""
+MIN_COURSE_SPEED_M_S = 0.3
+MAX_AGILITY = 30.0
+
+_POINT = np.eye(3, 6)
+_VELOCITY = np.eye(3, 6, 3)
+_OUTPUT = np.eye(9, 6)
+_AXES = np.diag((1.0, 1.0, VERTICAL_SHARE**2))
+_POSITION_NOISE = np.kron(((1, 0), (0, 0)), _AXES)
+_CROSS_NOISE = np.kron(((0, 1), (1, 0)), _AXES)
+_VELOCITY_NOISE = np.kron(((0, 0), (0, 1)), _AXES)
+_DRIFT = np.eye(6, k=3)
+
+
+class ConstantVelocity(Motion):
+    """Position and velocity under white acceleration. The yaw is the course.
+
+    The acceleration noise rises above its parameter while residuals show harder manoeuvres.
+    """
+
+    size = 6
+    velocity_column = 3
+
+    def __init__(self) -> None:
+        self.velocity = ZERO
+        self._agility = 1.0
+
+    def initial_sigmas(self, context: Context) -> Array:
+        speed = context.parameters["motion.initial_speed_sigma"]
+        return np.array((0, 0, 0, speed, speed, speed * VERTICAL_SHARE))
+
+    def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
+        dt = interval.dt
+        self.position = add_scaled(self.position, self.velocity, dt)
+        density = context.parameters["motion.acceleration_sigma"] ** 2 * self._agility
+        noise = _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
+        return identity(6) + _DRIFT * dt, noise * (density * dt)
+
+    def correct(self, error: list[float]) -> None:
+        dx, dy, dz, dvx, dvy, dvz = error
+        self.position = add_scaled(self.position, (dx, dy, dz))
+        vx, vy, _ = self.velocity = add_scaled(self.velocity, (dvx, dvy, dvz))
+        if hypot(vx, vy) > MIN_COURSE_SPEED_M_S:
+            self.orientation = from_yaw(atan2(vy, vx))
+
+    def note_surprise(self, nis_per_row: float) -> None:
+        change = exp(0.15 * (min(nis_per_row, 10.0) - 1.3))
+        self._agility = min(max(self._agility * change, 1.0), MAX_AGILITY)
+
+    def kinematics(self, interval: Interval | None = None) -> Kinematics:
+        position = add_scaled(self.position, self.velocity, interval.dt if interval else 0.0)
+        return Kinematics(position, self.orientation, self.velocity)
+
+    def point(self, lever: Vector) -> tuple[Vector, Array]:
+        # With no heading of its own, only the lever's height has a known direction.
+        x, y, z = self.position
+        return (x, y, z + lever[2]), _POINT
+
+    def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:
+        return self.velocity, _VELOCITY
+
+    def output_jacobian(self) -> Array:
+        return _OUTPUT
+
+    def adopt(self, previous: Motion) -> Array:
+        transition = super().adopt(previous)
+        self.orientation = previous.orientation
+        if not isinstance(previous, ConstantVelocity):
+            self.velocity, transition[3:] = previous.point_velocity(ZERO)
+        return transition

@@ -1,0 +1,44 @@
+"""What a profile decides: the motion model and the sources that aid it."""
+
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+from ...forkable import Forkable
+from ...measurements import Measurement
+from ..aiding.base import Aiding
+from ..aiding.cell import CellPosition
+from ..aiding.gnss import GnssPosition, GnssSpeed
+from ..aiding.height import GivenHeight
+from ..aiding.pose import ExternalPose
+from ..context import Context
+from ..motion.base import Motion
+from ..motion.constant_velocity import ConstantVelocity
+from ..senses import Epoch
+from ..track import Track
+
+
+class FrontEnd(Protocol):
+    """Signal processing that sees each measurement once, in order of arrival, and is not rewound."""
+
+    def feed(self, measurement: Measurement) -> Iterable[Any]:
+        """The records, each with a `t` and a `source`, that the engine gets in its place."""
+
+
+class Platform(Forkable):
+    """A platform without an IMU. The others build on it."""
+
+    def front_end(self, context: Context) -> FrontEnd | None:
+        """What comes before the engine, if anything."""
+        return None
+
+    def first_motion(self, context: Context) -> Motion:
+        """The model to start with, before any sensor has been heard."""
+        return ConstantVelocity()
+
+    def aiding(self, context: Context) -> tuple[Aiding, ...]:
+        """Fresh aiding sources for a new track, in the order in which an epoch calls them."""
+        return (GnssPosition(), GnssSpeed(), CellPosition(), ExternalPose(), GivenHeight())
+
+    def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
+        """After each epoch: switch motion models, and split or join hypotheses. Best is first."""
+        return tracks

@@ -1,0 +1,185 @@
+"""Vehicles and robots: how inertial navigation starts by itself."""
+
+from math import acos, degrees, hypot, inf, log, pi
+
+from ...measurements import Quaternion, Vector
+from ...rotations import IDENTITY, levelling, multiply, rotate, to_rpy
+from ..aiding.base import Aiding
+from ..aiding.compass import Compass
+from ..aiding.sideslip import NoSideslip
+from ..aiding.standstill import Standstill, is_quiet
+from ..aiding.wheel import Wheel
+from ..context import Context
+from ..hypotheses import HEADINGS, split_heading
+from ..motion.constant_velocity import ConstantVelocity
+from ..motion.inertial import VELOCITY, Inertial
+from ..senses import Epoch
+from ..track import Track
+from .base import Platform
+
+WHEELS_ALONE_AFTER_S = 0.7
+MAX_COASTING_S = 5.0
+MAX_MOUNT_TILT_RAD = 0.7
+"""Gravity further than this from where the given mounting puts it overrules that mounting."""
+SQUARE_MOUNT_RAD = 0.3
+CRUISING_PRIOR = 0.02
+"""That a platform whose IMU is quiet at the start is nevertheless moving."""
+CRUISING_DOUBT_PER_S = 0.1
+TURNED_MOUNT_PRIOR = 0.02
+WRONG_COMPASS_PRIOR = 0.1
+REJOIN_AFTER_S = 5.0
+FIX_LAG_WARNING_S = 0.1
+
+
+class Wheeled(Platform):
+    """Constant velocity until an IMU or wheels report; then rival starts, which motion weeds out."""
+
+    def __init__(self) -> None:
+        self._given: tuple[Quaternion | None, Vector] | None = None
+        """The IMU's mounting that the running model was started with; None if without an IMU."""
+        self._mount_is_guess = False
+        self._wheels_since_t = self._standing_since_t = inf
+
+    def aiding(self, context: Context) -> tuple[Aiding, ...]:
+        return (Standstill(), Wheel(), NoSideslip(), Compass(), *super().aiding(context))
+
+    def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
+        best = tracks[0]
+        motion, context = best.motion, best.context
+        is_inertial = isinstance(motion, Inertial)
+        if epoch.agitation.force_spread < inf:
+            given = (context.mount("imu"), context.lever("imu"))
+            if not is_inertial or given != self._given:
+                self._given = given
+                return self._start_inertial(best, epoch)
+        if not isinstance(motion, Inertial):
+            return self._start_on_wheels(best, epoch)
+        if motion.coasted_s > MAX_COASTING_S and not epoch.wheel:
+            best.switch(ConstantVelocity())
+            return (best,)
+        if len(tracks) == 1:
+            self._warn_of_findings(best, motion)
+        tracks = self._rejoin(tracks, epoch)
+        return tuple([rival for track in tracks for rival in self._split(track, epoch)])
+
+    def _start_on_wheels(self, track: Track, epoch: Epoch) -> tuple[Track, ...]:
+        self._wheels_since_t = min(self._wheels_since_t, epoch.t) if epoch.wheel else inf
+        if epoch.t - self._wheels_since_t >= WHEELS_ALONE_AFTER_S:
+            motion = Inertial(track.context.mount("imu") or IDENTITY, None, (0.0, 0.0, 0.0))
+            sigmas = motion.initial_sigmas(track.context)
+            if not epoch.imu:
+                sigmas[6:] = 1e-4  # there is no IMU whose errors could be learnt
+            track.switch(motion, sigmas)
+            self._given, self._mount_is_guess = None, False
+        return (track,)
+
+    def _start_inertial(self, track: Track, epoch: Epoch) -> tuple[Track, ...]:
+        context, up = track.context, epoch.agitation.force
+        mount, self._mount_is_guess = _choose_mount(track, up)
+        motion = Inertial(mount, up, context.lever("imu"))
+        cruising = track.fork()
+        cruising.switch(motion.fork())
+        if epoch.wheel or not is_quiet(track, epoch):
+            return (cruising,)
+        sigmas = motion.initial_sigmas(context)
+        sigmas[VELOCITY] = 0.05
+        track.switch(motion, sigmas)
+        track.velocity_known = track.standing = True
+        cruising.log_weight += log(CRUISING_PRIOR)
+        return (track, cruising)
+
+    def _split(self, track: Track, epoch: Epoch) -> list[Track]:
+        """At rest all headings and mountings behave alike, so one track serves until it moves."""
+        if track.standing or (epoch.wheel and is_quiet(track, epoch)):
+            return [track]
+        if not track.velocity_known and track.log_weight < 0:
+            track.log_weight -= CRUISING_DOUBT_PER_S * epoch.dt
+        rivals = [track]
+        if self._mount_is_guess and track.mount_quarters is None:
+            # Without wheels, an IMU that faces backwards cannot be told from reversing.
+            quarters = (0, 1, 2, 3) if epoch.wheel else (0, 1, 3)
+            rivals = [_with_mount_turned(track, quarter) for quarter in quarters]
+        if track.anchored and track.heading != "known":
+            rivals = [rival for each in rivals for rival in _with_any_heading(each)]
+        return rivals
+
+    def _rejoin(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
+        """Undo a split that was set off by a door being shut, not by driving."""
+        is_undecided = tracks[0].standing and len(tracks) >= HEADINGS and tracks[0].anchored
+        self._standing_since_t = min(self._standing_since_t, epoch.t) if is_undecided else inf
+        if epoch.t - self._standing_since_t < REJOIN_AFTER_S:
+            return tracks
+        survivor = next((track for track in tracks if not track.mount_quarters), tracks[0])
+        survivor.heading, survivor.mount_quarters = "unknown", None
+        survivor.reshape(survivor.motion.without_yaw_error)
+        return (survivor,)
+
+    @staticmethod
+    def _warn_of_findings(track: Track, motion: Inertial) -> None:
+        if track.mount_quarters:
+            rpy = ", ".join(f"{angle:.2f}" for angle in to_rpy(motion.mount))
+            track.warn(
+                "imu turned",
+                "The motion shows that the IMU's x axis does not point forwards. To start sooner, "
+                f"give its transform or set imu.mount_rpy, to about [{rpy}].",
+            )
+            track.mount_quarters = 0
+        lag_sigma = track.kalman.covariance.item(motion.size - 1, motion.size - 1) ** 0.5
+        if abs(motion.fix_lag_s) > FIX_LAG_WARNING_S + 3 * lag_sigma:
+            late = "gnss" if motion.fix_lag_s > 0 else "imu"
+            track.warn(
+                "fix lag",
+                f"The stamps of {late} seem {abs(motion.fix_lag_s):.2f} s late. The track follows "
+                f"the fixes as they are stamped; add that time to {late}.delay to correct it.",
+            )
+
+
+def _choose_mount(track: Track, up: Vector) -> tuple[Quaternion, bool]:
+    """The IMU's mounting, and whether its forward axis is only a guess."""
+    given = track.context.mount("imu")
+    mount = given or IDENTITY
+    up = rotate(mount, up)
+    length = hypot(*up) or 1.0
+    tilt = acos(max(-1.0, min(1.0, up[2] / length)))
+    if tilt < (MAX_MOUNT_TILT_RAD if given else SQUARE_MOUNT_RAD):
+        return mount, given is None
+    axis = max(range(3), key=lambda index: abs(up[index]))
+    if acos(min(1.0, abs(up[axis]) / length)) < SQUARE_MOUNT_RAD:
+        x, y, z = (up[index] if index == axis else 0.0 for index in range(3))
+        up = (x, y, z)
+    track.warn(
+        "imu tilted",
+        f"Gravity shows that the IMU is tilted by {degrees(tilt):.0f}° against "
+        f"{'its given mounting' if given else 'base_link'}, so the mounting is taken from gravity "
+        "and motion. Give its true transform, or set imu.mount_rpy.",
+    )
+    return multiply(levelling(up), mount), True
+
+
+def _with_mount_turned(track: Track, quarters: int) -> Track:
+    rival = track.fork()
+    rival.mount_quarters = quarters
+    if quarters:
+        rival.log_weight += log(TURNED_MOUNT_PRIOR)
+        motion, angle = rival.motion, quarters * pi / 2
+        assert isinstance(motion, Inertial)
+        if rival.heading == "compass":
+            rival.reshape(lambda: motion.swing_mount(angle))
+        else:
+            # What is known or assumed is the heading of base_link, so the IMU turns instead.
+            pivot = motion.point(rival.context.lever("gnss"))[0]
+            rival.reshape(lambda: motion.swing_mount(angle).dot(motion.turn(angle, pivot)))
+    return rival
+
+
+def _with_any_heading(track: Track) -> list[Track]:
+    rivals = split_heading(track)
+    if track.heading == "compass":
+        for rival in rivals:
+            rival.log_weight += log(WRONG_COMPASS_PRIOR)
+            for source in rival.aiding:
+                if isinstance(source, Compass):
+                    source.doubted = True
+        track.heading = "known"
+        rivals.append(track)
+    return rivals

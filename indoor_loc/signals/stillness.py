@@ -1,0 +1,58 @@
+"""How much an IMU is being moved about."""
+
+from math import inf, sqrt
+
+from ..forkable import Forkable
+from ..rotations import ZERO
+from .preintegration import Increment
+
+MEMORY_S = 0.25
+SETTLING_S = 0.4
+
+
+class Agitation(Forkable):
+    """The recent spread of acceleration and turn rate.
+
+    It is taken over means of about a tenth of a second. An idling engine averages out in those,
+    while the sway of a moving vehicle does not.
+    """
+
+    def __init__(self) -> None:
+        self._watched_s = 0.0
+        self.force = ZERO
+        """The recent mean of specific force."""
+        self.rate = ZERO
+        self._force_variance = 0.0
+        self._rate_variance = 0.0
+
+    @property
+    def force_spread(self) -> float:
+        """In m/s²; infinite until there are enough samples to tell."""
+        return sqrt(self._force_variance) if self._watched_s >= SETTLING_S else inf
+
+    @property
+    def rate_spread(self) -> float:
+        """In rad/s."""
+        return sqrt(self._rate_variance) if self._watched_s >= SETTLING_S else inf
+
+    def add(self, increment: Increment | None) -> None:
+        """Take in the next increment, or None for a gap."""
+        if increment is None or increment.velocity is None:
+            self._watched_s = 0.0
+            return
+        dt, (ax, ay, az), (vx, vy, vz) = increment.dt, increment.rotation, increment.velocity
+        self._watched_s += dt
+        share = min(1.0, dt / min(self._watched_s, MEMORY_S))
+        fx, fy, fz = self.force
+        wx, wy, wz = self.rate
+        dfx, dfy, dfz = vx / dt - fx, vy / dt - fy, vz / dt - fz
+        dwx, dwy, dwz = ax / dt - wx, ay / dt - wy, az / dt - wz
+        self.force = (fx + share * dfx, fy + share * dfy, fz + share * dfz)
+        self.rate = (wx + share * dwx, wy + share * dwy, wz + share * dwz)
+        keep = 1 - share
+        self._force_variance = keep * (
+            self._force_variance + share * (dfx * dfx + dfy * dfy + dfz * dfz)
+        )
+        self._rate_variance = keep * (
+            self._rate_variance + share * (dwx * dwx + dwy * dwy + dwz * dwz)
+        )
