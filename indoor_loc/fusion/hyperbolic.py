@@ -84,17 +84,26 @@ def closed_form(differences: RangeDifferences, height: float | None) -> list[Arr
     ]
 
 
-def hyperbolic_fix(differences: RangeDifferences, height: float | None = None) -> Solution | None:
+def spare(differences: RangeDifferences, height: float | None) -> int:
+    """How many differences there are beyond those that a fix needs."""
+    return len(differences) - (3 if height is None else 2)
+
+
+def hyperbolic_fix(
+    differences: RangeDifferences, height: float | None = None, near: Array | None = None
+) -> Solution | None:
     """The position from the differences alone, at a known height or with the height estimated.
 
-    None if they are too few, or fit two places equally well. A high `cost` means that they
-    disagree; it follows χ² with as many degrees of freedom as there are spare differences.
+    None if they are too few, or fit two places equally well; `near` looks only around one place.
+    A high `cost` means that they disagree: it follows χ² with `spare` degrees of freedom.
     """
-    if len(differences) < (3 if height is None else 2):
+    if spare(differences, height) < 0:
         return None
     centre = differences.anchors.mean(axis=0)
     beneath = np.append(centre[:2], centre[2] - _TYPICAL_DROP_M if height is None else height)
     vague = np.diag(np.square(_VAGUE_M * (1, 1, height is None)))
+    if near is not None:
+        return gauss_newton(differences, near, beneath, vague)
     starts = [*closed_form(differences, height), beneath]
     solutions = [gauss_newton(differences, start, beneath, vague) for start in starts]
     lowest = min(solution.cost for solution in solutions)

@@ -14,7 +14,15 @@ PARAMETERS = (
         "tdoa.anchor_sigma",
         0.001,
         "m",
-        "Error of each beacon's range that the receiver cannot know of, such as of its position.",
+        "Least error of a beacon's range on top of that, as from its position. More is learnt.",
+    ),
+    noise(
+        "tdoa.sway_sigma",
+        0.002,
+        "m",
+        "How far the receiver sways and bobs about where the motion model has it.",
+        handheld=0.025,
+        thigh=0.025,
     ),
     Parameter(
         "tdoa.wav_start",

@@ -10,6 +10,7 @@ from ..aiding.cell import CellPosition
 from ..aiding.gnss import GnssPosition, GnssSpeed
 from ..aiding.height import GivenHeight
 from ..aiding.pose import ExternalPose
+from ..aiding.tdoa import TimeDifferences
 from ..context import Context
 from ..motion.base import Motion
 from ..motion.constant_velocity import ConstantVelocity
@@ -37,7 +38,14 @@ class Platform(Forkable):
 
     def aiding(self, context: Context) -> tuple[Aiding, ...]:
         """Fresh aiding sources for a new track, in the order in which an epoch calls them."""
-        return (GnssPosition(), GnssSpeed(), CellPosition(), ExternalPose(), GivenHeight())
+        return (
+            GnssPosition(),
+            GnssSpeed(),
+            CellPosition(),
+            ExternalPose(),
+            TimeDifferences(),
+            GivenHeight(),
+        )
 
     def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
         """After each epoch: switch motion models, and split or join hypotheses. Best is first."""
