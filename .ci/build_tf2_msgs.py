@@ -26,6 +26,10 @@ find_package(rosidl_default_generators REQUIRED)
 rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
 ament_package()
 """,
+    # Jazzy's generators ask for these three packages, but need no more of them than this.
+    "ament_cmake_rosConfig.cmake": "set(BUILD_SHARED_LIBS ON)\n",
+    "python_cmake_moduleConfig.cmake": "",
+    "PythonExtraConfig.cmake": "",
     "package.xml": """\
 <package format="3">
   <name>tf2_msgs</name>
@@ -61,7 +65,7 @@ def build(prefix: Path, folder: Path) -> None:
         (folder / name).write_text(text)
     environment = os.environ | {
         "AMENT_PREFIX_PATH": str(prefix),
-        "CMAKE_PREFIX_PATH": str(prefix),
+        "CMAKE_PREFIX_PATH": f"{prefix}{os.pathsep}{folder}",
         "PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}",
     }
     options = [

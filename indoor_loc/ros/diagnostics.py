@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
+
+from .node import BaseNode
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 PERIOD_S = 1.0
@@ -25,8 +25,8 @@ def status(
     )
 
 
-def report_diagnostics(node: Node, collect: Callable[[], Iterable[DiagnosticStatus]]) -> None:
-    """Publish what `collect` returns once a second, also while a simulated clock stands still."""
+def report_diagnostics(node: BaseNode, collect: Callable[[], Iterable[DiagnosticStatus]]) -> None:
+    """Publish what `collect` returns once a second."""
     publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
     prefix = node.get_fully_qualified_name().lstrip("/")
 
@@ -37,4 +37,4 @@ def report_diagnostics(node: Node, collect: Callable[[], Iterable[DiagnosticStat
             entry.name = f"{prefix}: {entry.name}"
         publisher.publish(array)
 
-    node.create_timer(PERIOD_S, publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    node.every(PERIOD_S, publish)

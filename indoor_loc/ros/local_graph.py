@@ -15,6 +15,7 @@ from typing import Any
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
@@ -76,6 +77,13 @@ class LocalGraph:
         process = NodeProcess(name, words, self._folder / f"{len(self.processes)}.log")
         self.processes.append(process)
         return process
+
+    def collect(self, kind: Any, topic: str, profile: QoSProfile) -> list[Any]:
+        """A list that grows with every message on `topic`."""
+        messages: list[Any] = []
+        # rclpy counts a callback's parameters, which a built-in method does not reveal.
+        self.node.create_subscription(kind, topic, lambda each: messages.append(each), profile)
+        return messages
 
     def close(self) -> None:
         """End every process and leave the domain."""

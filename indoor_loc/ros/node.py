@@ -2,16 +2,17 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import rclpy.parameter
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException, InvalidTopicNameException
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..parameters import DECLARED
+from ..parameters import DECLARED, Parameters
 from ..parameters.declaration import Parameter
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -44,6 +45,11 @@ class BaseNode(Node):
             )
         self.add_on_set_parameters_callback(self._on_set)
 
+    def estimator_parameters(self) -> Parameters:
+        """The estimator's parameters that reached this node, whether it declares them or not."""
+        overrides = self._parameter_overrides
+        return Parameters({name: overrides[name].value for name in overrides if name in DECLARED})
+
     def retune(self, changes: Mapping[str, Any]) -> None:
         """Apply new values of tunable parameters, or refuse them with an InputError."""
 
@@ -54,6 +60,10 @@ class BaseNode(Node):
         """End the process, from any thread. An InputError gives its message and status 2."""
         self.failure = failure
         self.ended = True
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Call `callback` periodically, also while a simulated clock stands still."""
+        self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def checked_topic(self, topic: str) -> str:
         """The full name of `topic`, or an InputError if ROS allows no such name."""

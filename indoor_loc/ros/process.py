@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
@@ -39,6 +39,15 @@ def run_node(name: str, create: Callable[[], BaseNode], argv: Sequence[str]) -> 
     finally:
         rclpy.try_shutdown()
     return 0
+
+
+def create_executor() -> Executor:
+    """The events executor is the cheaper one, and alone keeps topics in order of arrival."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
 
 
 def _catch_signals() -> threading.Event:
@@ -70,7 +79,7 @@ def _init(argv: Sequence[str]) -> None:
 
 
 def _spin(node: BaseNode, stopping: threading.Event) -> None:
-    executor = SingleThreadedExecutor()
+    executor = create_executor()
     executor.add_node(node)
     while not (stopping.is_set() or node.ended):
         executor.spin_once(POLL_S)

@@ -20,12 +20,7 @@ def qos(latched=False, reliable=True):
 
 class Graph(LocalGraph):
     def collect(self, message_type, topic, latched=False, reliable=True):
-        """A list that grows with every message on `topic`."""
-        messages = []
-        self.node.create_subscription(
-            message_type, topic, lambda message: messages.append(message), qos(latched, reliable)
-        )
-        return messages
+        return super().collect(message_type, topic, qos(latched, reliable))
 
     def publisher(self, message_type, topic, latched=False, reliable=True):
         """A publisher that already has a subscriber."""

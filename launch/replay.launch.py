@@ -1,0 +1,48 @@
+"""Plays a recording through the nodes. Takes every argument of localization.launch.py."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, Shutdown
+from launch.launch_context import LaunchContext
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchDescription
+
+HERE = Path(__file__).parent
+
+
+def stop_on_failure(event: object, _context: LaunchContext) -> Shutdown | None:
+    """After a whole recording the other nodes stay up, so that the track can be looked at."""
+    return Shutdown(reason="replay_node failed") if getattr(event, "returncode", 0) else None
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The entry point of `ros2 launch`."""
+    values = {
+        "recording": ParameterValue(LaunchConfiguration("recording"), value_type=str),
+        "site": ParameterValue(LaunchConfiguration("site"), value_type=str),
+        "rate": LaunchConfiguration("rate"),
+        "loop": LaunchConfiguration("loop"),
+    }
+    replay = Node(
+        package="indoor_loc",
+        executable="replay_node",
+        namespace=LaunchConfiguration("namespace"),
+        parameters=[LaunchConfiguration("params_file"), values],
+        output="screen",
+        on_exit=stop_on_failure,
+    )
+    default_file = str(HERE.parent / "config/replay.yaml")
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("recording", description="Anything that indoor_loc run reads."),
+            DeclareLaunchArgument("rate", default_value="1.0", description="Times real time."),
+            DeclareLaunchArgument("loop", default_value="false", description="Whether to repeat."),
+            DeclareLaunchArgument("params_file", default_value=default_file),
+            DeclareLaunchArgument("use_sim_time", default_value="true"),
+            IncludeLaunchDescription(str(HERE / "localization.launch.py")),
+            replay,
+        ]
+    )

@@ -1,0 +1,24 @@
+"""A cart with an IMU and a GNSS receiver. Takes every argument of localization.launch.py."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
+
+from launch import LaunchDescription
+
+HERE = Path(__file__).parent
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The entry point of `ros2 launch`."""
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("imu_device", default_value="/dev/ttyUSB0"),
+            DeclareLaunchArgument("gnss_device", default_value="/dev/ttyACM0"),
+            DeclareLaunchArgument(
+                "params_file", default_value=str(HERE.parent / "config/tram.yaml")
+            ),
+            DeclareLaunchArgument("rviz", default_value="true"),
+            IncludeLaunchDescription(str(HERE / "localization.launch.py")),
+        ]
+    )
