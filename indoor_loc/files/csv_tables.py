@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from ..errors import InputError
@@ -75,6 +76,7 @@ class CsvTable:
     `spellings` maps each column's name to its other headings. Letter case, punctuation and a unit
     in brackets do not count. Where a file has several headings for a column, the earliest spelling
     wins. Titles above the header, empty rows, `#` comments and repeated headers are passed over.
+    A file without a header is refused, unless there are `default_headings` for it.
     """
 
     def __init__(
@@ -83,6 +85,7 @@ class CsvTable:
         spellings: Mapping[str, Iterable[str]],
         required: Collection[Collection[str]],
         warn: Callable[[str], None] | None = None,
+        default_headings: Sequence[str] = (),
     ) -> None:
         self.path = path
         self.file = TextFile(path, warn)
@@ -95,7 +98,12 @@ class CsvTable:
         }
         self._delimiter = ","
         start = list(islice(self.file.lines(), MAX_TITLE_LINES + _SAMPLE_LINES))
-        self._header_line = self._find_header(start[:MAX_TITLE_LINES], required)
+        try:
+            self._header_line = self._find_header(start[:MAX_TITLE_LINES], required)
+        except InputError:
+            if not self._fit_headings(start, default_headings):
+                raise
+            self._header_line = 0
         self._decimal_mark = self._find_decimal_mark(start[self._header_line :])
 
     def unit(self, name: str) -> str:
@@ -171,6 +179,16 @@ class CsvTable:
             f"{self.path}: no header in its first {MAX_TITLE_LINES} lines (it starts with "
             f"{first[:60]!r}); name the columns {' or '.join(map(','.join, required))}"
         )
+
+    def _fit_headings(self, lines: list[str], headings: Sequence[str]) -> bool:
+        """Whether some delimiter gives the first row a cell for each heading."""
+        first = next((line for line in lines if line.strip() and not line.startswith("#")), "")
+        self.headings, self.columns = list(headings), self._match(list(headings))
+        for self._delimiter in _DELIMITERS:
+            with suppress(csv.Error):
+                if headings and len(next(self._split([first]), [])) == len(headings):
+                    return True
+        return False
 
     def _refuse_repeated_headings(self, line: int) -> None:
         headings = [heading.strip().casefold() for heading in self.headings]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,7 @@ from ..errors import InputError
 from ..files.atomic import atomic_write
 from ..files.text import PathLike, read_text
 from ..files.yaml_documents import MAX_YAML_CHARACTERS, parse_yaml
-
-# The package imports every module in it before it defines its own names, so the functions below
-# import `DECLARED` and `declaration` when they run.
+from . import DECLARED, declaration
 
 FORMAT = 1
 _FORMAT_COMMENT = re.compile(r"^# indoor_loc parameters, format (\d{1,9})\b", re.MULTILINE)
@@ -26,8 +25,6 @@ _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 def parse_assignment(text: str) -> tuple[str, Any]:
     """The name and the value of `name:=value`. The value is YAML, as on a ROS command line."""
-    from . import DECLARED
-
     name, separator, value = (part.strip() for part in text.partition(":="))
     if not (name and separator and value):
         raise InputError(f"{text!r} does not set a parameter; write NAME:=VALUE, as in height:=1.2")
@@ -38,16 +35,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def read_parameter_file(path: PathLike) -> dict[str, Any]:
     """The estimator's parameters in a ROS parameter file, checked, by dotted name."""
-    from . import declaration
-
     text = read_text(path, MAX_YAML_CHARACTERS)
     version = _FORMAT_COMMENT.search(text)
     if version and int(version[1]) > FORMAT:
         raise InputError(f"{path}: has format {version[1]}, which needs a newer indoor_loc")
-    document = parse_yaml(text, path)
-    if not isinstance(document, dict | None):
-        raise InputError(f"{path}: not a parameter file; start it with /**: and {_BLOCK_KEY}:")
-    values = _values_for_estimator(document or {}, path)
+    values = _values_for_estimator(node_blocks(parse_yaml(text, path), path), path)
     for name, value in values.items():
         try:
             declaration(name).checked(value)
@@ -61,7 +53,15 @@ def read_parameter_file(path: PathLike) -> dict[str, Any]:
 def write_parameter_file(
     path: PathLike, values: Mapping[str, Any], comments: Mapping[str, str] | None = None
 ) -> None:
-    """Write a file that both `--config` and ROS take.
+    """Write a file that both `--config` and ROS take."""
+    with atomic_write(path) as file:
+        file.write(parameter_file_text(values, comments))
+
+
+def parameter_file_text(
+    values: Mapping[str, Any], comments: Mapping[str, str] | None = None
+) -> str:
+    """The content of a parameter file.
 
     A comment goes above the parameter that it is keyed by; any other goes at the top.
     """
@@ -76,8 +76,22 @@ def write_parameter_file(
     for name, value in given.items():
         lines += _comment_lines(comments.get(name, ""), "    ")
         lines.append(f"    {name}: {_spelt_for_ros(name, value)}")
-    with atomic_write(path) as file:
-        file.write("\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
+
+
+def node_blocks(document: Any, path: PathLike) -> dict[str, dict[str, Any]]:
+    """Each node's parameters by dotted name. A file without nodes counts as one for `/**`."""
+    if not isinstance(document, dict | None):
+        raise InputError(f"{path}: not a parameter file; start it with /**: and {_BLOCK_KEY}:")
+    blocks: dict[str, dict[str, Any]] = {}
+    for node, block in _nested_blocks(document or {}, "", path):
+        blocks.setdefault(node, {}).update(block)
+    if not blocks:
+        blocks["/**"] = dict(_flattened(document or {}))
+        for name in blocks["/**"]:
+            if "ros_param" in name.replace("__", "_").lower():
+                raise InputError(f"{path}: in {name}, write {_BLOCK_KEY} with two underscores")
+    return blocks
 
 
 def _comment_lines(comment: str, indent: str) -> list[str]:
@@ -85,8 +99,6 @@ def _comment_lines(comment: str, indent: str) -> list[str]:
 
 
 def _spelt_for_ros(name: str, value: Any) -> str:
-    from . import DECLARED
-
     if name in DECLARED:
         value = DECLARED[name].checked(value)  # ROS refuses a list that mixes 1 and 1.5.
     value = list(value) if isinstance(value, tuple) else value
@@ -97,15 +109,7 @@ def _spelt_for_ros(name: str, value: Any) -> str:
     return in_brackets.strip()[1:-1]
 
 
-def _values_for_estimator(document: dict[Any, Any], path: PathLike) -> dict[str, Any]:
-    from . import DECLARED
-
-    blocks = dict(_node_blocks(document, "", path))
-    if not blocks:
-        blocks = {"/**": dict(_flattened(document))}
-        for name in blocks["/**"]:
-            if "ros_param" in name.replace("__", "_").lower():
-                raise InputError(f"{path}: in {name}, write {_BLOCK_KEY} with two underscores")
+def _values_for_estimator(blocks: dict[str, dict[str, Any]], path: PathLike) -> dict[str, Any]:
     shared = [node for node in blocks if node.endswith("*")]
     own = [node for name in _OWN_NODES for node in blocks if node.rpartition("/")[2] == name]
     others = [node for node in blocks if node not in shared + own]
@@ -127,20 +131,14 @@ def _values_for_estimator(document: dict[Any, Any], path: PathLike) -> dict[str,
 
 
 def _fits(block: dict[str, Any]) -> bool:
-    from . import DECLARED
-
     return bool(block) and all(name in DECLARED or _is_typo(name) for name in block)
 
 
 def _is_typo(name: str) -> bool:
-    from difflib import get_close_matches
-
-    from . import DECLARED
-
     return bool(get_close_matches(name.lower(), DECLARED, n=1, cutoff=0.8))
 
 
-def _node_blocks(
+def _nested_blocks(
     mapping: dict[Any, Any], node: str, path: PathLike
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each node's full name and parameters. Namespaces may be nested or joined with slashes."""
@@ -150,7 +148,7 @@ def _node_blocks(
             raise InputError(f"{path}: under {_BLOCK_KEY}, write `name: value`, one to a line")
         yield node or "/**", dict(_flattened(block))
     found = {
-        key: list(_node_blocks(value, f"{node}/{str(key).strip('/')}", path))
+        key: list(_nested_blocks(value, f"{node}/{str(key).strip('/')}", path))
         if isinstance(value, dict)
         else []
         for key, value in mapping.items()

@@ -21,11 +21,9 @@ from ..errors import InputError
 from ..files.atomic import cannot_write, partial_path
 from ..files.text import PathLike
 from ..measurements import Measurement, Mounting, Reference
-from ..parameters.general import DEFAULT_TOPICS
 from .message_types import bag_types, nanoseconds, typestore
-from .publishing import sensor_frame, to_message, to_transforms
+from .publishing import sensor_frame, to_message, to_transforms, topic_of
 from .reading import Arrival
-from .topics import GEODETIC_REFERENCE_TOPIC
 
 _WRITTEN_BY = re.compile(r"written_by: indoor_loc\b")
 _NEVER = QosTime(0, 0)
@@ -78,12 +76,6 @@ def _refuse_to_overwrite(bag: Path) -> None:
         raise InputError(f"{bag}: already exists, and a bag is a folder of its own; name a new one")
 
 
-def _topic_of(record: Measurement | Reference) -> str:
-    if isinstance(record, Reference):
-        return GEODETIC_REFERENCE_TOPIC if record.geodetic else DEFAULT_TOPICS["reference"]
-    return DEFAULT_TOPICS[record.source]
-
-
 def _write_records(writer: Writer, records: Iterable[Arrival]) -> dict[str, int]:
     store = typestore()
     connections: dict[str, Any] = {}
@@ -94,7 +86,7 @@ def _write_records(writer: Writer, records: Iterable[Arrival]) -> dict[str, int]
             mountings[record.source] = record
             topic, message = "tf_static", to_transforms(mountings.values(), bag_types)
         else:
-            topic = _topic_of(record)
+            topic = topic_of(record)
             message = to_message(record, bag_types, _frame_of(record, mountings))
         if topic not in connections:
             connections[topic] = writer.add_connection(
@@ -116,4 +108,5 @@ def _frame_of(record: Measurement | Reference, mountings: dict[str, Mounting]) -
     source = record.source
     if source == "mag" and source not in mountings:
         source = "imu"
-    return sensor_frame(source) if source in mountings else None
+    # In base_link, an IMU would claim a mounting that nobody gave.
+    return sensor_frame(source) if source in mountings or source == "imu" else None

@@ -18,11 +18,12 @@ _BINARY_FORMATS = {
 """Each reader's module, and how its files start."""
 
 _TEXT_FORMATS = {
-    "gpx": r"\A\s*<[\s\S]*?(?<=[<:])gpx[\s>]",
-    "kml": r"\A\s*<[\s\S]*?(?<=[<:])kml[\s>]",
+    "gpx": r"\A\s*(?=<)[\s\S]*?<(\w+:)?gpx[\s>]",
+    "kml": r"\A\s*(?=<)[\s\S]*?<(\w+:)?kml[\s>]",
     "mall_trace": r"^\d+\tTYPE_[A-Z]",
     "get_sensor_data": r"^(ACCE|GYRO|MAGN|AHRS|GNSS|WIFI|BLE4|POSI); ?-?\d",
     "nmea_log": r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSA|GSV|VTG|GST),",
+    "tum": r"\A(#.*\n|[ \t]*\n)*[ \t]*([-+.\de]+[ \t]+){7}[-+.\de]+[ \t]*$",
 }
 """Each reader's module, and what the start of its text holds. Other text is a table."""
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from math import sqrt
 
 from ..measurements import (
     BleScan,
@@ -15,6 +14,7 @@ from ..measurements import (
     WifiScan,
     canonical_mac,
 )
+from .android import magnetic_field, orientation
 from .reading import Arrival, Input, in_order
 
 _DISORDER_S = 60.0
@@ -23,16 +23,6 @@ _mac = lru_cache(maxsize=8192)(canonical_mac)
 
 def _vector(cells: list[str]) -> Vector:
     return (float(cells[2]), float(cells[3]), float(cells[4]))
-
-
-def _magnetic_field(t: float, cells: list[str]) -> Record:
-    x, y, z = _vector(cells)
-    return MagneticField(t, (x * 1e-6, y * 1e-6, z * 1e-6))
-
-
-def _rotation_vector(t: float, cells: list[str]) -> Record:
-    x, y, z = _vector(cells)
-    return Imu(t, None, None, (x, y, z, sqrt(max(0.0, 1 - x * x - y * y - z * z))))
 
 
 def _wifi(t: float, cells: list[str]) -> Record:
@@ -53,8 +43,8 @@ def _beacon(t: float, cells: list[str]) -> Record:
 _ROWS: dict[str, Callable[[float, list[str]], Record]] = {
     "TYPE_ACCELEROMETER": lambda t, cells: Imu(t, _vector(cells)),
     "TYPE_GYROSCOPE": lambda t, cells: Imu(t, None, _vector(cells)),
-    "TYPE_MAGNETIC_FIELD": _magnetic_field,
-    "TYPE_ROTATION_VECTOR": _rotation_vector,
+    "TYPE_MAGNETIC_FIELD": lambda t, cells: MagneticField(t, magnetic_field(_vector(cells))),
+    "TYPE_ROTATION_VECTOR": lambda t, cells: Imu(t, None, None, orientation(_vector(cells))),
     "TYPE_WIFI": _wifi,
     "TYPE_BEACON": _beacon,
     "TYPE_WAYPOINT": lambda t, cells: Reference(t, (float(cells[2]), float(cells[3]), None)),

@@ -18,7 +18,6 @@ from ..rotations import (
 )
 
 _Placement = tuple[Vector, Vector]
-_UNKNOWN: _Placement = (ZERO, ZERO)
 _SAME_SENSOR = {"mag": "imu", "gnss_velocity": "gnss"}
 """Sources that sit with another one unless they have a frame of their own."""
 
@@ -68,8 +67,11 @@ class MountingResolver:
     def _base(self) -> str:
         base = _bare(self._parameters["base_link_frame"])
         known = {*self._parents, *(parent for parent, _, _ in self._parents.values())}
-        prefixed = [frame for frame in known if frame.endswith(f"/{base}")]
-        return prefixed[0] if base not in known and len(prefixed) == 1 else base
+        # A namespace may prefix the frame on one side only, as when a bag is replayed into one.
+        alike = [
+            frame for frame in known if frame.endswith(f"/{base}") or base.endswith(f"/{frame}")
+        ]
+        return alike[0] if base not in known and len(alike) == 1 else base
 
     def _changes(self, t: float) -> list[Mounting]:
         changes = []
@@ -86,11 +88,12 @@ class MountingResolver:
         own = None if source == "gnss_velocity" else self._lookup(frame)
         if host is None or (own and frame != _bare(self.frames.get(host, ""))):
             return own
-        xyz, rpy = self._placement(host) or _UNKNOWN
-        return (
-            self._parameters[f"{host}.mount_xyz"] or xyz,
-            self._parameters[f"{host}.mount_rpy"] or rpy,
-        )
+        shared = self._placement(host)
+        xyz, rpy = (self._parameters[f"{host}.mount_{part}"] for part in ("xyz", "rpy"))
+        if not (shared or xyz or rpy):
+            return None
+        shared = shared or (ZERO, ZERO)
+        return (xyz or shared[0], rpy or shared[1])
 
     def _lookup(self, frame: str) -> _Placement | None:
         root, position, rotation = self._in_root(frame)

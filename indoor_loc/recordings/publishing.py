@@ -20,12 +20,21 @@ from ..measurements import (
     TdoaSet,
     WheelSpeed,
 )
+from ..parameters.general import DEFAULT_TOPICS
 from ..rotations import IDENTITY, ZERO, Array, from_rpy, from_yaw
 from . import message_types as kinds
 from .message_types import Types, header, ros_types
 from .tables import rssi_table, tdoa_table
 
+GEODETIC_REFERENCE_TOPIC = "reference/fix"
 _UNMEASURED = 1e6
+
+
+def topic_of(record: Measurement | Reference) -> str:
+    """The default topic of a record, without a leading slash."""
+    if isinstance(record, Reference):
+        return GEODETIC_REFERENCE_TOPIC if record.geodetic else DEFAULT_TOPICS["reference"]
+    return DEFAULT_TOPICS[record.source]
 
 
 def sensor_frame(source: str) -> str:

@@ -2,13 +2,15 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..files.text import TextFile
+from ..files.xml_documents import Element, read_elements
 from ..measurements import Record
 from ..parameters import Parameters
 
@@ -51,6 +53,8 @@ class Input:
     notes: Notes = field(default_factory=Notes)
     progress: float = 0.0
     """From 0 to 1; the reader keeps it current."""
+    start_of_others: Callable[[], float | None] = lambda: None
+    """When the journey's other inputs start, for a file that has times but no date."""
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The numbered lines of a machine's log."""
@@ -59,13 +63,25 @@ class Input:
             self.progress = file.progress
             yield numbered
 
+    def elements(self) -> Iterator[Element]:
+        """The elements of an XML file, each after its children."""
+        file = TextFile(self.path, self.notes.warn)
+        for element in read_elements(file, self.notes.warn):
+            self.progress = file.progress
+            yield element
+
     def skip_line(self, number: int, cause: object) -> None:
         """Count a line of a log that cannot be read."""
-        self.notes.skip("unreadable line", f"{self.path}, line {number}: {str(cause)[:100]}")
+        self.notes.skip("unreadable line", f"{self.path}, line {number}: {str(cause)[:160]}")
 
     def error(self, problem: str) -> InputError:
         """The error for a file that cannot be used."""
         return InputError(f"{self.path}: {problem}")
+
+
+def sorted_by_time(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+    """Sorts in memory, for a file in any order."""
+    return iter(sorted(arrivals, key=itemgetter(0)))
 
 
 def in_order(arrivals: Iterable[Arrival], window_s: float) -> Iterator[Arrival]:

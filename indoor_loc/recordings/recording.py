@@ -31,7 +31,7 @@ class Recording:
         """How many lines or messages could not be read, by reason."""
         self.formats = {path: format_of(path) for path in paths}
         self._files = [
-            Input(path, parameters, site, self._notes)
+            Input(path, parameters, site, self._notes, start_of_others=self._dated_start)
             for path, name in self.formats.items()
             if name != BAG
         ]
@@ -56,6 +56,12 @@ class Recording:
         self.skipped.clear()
         streams = [joined(_merged(list(map(self._read, self._files))))] if self._files else []
         return _merged([*streams, iter(self.bags)] if self.bags else streams)
+
+    def _dated_start(self) -> float | None:
+        others = [path for path, name in self.formats.items() if name != "nmea_log"]
+        file = self._files[0]
+        first = next(iter(Recording(others, file.parameters, file.site)), None) if others else None
+        return first[0] if first else None
 
     def _read(self, file: Input) -> Iterator[Arrival]:
         file.progress = 0.0

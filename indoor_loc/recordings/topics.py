@@ -9,9 +9,8 @@ from ..parameters import Parameters
 from ..parameters.general import DEFAULT_TOPICS
 from . import message_types as kinds
 from .messages import CONVERSIONS
+from .publishing import GEODETIC_REFERENCE_TOPIC
 from .tables import RSSI_REQUIRED, TDOA_REQUIRED
-
-GEODETIC_REFERENCE_TOPIC = "reference/fix"
 
 _NOT_A_SENSOR = re.compile(
     r"/(odometry/(filtered|local|ned|gps|global)\w*|gps/filtered|initial_?pose|set_pose)$"
