@@ -29,23 +29,23 @@
 
   <!-- pygeomag and vqf have no rosdep key: docs/ros.md says how to install them. -->
   <exec_depend>python3-bleak</exec_depend>
-  <exec_depend>python3-defusedxml</exec_depend>
-  <exec_depend>python3-gpxpy</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
-  <exec_depend>python3-pynmeagps-pip</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-sounddevice-pip</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
+  <exec_depend>python3-utm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>launch_testing</test_depend>
+  <test_depend>python3-gpxpy</test_depend>
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pynmeagps-pip</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
 
