@@ -28,6 +28,11 @@ def add_scaled(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
     return (a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2])
 
 
+def scaled(v: Vector, scale: float) -> Vector:
+    """scale · v."""
+    return (scale * v[0], scale * v[1], scale * v[2])
+
+
 def skew(v: Vector) -> Array:
     """The matrix that takes the cross product with `v` from the left."""
     x, y, z = v
@@ -61,7 +66,7 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
     """`v` turned by `q`."""
     x, y, z, w = q
     vx, vy, vz = v
-    tx, ty, tz = 2 * (y * vz - z * vy), 2 * (z * vx - x * vz), 2 * (x * vy - y * vx)
+    tx, ty, tz = 2.0 * (y * vz - z * vy), 2.0 * (z * vx - x * vz), 2.0 * (x * vy - y * vx)
     return (
         vx + w * tx + y * tz - z * ty,
         vy + w * ty + z * tx - x * tz,
@@ -104,16 +109,34 @@ def to_rpy(q: Quaternion) -> Vector:
     return (atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)), asin(sin_pitch), yaw_of(q))
 
 
+def matrix_entries(q: Quaternion) -> tuple[float, ...]:
+    """The rotation matrix, row by row."""
+    x, y, z, w = q
+    xx, yy, zz, xy, xz, yz = (
+        2.0 * x * x,
+        2.0 * y * y,
+        2.0 * z * z,
+        2.0 * x * y,
+        2.0 * x * z,
+        2.0 * y * z,
+    )
+    xw, yw, zw = 2.0 * x * w, 2.0 * y * w, 2.0 * z * w
+    return (
+        1.0 - yy - zz,
+        xy - zw,
+        xz + yw,
+        xy + zw,
+        1.0 - xx - zz,
+        yz - xw,
+        xz - yw,
+        yz + xw,
+        1.0 - xx - yy,
+    )
+
+
 def to_matrix(q: Quaternion) -> Array:
     """The 3×3 rotation matrix."""
-    x, y, z, w = q
-    return np.array(
-        (
-            *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-            *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-            *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-        )
-    ).reshape(3, 3)
+    return np.array(matrix_entries(q)).reshape(3, 3)
 
 
 def levelling(up: Vector) -> Quaternion:

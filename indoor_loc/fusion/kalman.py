@@ -59,7 +59,11 @@ def _invert(matrix: Array) -> tuple[Array, float, float]:
     else:
         sign, log_determinant = np.linalg.slogdet(matrix)
         if sign > 0:
-            return np.linalg.inv(matrix), float(log_determinant), float(matrix.trace())
+            return (
+                np.linalg.inv(matrix).astype(float),
+                float(log_determinant),
+                float(matrix.trace()),
+            )
     raise FloatingPointError("an innovation covariance is not positive definite")
 
 
@@ -92,6 +96,12 @@ class Kalman(Forkable):
         covariance[self.size :, self.size :] = np.diag(variances)
         self.covariance, self.size = covariance, len(covariance)
         return transition
+
+    def widen_prior(self, column: int, count: int, variance: float) -> None:
+        """Change the variance towards which some nuisance states relax."""
+        start = column - self.motion_size
+        self._variances = self._variances.copy()
+        self._variances[start : start + count] = variance
 
     def predict(self, motion_transition: Array, motion_noise: Array, dt: float) -> Array:
         """Step the covariance, and return the whole transition.

@@ -1,5 +1,6 @@
 """Fast sensors, summed up once for all hypotheses."""
 
+from operator import add
 from typing import NamedTuple
 
 from ..forkable import Forkable
@@ -79,7 +80,8 @@ class Senses(Forkable):
         if new and old:
             velocity = old.velocity and new.velocity and add_scaled(old.velocity, new.velocity)
             rotation = add_scaled(old.rotation, new.rotation)
-            self._increment = Increment(old.dt + new.dt, rotation, velocity)
+            jitter = tuple(map(add, old.jitter, new.jitter))
+            self._increment = Increment(old.dt + new.dt, rotation, velocity, jitter)
         elif new:
             self._increment = new
         return Interval(t, t - start, new, self.wheel(t), self.agitation)

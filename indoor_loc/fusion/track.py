@@ -110,6 +110,16 @@ class Track(Forkable):
             noise[column] = sigma * sigma
         self._transit(identity(self.motion.size), noise)
 
+    def inflate(self, factor: float) -> None:
+        """Multiply the variances of position, velocity and attitude, which proved too small."""
+        motion = self.motion
+        count = 3 if motion.velocity_column is None else motion.velocity_column + 3
+        count = max(count, (motion.yaw_column or 0) + 1)
+        noise = np.zeros((motion.size, motion.size))
+        noise[:count, :count] = self.kalman.covariance[:count, :count] * (factor - 1)
+        self._leave_node()
+        self._transit(identity(motion.size), noise)
+
     def nuisance(self, states: Nuisance) -> tuple[int, list[float]]:
         """The first column and the values of a source's own states, added on first use."""
         kalman = self.kalman

@@ -15,7 +15,7 @@ _IMU = (
     noise("imu.gyro_sigma", 4e-4, "rad/s/√Hz", "Gyro noise."),
     noise("imu.accel_bias_drift", 5e-4, "m/s²/√s", "How fast the accelerometer's bias wanders."),
     noise("imu.gyro_bias_drift", 1e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
-    noise("imu.vibration_share", 0.03, "√s", "Extra noise per unit of shaking."),
+    noise("imu.vibration_share", 0.3, "", "How much of the measured vibration counts as noise."),
     _prior("imu.accel_bias_sigma", 0.15, "m/s²", "The accelerometer's bias at the start."),
     _prior("imu.gyro_bias_sigma", 0.01, "rad/s", "The gyro's bias at the start."),
     _prior("imu.gyro_scale_sigma", 0.01, "", "The gyro's scale error at the start."),
@@ -83,8 +83,8 @@ _WHEELS = (
     _prior("sideslip.give_sigma", 0.005, "rad/(m/s²)", "How far tyres and springs give."),
     Parameter("standstill.enabled", "flag", True, "Whether to hold the track when at rest."),
     noise("standstill.sigma", 0.01, "m/s", "Speed that remains at rest."),
-    noise("standstill.acceleration_spread", 0.08, "m/s²", "Less sway than this looks like rest."),
-    noise("standstill.turn_rate_spread", 0.008, "rad/s", "Less rocking than this looks like rest."),
+    noise("standstill.acceleration_spread", 0.06, "m/s²", "Less sway than this looks like rest."),
+    noise("standstill.turn_rate_spread", 0.006, "rad/s", "Less rocking than this looks like rest."),
 )
 
 _MOTION = (

@@ -7,6 +7,7 @@ from ..rotations import ZERO
 from .preintegration import Increment
 
 MEMORY_S = 0.25
+JITTER_MEMORY_S = 1.0
 SETTLING_S = 0.4
 
 
@@ -24,6 +25,8 @@ class Agitation(Forkable):
         self.rate = ZERO
         self._force_variance = 0.0
         self._rate_variance = 0.0
+        self.force_jitter = self.rate_jitter = 0.0
+        """The spreads that the sensor's own white noise would cause, at most."""
 
     @property
     def force_spread(self) -> float:
@@ -49,6 +52,10 @@ class Agitation(Forkable):
         dwx, dwy, dwz = ax / dt - wx, ay / dt - wy, az / dt - wz
         self.force = (fx + share * dfx, fy + share * dfy, fz + share * dfz)
         self.rate = (wx + share * dwx, wy + share * dwy, wz + share * dwz)
+        jx, jy, jz, jv = increment.jitter
+        slow_share = min(1.0, dt / min(self._watched_s, JITTER_MEMORY_S))
+        self.force_jitter += slow_share * (sqrt(3 * jv) / dt - self.force_jitter)
+        self.rate_jitter += slow_share * (sqrt(jx + jy + jz) / dt - self.rate_jitter)
         keep = 1 - share
         self._force_variance = keep * (
             self._force_variance + share * (dfx * dfx + dfy * dfy + dfz * dfz)

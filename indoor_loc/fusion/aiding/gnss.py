@@ -1,6 +1,6 @@
 """Satellite positions and velocities."""
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -20,6 +20,8 @@ MAX_JITTER_SHARE = 4.0
 MAX_STAMP_JITTER_M2 = 0.25
 """Jitter in the stamps can scatter even centimetre fixes this much."""
 JITTER_LEARNING_RATE = 0.05
+WANDER_LEARNING_S = 10.0
+MAX_WANDER_VARIANCE = 25.0
 
 
 class GnssPosition(PositionAiding):
@@ -35,12 +37,14 @@ class GnssPosition(PositionAiding):
         super().__init__()
         self._altimeter = Altimeter()
         self._jitter_share = INITIAL_JITTER_SHARE
+        self._wander_variance, self._previous_t = 1.0, inf
 
     def apply(self, track: Track, fix: MapFix) -> None:
         update = self.hold(track, "gnss", lambda: self.horizontal(track, fix))
         update.position = fix.position
         track.report(update)
         self._learn_jitter(update, track.context.parameters["gnss.gate"], fix)
+        self._learn_wander(track)
         if fix.vertical_sigma is not None and not update.rejection:
             self._altimeter.hold(track, "gnss", lambda: self.vertical(track, fix))
 
@@ -78,6 +82,19 @@ class GnssPosition(PositionAiding):
         names = ("gnss_wander_x_sigmas", "gnss_wander_y_sigmas", "gnss_wander_z_sigmas")
         time_constant_s = track.context.parameters["gnss.correlation_time"]
         return track.nuisance(Nuisance(names, (1.0, 1.0, 1.0), time_constant_s))
+
+    def _learn_wander(self, track: Track) -> None:
+        """Receivers flatter themselves: where the wander is found larger than stated, expect so."""
+        column, (x, y, _) = self._wander(track)
+        covariance = track.kalman.covariance
+        doubt = covariance.item(column, column) + covariance.item(column + 1, column + 1)
+        share = min(max(track.t - self._previous_t, 0.0), 1.0) / WANDER_LEARNING_S
+        variance = self._wander_variance + share * (
+            (x * x + y * y + doubt) / 2 - self._wander_variance
+        )
+        self._wander_variance = min(max(variance, 1.0), MAX_WANDER_VARIANCE)
+        self._previous_t = track.t
+        track.kalman.widen_prior(column, 3, self._wander_variance)
 
     def _learn_jitter(self, update: Update, gate: float, fix: MapFix) -> None:
         assert update.test_ratio is not None and update.gain is not None

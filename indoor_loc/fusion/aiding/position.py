@@ -13,6 +13,8 @@ Linearized = tuple[Array, Array, Array]
 
 FRESH_SIGMAS = 100.0
 """A placed position is doubted by this many of the fix's deviations, so that the fix decides."""
+NEAR_MISS_GATES = 2.0
+SHARPER_BY = 3.0
 MIN_STREAK = 4
 PATIENCE_S = 6.0
 PATIENCE_AFTER_OUTAGE_S = 1.0
@@ -47,12 +49,22 @@ class PositionAiding(Aiding):
             track.anchored = True
             residual, jacobian, noise = linearize()
         update = track.fuse(source, residual, jacobian, noise, gate, "position")
+        if update.rejection and self._is_overconfident(update, sigma):
+            assert update.test_ratio is not None
+            track.inflate((update.test_ratio * gate / 2) ** 2)
+            update = track.fuse(source, residual, jacobian, noise, gate, "hint")
         if update.rejection and self._is_overruled(track, source, residual, sigma):
             self._recover(track, source, residual, sigma)
             update = track.fuse(source, *linearize(), gate, "position")
         if not update.rejection:
             self._used, self._used_t, self._streak = self._used + 1, track.t, 0
         return update
+
+    def _is_overconfident(self, update: Update, sigma: float) -> bool:
+        """A near miss by a fix that is sharper than the prediction is the prediction's fault."""
+        assert update.test_ratio is not None and update.innovation_sigma is not None
+        near_miss = NEAR_MISS_GATES * (2 if self._streak else 1)
+        return update.test_ratio < near_miss and update.innovation_sigma > SHARPER_BY * sigma
 
     def _is_overruled(self, track: Track, source: str, residual: Array, sigma: float) -> bool:
         t, (x, y) = track.t, residual.tolist()

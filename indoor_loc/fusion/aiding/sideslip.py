@@ -12,6 +12,7 @@ from .base import Aiding
 from .position import Linearized
 
 GATE = 6.0
+EVERY_EPOCHS = 2
 REVERSE_DOUBT_PER_M = 0.05
 MAX_REVERSE_DOUBT = 2.0
 """Where the data cannot tell, forwards is the likelier way to drive: by this many nats."""
@@ -26,22 +27,24 @@ class NoSideslip(Aiding):
 
     def __init__(self) -> None:
         self._net_reverse_m = self._doubt = self._waited_s = 0.0
+        self._epochs = 0
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
-        motion = track.motion
-        if not isinstance(motion, Inertial) or track.standing:
+        motion, dt = track.motion, epoch.dt * EVERY_EPOCHS
+        self._epochs += 1
+        if self._epochs % EVERY_EPOCHS or not isinstance(motion, Inertial) or track.standing:
             return
         if not track.context.parameters["sideslip.enabled"]:
             return
         if not track.velocity_known:
             # Until fixes have shown the velocity, it would be forced onto a guessed heading.
-            self._waited_s += epoch.dt
+            self._waited_s += dt
             if track.anchored or self._waited_s < BLIND_START_S:
                 return
-        residual, jacobian, noise = self.linearize(track, motion, epoch.dt)
+        residual, jacobian, noise = self.linearize(track, motion, dt)
         track.report(track.fuse("sideslip", residual, jacobian, noise, GATE, "constraint"))
         if not epoch.wheel:
-            self._weigh_direction(track, motion, epoch.dt)
+            self._weigh_direction(track, motion, dt)
 
     @staticmethod
     def linearize(track: Track, motion: Inertial, dt: float) -> Linearized:

@@ -5,7 +5,8 @@ from math import hypot, inf
 import numpy as np
 
 from ...rotations import ZERO
-from ..motion.inertial import GYRO_BIAS, Inertial
+from ..motion.inertial import Inertial
+from ..motion.inertial_errors import GYRO_BIAS
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -25,9 +26,12 @@ def is_quiet(track: Track, epoch: Epoch) -> bool:
             abs(wheel.speed) < STOPPED_WHEEL_M_S
             and abs(wheel.turn_rate or 0.0) < STOPPED_WHEEL_RAD_S
         )
+    sway = settings["standstill.acceleration_spread"]
+    rocking = settings["standstill.turn_rate_spread"]
+    # A noisy sensor is allowed more, but not so much that a rough road passes for rest.
     return bool(
-        agitation.force_spread < settings["standstill.acceleration_spread"]
-        and agitation.rate_spread < settings["standstill.turn_rate_spread"]
+        agitation.force_spread < sway + min(agitation.force_jitter, sway)
+        and agitation.rate_spread < rocking + min(agitation.rate_jitter, rocking)
     )
 
 

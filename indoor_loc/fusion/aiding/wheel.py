@@ -7,7 +7,8 @@ import numpy as np
 from ...estimates import Update
 from ...measurements import WheelSpeed
 from ..kalman import Nuisance
-from ..motion.inertial import VELOCITY, Inertial
+from ..motion.inertial import Inertial
+from ..motion.inertial_errors import VELOCITY
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding

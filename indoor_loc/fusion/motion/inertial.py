@@ -1,11 +1,6 @@
-"""Strapdown inertial navigation.
+"""Strapdown inertial navigation: the nominal state."""
 
-The velocity error is taken after the attitude error has turned the nominal velocity:
-v = exp(δθ)·v̂ + δv. Wheel speed and no-sideslip then have no Jacobian on the heading, so they
-cannot make the filter believe in a heading that only a fix can give.
-"""
-
-from math import hypot, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -20,31 +15,28 @@ from ...rotations import (
     from_yaw,
     inverse,
     levelling,
+    matrix_entries,
     multiply,
     normalized,
     rotate,
+    scaled,
     skew,
     to_matrix,
     to_rpy,
 )
+from ...signals.preintegration import Increment
 from ..context import Context
 from ..kalman import identity
 from ..senses import Interval
+from . import inertial_errors as errors
 from .base import Kinematics, Motion
+from .inertial_errors import ATTITUDE, GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW, VELOCITY
 
-POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
-GYRO_BIAS, ACCEL_BIAS = slice(9, 12), slice(12, 15)
-MOUNT_PITCH, MOUNT_YAW, GYRO_SCALE, FIX_LAG = 15, 16, 17, 18
-
-INITIAL_TILT_SIGMA_RAD = 0.1
-"""Gravity is first read while the platform may be accelerating."""
-MAX_SPREAD_M_S2 = 3.0
-MAX_SPREAD_RAD_S = 0.3
-WHEEL_TURN_ERROR_SQRT_S = 0.3
-"""Wheels slip in a turn: the heading noise per unit of turn rate."""
-COASTING_TILT_RAD_SQRT_S = 0.02
-COASTING_TILT_S = 25.0
-"""The ground is never steep, so the doubt about tilt stops growing after this long."""
+ACCELERATION_MEMORY_S = 0.2
+_NO_LEVER = np.eye(3, errors.SIZE)
+_NO_LEVER.flags.writeable = False
+_OUTPUT = np.eye(9, errors.SIZE)
+_OUTPUT_CELLS = np.arange(_OUTPUT.size).reshape(9, -1)[:, [6, 7, 8, MOUNT_PITCH, MOUNT_YAW]].ravel()
 
 
 class Inertial(Motion):
@@ -54,7 +46,7 @@ class Inertial(Motion):
     Where samples are missing it coasts: the speed stays, and the wheels, if any, do the turning.
     """
 
-    size = 19
+    size = errors.SIZE
     yaw_column = 8
     velocity_column = 3
 
@@ -72,18 +64,7 @@ class Inertial(Motion):
         self._gravity: Vector = (0.0, 0.0, -STANDARD_GRAVITY)
 
     def initial_sigmas(self, context: Context) -> Array:
-        settings = context.parameters
-        speed, mount = settings["motion.initial_speed_sigma"], settings["imu.mount_sigma"]
-        return np.array(
-            (
-                *ZERO,
-                *(speed, speed, 0.1 * speed),
-                *(INITIAL_TILT_SIGMA_RAD, INITIAL_TILT_SIGMA_RAD, 1e-4),
-                *[settings["imu.gyro_bias_sigma"]] * 3,
-                *[settings["imu.accel_bias_sigma"]] * 3,
-                *(mount, mount, settings["imu.gyro_scale_sigma"], settings["imu.delay_sigma"]),
-            )
-        )
+        return errors.initial_sigmas(context.parameters)
 
     def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
         if context.datum:
@@ -92,34 +73,34 @@ class Inertial(Motion):
             lean_x, lean_y = x / EARTH_RADIUS_M, y / EARTH_RADIUS_M
             g /= sqrt(1 + lean_x * lean_x + lean_y * lean_y)
             self._gravity = (-g * lean_x, -g * lean_y, -g)
-        dt, imu = interval.dt, interval.imu
-        start_attitude, start_velocity = self.attitude, self.velocity
+        dt, imu, settings = interval.dt, interval.imu, context.parameters
+        (x0, y0, z0, w0), start_velocity = self.attitude, self.velocity
         self.position, self.velocity, self.attitude, self.angular_velocity = self._moved(interval)
         self.orientation = multiply(self.attitude, inverse(self.mount))
         self._note_acceleration(start_velocity, dt)
-        driven_s = imu.dt if imu and imu.velocity else 0.0
-        self.coasted_s = 0.0 if driven_s else self.coasted_s + dt
-        transition = self._transition(interval, start_attitude, start_velocity)
-        return transition, self._noise(interval, driven_s, context)
+        x1, y1, z1, w1 = self.attitude
+        midway = normalized((x0 + x1, y0 + y1, z0 + z1, w0 + w1))
+        rates = errors.growth(interval, midway, start_velocity, self.velocity, self._gravity)
+        transition = (rates * 0.5 + identity(self.size)).dot(rates) + identity(self.size)
+        noise = errors.sensor_noise(transition, imu, settings) if imu else np.zeros_like(rates)
+        variances = noise.ravel()[:: self.size + 1]
+        variances[9:] = errors.drift_noise(dt, settings)
+        if imu and imu.velocity:
+            self.coasted_s = 0.0
+        else:
+            self.coasted_s += dt
+            transition[VELOCITY, VELOCITY] = to_matrix(multiply(self.attitude, (-x0, -y0, -z0, w0)))
+        if self.coasted_s or (imu and imu.dt < dt - 1e-5):
+            turn_rate = self.angular_velocity[2]
+            variances[:9] += errors.coasting_noise(interval, turn_rate, self.coasted_s, settings)
+        return transition, noise
 
     def _moved(self, interval: Interval) -> tuple[Vector, Vector, Quaternion, Vector]:
         attitude, velocity, imu = self.attitude, self.velocity, interval.imu
         coasting_s, rate = interval.dt, ZERO
         if imu:
             coasting_s -= imu.dt
-            # Taking half the bias off at each end is right to second order.
-            half_bias = from_rotation_vector(add_scaled(ZERO, self.gyro_bias, -imu.dt / 2))
-            rotation = add_scaled(ZERO, imu.rotation, self.gyro_scale)
-            midway = multiply(attitude, half_bias)
-            attitude = multiply(multiply(midway, from_rotation_vector(rotation)), half_bias)
-            rate = rotate(self.mount, add_scaled(rotation, self.gyro_bias, -imu.dt))
-            rate = add_scaled(ZERO, rate, 1 / imu.dt)
-            if imu.velocity:
-                bias = add_scaled(self.accel_bias, cross(rotation, self.accel_bias), 0.5)
-                change = rotate(midway, add_scaled(imu.velocity, bias, -imu.dt))
-                velocity = add_scaled(add_scaled(velocity, change), self._gravity, imu.dt)
-            else:
-                velocity = rotate(attitude, rotate(inverse(self.attitude), velocity))
+            attitude, velocity, rate = self._mechanised(imu)
         if coasting_s > 1e-5:
             wheel = interval.wheel
             if wheel and wheel.turn_rate is not None:
@@ -128,85 +109,38 @@ class Inertial(Motion):
                 rate = (0.0, 0.0, self.angular_velocity[2] * max(0.0, 1 - coasting_s))
             turn = from_yaw(rate[2] * coasting_s)
             attitude, velocity = multiply(turn, attitude), rotate(turn, velocity)
-        position = add_scaled(self.position, add_scaled(self.velocity, velocity), interval.dt / 2)
-        position = add_scaled(position, add_scaled(velocity, self.velocity, -1), -self.fix_lag_s)
+        (x, y, z), (u0, v0, w0), (u1, v1, w1) = self.position, self.velocity, velocity
+        old, new = interval.dt * 0.5 + self.fix_lag_s, interval.dt * 0.5 - self.fix_lag_s
+        position = (x + u0 * old + u1 * new, y + v0 * old + v1 * new, z + w0 * old + w1 * new)
         return position, velocity, normalized(attitude), rate
 
+    def _mechanised(self, imu: Increment) -> tuple[Quaternion, Vector, Vector]:
+        dt, scale, (x, y, z), (bx, by, bz) = imu.dt, self.gyro_scale, imu.rotation, self.gyro_bias
+        bx, by, bz = bx * dt, by * dt, bz * dt
+        x, y, z = turn = (x * scale - bx, y * scale - by, z * scale - bz)
+        attitude = multiply(self.attitude, from_rotation_vector(turn))
+        rate = rotate(self.mount, (x / dt, y / dt, z / dt))
+        if not imu.velocity:
+            return attitude, rotate(attitude, rotate(inverse(self.attitude), self.velocity)), rate
+        (u, v, w), (au, av, aw) = imu.velocity, self.accel_bias
+        au, av, aw = au * dt, av * dt, aw * dt
+        # The sum was turned by the gyro's bias, and the accelerometer's bias turned with the IMU.
+        change = (
+            u - au - 0.5 * (by * w - bz * v + y * aw - z * av),
+            v - av - 0.5 * (bz * u - bx * w + z * au - x * aw),
+            w - aw - 0.5 * (bx * v - by * u + x * av - y * au),
+        )
+        (u, v, w), (du, dv, dw), (gx, gy, gz) = (
+            self.velocity,
+            rotate(self.attitude, change),
+            self._gravity,
+        )
+        return attitude, (u + du + gx * dt, v + dv + gy * dt, w + dw + gz * dt), rate
+
     def _note_acceleration(self, start_velocity: Vector, dt: float) -> None:
-        change = rotate(inverse(self.orientation), add_scaled(self.velocity, start_velocity, -1))
-        keep = max(0.0, 1 - dt / 0.2)
-        self.acceleration = add_scaled(
-            add_scaled(ZERO, self.acceleration, keep), change, (1 - keep) / dt
-        )
-
-    def _transition(
-        self, interval: Interval, start_attitude: Quaternion, start_velocity: Vector
-    ) -> Array:
-        dt, imu = interval.dt, interval.imu
-        # The errors' rates times dt; the series below then takes the exponential.
-        rates = np.zeros((self.size, self.size))
-        rates[0, 3] = rates[1, 4] = rates[2, 5] = dt
-        mean_velocity = skew(add_scaled(start_velocity, self.velocity)) * 0.5
-        rates[POSITION, ATTITUDE] = mean_velocity * -dt
-        rates[POSITION, FIX_LAG] = add_scaled(start_velocity, self.velocity, -1)
-        if imu:
-            midway = multiply(
-                start_attitude, from_rotation_vector(add_scaled(ZERO, imu.rotation, 0.5))
-            )
-            by_bias = to_matrix(midway) * -imu.dt
-            rates[ATTITUDE, GYRO_BIAS] = by_bias
-            rates[ATTITUDE, GYRO_SCALE] = rotate(midway, imu.rotation)
-            if imu.velocity:
-                rates[VELOCITY, 9:] = mean_velocity.dot(rates[ATTITUDE, 9:])
-                rates[VELOCITY, ACCEL_BIAS] = by_bias
-                rates[VELOCITY, ATTITUDE] = skew(add_scaled(ZERO, self._gravity, imu.dt))
-        transition = identity(self.size) + rates + rates.dot(rates) * 0.5
-        if not (imu and imu.velocity):
-            turn = multiply(self.attitude, inverse(start_attitude))
-            transition[VELOCITY, VELOCITY] = to_matrix(turn)
-        return transition
-
-    def _noise(self, interval: Interval, driven_s: float, context: Context) -> Array:
-        settings, dt, agitation = context.parameters, interval.dt, interval.agitation
-        # Shaking brings errors that no data sheet lists: aliasing, scale and cross-axis terms.
-        shake = settings["imu.vibration_share"]
-        accel = hypot(settings["imu.sigma"], shake * min(agitation.force_spread, MAX_SPREAD_M_S2))
-        gyro = settings["imu.gyro_sigma"]
-        tilt = hypot(gyro, shake * min(agitation.rate_spread, MAX_SPREAD_RAD_S))
-        speed_variance = accel * accel * driven_s
-        turned_s = interval.imu.dt if interval.imu else 0.0
-        tilt_variance, yaw_variance = tilt * tilt * turned_s, gyro * gyro * turned_s
-        climb_variance = speed_variance
-        if dt - driven_s > 1e-5:
-            coasting = settings["motion.acceleration_sigma"] ** 2 * (dt - driven_s)
-            speed_variance, climb_variance = (
-                speed_variance + coasting,
-                climb_variance + coasting / 10,
-            )
-            has_wheels = interval.wheel and interval.wheel.turn_rate is not None
-            turn_sigma = settings["wheel.turn_sigma" if has_wheels else "motion.turn_sigma"]
-            if has_wheels:
-                turn_sigma = hypot(turn_sigma, WHEEL_TURN_ERROR_SQRT_S * self.angular_velocity[2])
-            yaw_variance += turn_sigma**2 * (dt - turned_s)
-            if self.coasted_s < COASTING_TILT_S:
-                tilt_variance += COASTING_TILT_RAD_SQRT_S**2 * (dt - turned_s)
-        gyro_drift = settings["imu.gyro_bias_drift"] ** 2 * dt
-        accel_drift = settings["imu.accel_bias_drift"] ** 2 * dt
-        place = speed_variance * dt * dt / 3
-        variances = np.array(
-            (
-                *(place, place, place, speed_variance, speed_variance, climb_variance),
-                *(tilt_variance, tilt_variance, yaw_variance),
-                *(gyro_drift, gyro_drift, gyro_drift, accel_drift, accel_drift, accel_drift),
-                *(1e-10 * dt, 1e-10 * dt, 0.0, 1e-8 * dt),
-            )
-        )
-        if not driven_s:
-            return variances
-        # Gyro noise turns the attitude but not the true velocity, which δv must make up for.
-        inputs = identity(self.size).copy()
-        inputs[VELOCITY, ATTITUDE] = skew(self.velocity)
-        return (inputs * variances).dot(inputs.T)
+        change = rotate(inverse(self.orientation), add_scaled(self.velocity, start_velocity, -1.0))
+        keep = max(0.0, 1 - dt / ACCELERATION_MEMORY_S)
+        self.acceleration = add_scaled(scaled(self.acceleration, keep), change, (1 - keep) / dt)
 
     def correct(self, error: list[float]) -> None:
         px, py, pz, vx, vy, vz, ax, ay, az, gx, gy, gz, bx, by, bz, pitch, yaw, scale, lag = error
@@ -257,11 +191,29 @@ class Inertial(Motion):
         return jacobian
 
     def point(self, lever: Vector) -> tuple[Vector, Array]:
+        if lever == self.lever:
+            return self.position, _NO_LEVER
         arm = rotate(self.orientation, add_scaled(lever, self.lever, -1))
-        jacobian = np.eye(3, self.size)
-        if arm != ZERO:
-            jacobian -= skew(arm).dot(self.attitude_jacobian())
-        return add_scaled(self.position, arm), jacobian
+        return add_scaled(self.position, arm), _NO_LEVER - skew(arm).dot(self.attitude_jacobian())
+
+    def output_jacobian(self) -> Array:
+        _, b, c, _, e, f, _, h, i = matrix_entries(self.orientation)
+        (x, y, z), (u, v, w) = rotate(self.orientation, self.lever), self.velocity
+        jacobian = _OUTPUT.copy()
+        # fmt: off
+        jacobian.ravel()[_OUTPUT_CELLS] = (
+            0.0, -z, y,  z * e - y * h, z * f - y * i,
+            z, 0.0, -x,  x * h - z * b, x * i - z * c,
+            -y, x, 0.0,  y * b - x * e, y * c - x * f,
+            0.0, w, -v,  0.0, 0.0,
+            -w, 0.0, u,  0.0, 0.0,
+            v, -u, 0.0,  0.0, 0.0,
+            1.0, 0.0, 0.0,  -b, -c,
+            0.0, 1.0, 0.0,  -e, -f,
+            0.0, 0.0, 1.0,  -h, -i,
+        )
+        # fmt: on
+        return jacobian
 
     def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:
         swing = cross(self.angular_velocity, add_scaled(lever, self.lever, -1))

@@ -12,7 +12,8 @@ from ..aiding.wheel import Wheel
 from ..context import Context
 from ..hypotheses import HEADINGS, split_heading
 from ..motion.constant_velocity import ConstantVelocity
-from ..motion.inertial import VELOCITY, Inertial
+from ..motion.inertial import Inertial
+from ..motion.inertial_errors import FIX_LAG, VELOCITY
 from ..senses import Epoch
 from ..track import Track
 from .base import Platform
@@ -27,12 +28,13 @@ CRUISING_PRIOR = 0.02
 CRUISING_DOUBT_PER_S = 0.1
 TURNED_MOUNT_PRIOR = 0.02
 WRONG_COMPASS_PRIOR = 0.1
+UNDER_WAY_M_S = 0.1
 REJOIN_AFTER_S = 5.0
 FIX_LAG_WARNING_S = 0.1
 
 
 class Wheeled(Platform):
-    """Constant velocity until an IMU or wheels report; then rival starts, which motion weeds out."""
+    """Constant velocity until an IMU or wheels report; then rival starts, weeded out by motion."""
 
     def __init__(self) -> None:
         self._given: tuple[Quaternion | None, Vector] | None = None
@@ -90,7 +92,9 @@ class Wheeled(Platform):
 
     def _split(self, track: Track, epoch: Epoch) -> list[Track]:
         """At rest all headings and mountings behave alike, so one track serves until it moves."""
-        if track.standing or (epoch.wheel and is_quiet(track, epoch)):
+        if track.heading == "known" and not (self._mount_is_guess and track.mount_quarters is None):
+            return [track]
+        if not _is_under_way(track, epoch):
             return [track]
         if not track.velocity_known and track.log_weight < 0:
             track.log_weight -= CRUISING_DOUBT_PER_S * epoch.dt
@@ -124,7 +128,7 @@ class Wheeled(Platform):
                 f"give its transform or set imu.mount_rpy, to about [{rpy}].",
             )
             track.mount_quarters = 0
-        lag_sigma = track.kalman.covariance.item(motion.size - 1, motion.size - 1) ** 0.5
+        lag_sigma = track.kalman.covariance.item(FIX_LAG, FIX_LAG) ** 0.5
         if abs(motion.fix_lag_s) > FIX_LAG_WARNING_S + 3 * lag_sigma:
             late = "gnss" if motion.fix_lag_s > 0 else "imu"
             track.warn(
@@ -132,6 +136,13 @@ class Wheeled(Platform):
                 f"The stamps of {late} seem {abs(motion.fix_lag_s):.2f} s late. The track follows "
                 f"the fixes as they are stamped; add that time to {late}.delay to correct it.",
             )
+
+
+def _is_under_way(track: Track, epoch: Epoch) -> bool:
+    if epoch.wheel:
+        return not is_quiet(track, epoch)
+    speed = hypot(*track.motion.kinematics().velocity)
+    return not track.velocity_known or (not track.standing and speed > UNDER_WAY_M_S)
 
 
 def _choose_mount(track: Track, up: Vector) -> tuple[Quaternion, bool]:

@@ -1,0 +1,144 @@
+"""The errors of inertial navigation, and how they grow.
+
+The velocity error is taken after the attitude error has turned the nominal velocity:
+v = exp(δθ)·v̂ + δv. Wheel speed and no-sideslip then have no Jacobian on the heading, so they
+cannot make the filter believe in a heading that only a fix can give.
+"""
+
+from math import hypot
+
+import numpy as np
+
+from ...measurements import Quaternion, Vector
+from ...parameters import Parameters
+from ...rotations import ZERO, Array, matrix_entries
+from ...signals.preintegration import Increment
+from ..senses import Interval
+
+SIZE = 19
+POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
+GYRO_BIAS, ACCEL_BIAS = slice(9, 12), slice(12, 15)
+MOUNT_PITCH, MOUNT_YAW, GYRO_SCALE, FIX_LAG = 15, 16, 17, 18
+
+INITIAL_TILT_SIGMA_RAD = 0.1
+"""Gravity is first read while the platform may be accelerating."""
+MOUNT_DRIFT_RAD_SQRT_S = 1e-4
+"""Load and tyres change how the body sits."""
+FIX_LAG_DRIFT_SQRT_S = 1.5e-3
+WHEEL_TURN_ERROR_SQRT_S = 0.3
+"""Wheels slip in a turn: the heading noise per unit of turn rate."""
+COASTING_TILT_RAD_SQRT_S = 0.02
+COASTING_TILT_S = 25.0
+"""The ground is never steep, so the doubt about tilt stops growing after this long."""
+
+
+def initial_sigmas(settings: Parameters) -> Array:
+    """The standard deviation of each error at the start."""
+    speed, mount = settings["motion.initial_speed_sigma"], settings["imu.mount_sigma"]
+    return np.array(
+        (
+            *ZERO,
+            *(speed, speed, 0.1 * speed),
+            *(INITIAL_TILT_SIGMA_RAD, INITIAL_TILT_SIGMA_RAD, 1e-4),
+            *[settings["imu.gyro_bias_sigma"]] * 3,
+            *[settings["imu.accel_bias_sigma"]] * 3,
+            *(mount, mount, settings["imu.gyro_scale_sigma"], settings["imu.delay_sigma"]),
+        )
+    )
+
+
+def _cells(*blocks: tuple[slice, slice | int]) -> Array:
+    index = np.arange(SIZE * SIZE).reshape(SIZE, SIZE)
+    return np.concatenate([index[block].ravel() for block in blocks])
+
+
+_MOVING = _cells((POSITION, VELOCITY), (POSITION, ATTITUDE), (POSITION, FIX_LAG))
+_TURNING = _cells((ATTITUDE, GYRO_BIAS), (ATTITUDE, GYRO_SCALE))
+_DRIVEN = _cells(
+    (VELOCITY, ATTITUDE), (VELOCITY, GYRO_BIAS), (VELOCITY, ACCEL_BIAS), (VELOCITY, GYRO_SCALE)
+)
+_CELLS = {
+    len(cells): cells
+    for cells in (_MOVING, np.r_[_MOVING, _TURNING], np.r_[_MOVING, _TURNING, _DRIVEN])
+}
+
+
+def growth(
+    interval: Interval, midway: Quaternion, start: Vector, end: Vector, gravity: Vector
+) -> Array:
+    """The errors' rates times the step. `midway` is the attitude; `start` and `end` velocities.
+
+    Written out cell by cell, since numpy's slicing would take most of the filter's time.
+    """
+    dt, imu = interval.dt, interval.imu
+    u, v, w = (start[0] + end[0]) * 0.5, (start[1] + end[1]) * 0.5, (start[2] + end[2]) * 0.5
+    # fmt: off
+    values: tuple[float, ...] = (
+        dt, 0.0, 0.0,  0.0, dt, 0.0,  0.0, 0.0, dt,
+        0.0, w * dt, -v * dt,  -w * dt, 0.0, u * dt,  v * dt, -u * dt, 0.0,
+        start[0] - end[0], start[1] - end[1], start[2] - end[2],
+    )
+    if imu:
+        a, b, c, d, e, f, g, h, i = matrix_entries(midway)
+        (x, y, z), s = imu.rotation, -imu.dt
+        x, y, z = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+        by_bias = a, b, c, d, e, f, g, h, i = (
+            a * s, b * s, c * s,  d * s, e * s, f * s,  g * s, h * s, i * s
+        )
+        values += (*by_bias, x, y, z)
+        if imu.velocity:
+            gx, gy, gz = gravity[0] * s, gravity[1] * s, gravity[2] * s
+            values += (
+                0.0, gz, -gy,  -gz, 0.0, gx,  gy, -gx, 0.0,
+                v * g - w * d, v * h - w * e, v * i - w * f,
+                w * a - u * g, w * b - u * h, w * c - u * i,
+                u * d - v * a, u * e - v * b, u * f - v * c,
+                *by_bias,
+                v * z - w * y, w * x - u * z, u * y - v * x,
+            )
+    # fmt: on
+    rates = np.zeros(SIZE * SIZE)
+    rates[_CELLS[len(values)]] = values
+    return rates.reshape(SIZE, SIZE)
+
+
+def sensor_noise(transition: Array, imu: Increment, settings: Parameters) -> Array:
+    """Within one step, white noise acts as a bias would, so it enters by the biases' columns.
+
+    Vibration brings errors that no data sheet lists, through aliasing and rectification.
+    """
+    jx, jy, jz, jv = imu.jitter
+    share = (settings["imu.vibration_share"] / imu.dt) ** 2
+    gyro = settings["imu.gyro_sigma"] ** 2 / imu.dt
+    accel = settings["imu.sigma"] ** 2 / imu.dt + share * jv
+    inputs = transition[:9, 9:15]
+    variances = (gyro + share * jx, gyro + share * jy, gyro + share * jz, accel, accel, accel)
+    noise = np.zeros((SIZE, SIZE))
+    noise[:9, :9] = (inputs * variances).dot(inputs.T)
+    return noise
+
+
+def drift_noise(dt: float, settings: Parameters) -> tuple[float, ...]:
+    """The variances gained by the errors from the biases on."""
+    gyro, accel = (
+        settings["imu.gyro_bias_drift"] ** 2 * dt,
+        settings["imu.accel_bias_drift"] ** 2 * dt,
+    )
+    mount, lag = MOUNT_DRIFT_RAD_SQRT_S**2 * dt, FIX_LAG_DRIFT_SQRT_S**2 * dt
+    return (gyro, gyro, gyro, accel, accel, accel, mount, mount, 0.0, lag)
+
+
+def coasting_noise(
+    interval: Interval, turn_rate: float, coasted_s: float, settings: Parameters
+) -> tuple[float, ...]:
+    """The variances that position, velocity and attitude gain while samples are missing."""
+    imu, wheel = interval.imu, interval.wheel
+    unturned_s = max(interval.dt - (imu.dt if imu else 0.0), 0.0)
+    undriven_s = unturned_s if imu and imu.velocity else interval.dt
+    speed = settings["motion.acceleration_sigma"] ** 2 * undriven_s
+    place = speed * undriven_s**2 / 3
+    turn_sigma = settings["motion.turn_sigma"]
+    if wheel and wheel.turn_rate is not None:
+        turn_sigma = hypot(settings["wheel.turn_sigma"], WHEEL_TURN_ERROR_SQRT_S * turn_rate)
+    tilt = COASTING_TILT_RAD_SQRT_S**2 * unturned_s if coasted_s < COASTING_TILT_S else 0.0
+    return (place, place, place, speed, speed, speed / 10, tilt, tilt, turn_sigma**2 * unturned_s)
