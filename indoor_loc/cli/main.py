@@ -12,6 +12,11 @@ from .. import __version__
 from ..errors import InputError
 
 COMMANDS = {
+    "demo": "Simulate a journey, localize it and write a report.",
+    "run": "Localize a recording, and write the track, a summary and a report.",
+    "evaluate": "Score a trajectory against a reference.",
+    "export": "Convert a trajectory to TUM, GPX or KML.",
+    "study": "Measure how the error depends on fix rate, outages, outliers, battery or sensors.",
     "simulate": "Write a simulated recording, with its truth, as a bag.",
     "waveform": "Write the sound that an ultrasonic beacon must send, as WAV.",
 }

@@ -1,6 +1,7 @@
-"""The options that every command which reads recordings has."""
+"""What the commands that read recordings share."""
 
 import argparse
+import sys
 from typing import Any
 
 from ..parameters import Parameters
@@ -39,3 +40,8 @@ def parameters_from(arguments: argparse.Namespace) -> Parameters:
 def site_from(parameters: Parameters) -> Site:
     """The site that the parameters name, or the empty one."""
     return load_site(parameters["site"]) if parameters["site"] else Site()
+
+
+def warn(text: str) -> None:
+    """Tell the user of something that does not stop the command."""
+    print(f"warning: {text}", file=sys.stderr)

@@ -15,13 +15,11 @@ from .drops import Drop, Dropper
 from .grid import Grid
 from .journal import Journal
 from .metrics import Window
-from .track import Track, TrackStore
+from .track import LATEST_TIME_S, Track, TrackStore
 from .truth import Truth
 
 Records = Iterable[tuple[float, Record]]
 
-_LATEST_TIME_S = 1e11
-"""Beyond this, in the year 5138, a float cannot tell one row's time from the next."""
 _MAX_LEAD_S = 1.0
 _INTERNALS_PERIOD_S = 0.5
 
@@ -119,7 +117,7 @@ class Run:
             is_measurement = isinstance(record, Measurement)
             # A mounting may be stamped long before the sensors start, so it opens no track.
             if (is_measurement or last) and not grid.earliest <= received <= grid.next_row:
-                if not abs(received) < _LATEST_TIME_S:
+                if not abs(received) < LATEST_TIME_S:
                     self._timeless += 1
                     continue
                 self._sample(grid.advance(received))

@@ -17,6 +17,8 @@ COLUMNS = (
 )
 MAX_GAP_S = 300.0
 """A track has no rows in a longer silence of all sensors, and is not scored there."""
+LATEST_TIME_S = 1e11
+"""The year 5138. A larger time is not in seconds, and too coarse for rows."""
 
 _CHUNK_ROWS = 2048
 _IN_MEMORY_BYTES = 4_000_000

@@ -1,7 +1,8 @@
-"""trajectory.csv, smoothed.csv and steps.csv."""
+"""Tracks and steps as files."""
 
 from array import array
 from collections.abc import Iterable
+from itertools import islice
 from math import nan
 
 import numpy as np
@@ -11,7 +12,12 @@ from ..estimates import Step
 from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable
 from ..files.text import PathLike
-from .track import COLUMNS, Track
+from ..recordings import export, read_reference
+from ..rotations import from_rpy
+from .track import COLUMNS, LATEST_TIME_S, Track
+from .truth import Truth
+
+EXPORT_FORMATS = ("tum", "gpx", "kml")
 
 _FORMATS = {
     "t": "%.6f",
@@ -41,9 +47,30 @@ def write_track(path: PathLike, chunks: Iterable[Track]) -> None:
 
 
 def read_track(path: PathLike) -> Track:
-    """Read a trajectory, ours or another program's: t with x,y or lat,lon, and any other column."""
+    """Read a table with our columns; of any other trajectory, the positions alone."""
     spellings = {name: _OTHER_HEADINGS.get(name, ()) for name in COLUMNS}
-    table = CsvTable(path, spellings, required=[("t", "x", "y"), ("t", "lat", "lon")])
+    try:
+        table = CsvTable(path, spellings, required=[("t", "x", "y"), ("t", "lat", "lon")])
+        is_in_seconds = all(abs(r.required_number("t")) < LATEST_TIME_S for r in islice(table, 1))
+    except InputError:
+        is_in_seconds = False
+    if is_in_seconds:
+        return _read_columns(table)
+    truth = Truth(read_reference(path))
+    names = ("t", "lat", "lon", "alt") if truth.geodetic else ("t", "x", "y", "z")
+    return Track.of_columns(dict(zip(names, truth.table().T, strict=True)))
+
+
+def export_track(path: PathLike, track: Track, kind: str) -> None:
+    """Write the track in one of `EXPORT_FORMATS`."""
+    if kind == "tum":
+        angles = np.nan_to_num(track.columns("roll", "pitch", "yaw")).tolist()
+        export.write_tum(path, track.t, track.position, np.array(list(map(from_rpy, angles))))
+    else:
+        (export.write_gpx if kind == "gpx" else export.write_kml)(path, track.t, track.geodetic)
+
+
+def _read_columns(table: CsvTable) -> Track:
     values, codes = array("d"), {"": 0}
     for row in table:
         values.append(row.required_number("t"))
@@ -53,7 +80,7 @@ def read_track(path: PathLike) -> Track:
     rows[np.isinf(rows)] = nan
     rows = rows[np.isfinite(rows[:, 0])]
     if not len(rows):
-        raise InputError(f"{path}: has no rows under its header")
+        raise InputError(f"{table.path}: has no rows under its header")
     source_sets = [tuple(label.split(_SOURCE_SEPARATOR)) if label else () for label in codes]
     return Track(rows, source_sets)
 

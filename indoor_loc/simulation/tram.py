@@ -31,7 +31,7 @@ def simulate(
     rng: Generator,
     *,
     duration: float = LAP_S,
-    heading: float = 0.5,
+    heading: float = -0.9,
     start_at_speed: bool = False,
     reverse: bool = False,
     tunnel: bool = True,

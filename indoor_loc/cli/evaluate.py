@@ -1,0 +1,52 @@
+"""`indoor_loc evaluate`."""
+
+import argparse
+import json
+from dataclasses import asdict
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation.drops import parse_span
+from ..evaluation.metrics import score
+from ..evaluation.text_table import score_table
+from ..evaluation.track_files import read_track
+from ..recordings import read_reference
+from .options import warn
+
+JSON_FORMAT = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("trajectory", metavar="TRAJECTORY", help="a CSV as `run` writes, or a TUM, GPX or KML file")
+    add("--reference", required=True, metavar="FILE", help="t,x,y or t,lat,lon, TUM, GPX or a bag")
+    add(
+        "--window",
+        action="append",
+        default=[],
+        metavar="FROM-TO",
+        help="score only these seconds, counted from the trajectory's first row; may be repeated",
+    )
+    add("--json", action="store_true", help="print the figures as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the horizontal errors of a trajectory."""
+    spans = [parse_span(text) for text in arguments.window]
+    track = read_track(arguments.trajectory)
+    truth = read_reference(arguments.reference, warn=warn)
+    windows = [(track.t[0] + start, track.t[0] + end) for start, end in spans]
+    try:
+        result = score(track, truth, windows or None)
+    except InputError as error:
+        raise InputError(f"{arguments.trajectory} against {arguments.reference}: {error}") from None
+    if arguments.json:
+        print(json.dumps({"format": JSON_FORMAT, **asdict(result)}, indent=2))
+        return
+    print(score_table("Error, m", {"horizontal": result}))
+    if result.outside:
+        print(f"\nNot scored: {result.outside} references that the track does not cover.")
+    if np.any(np.diff(track.t) < 0):
+        print("\nThe track's time jumps back; only the rows after that were scored.")

@@ -1,0 +1,28 @@
+"""The colours of the report and the plots."""
+
+from itertools import cycle
+
+BLUE, GREEN, ORANGE, PURPLE, TEAL = "#2563eb", "#16a34a", "#f08c1a", "#8b46d6", "#0d9488"
+PINK, BROWN, RED, GREY, INK = "#db3f9c", "#92652c", "#dc2626", "#94a3b8", "#1e293b"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, PINK, BROWN, TEAL, RED, INK, GREY)
+SMOOTHED_COLOUR = TEAL
+_SOURCE_COLOURS = {
+    "gnss": BLUE,
+    "gnss_velocity": BLUE,
+    "cell": BROWN,
+    "ble": PURPLE,
+    "wifi": GREEN,
+    "tdoa": PINK,
+    "pose": "#0891b2",
+    "dead reckoning": ORANGE,
+}
+
+
+def colour_of(source: str) -> str:
+    """A source has one colour throughout."""
+    return _SOURCE_COLOURS.get(source, "#64748b")
+
+
+def method_colours(names: list[str]) -> dict[str, str]:
+    """For the methods that the run is compared with."""
+    return dict(zip(names, cycle((PURPLE, BROWN, PINK, GREEN, RED, GREY, "#a3a31b", "#7dd3fc"))))

@@ -1,0 +1,117 @@
+"""From recordings on disk to the files that `run` leaves."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import InputError
+from ..parameters import Parameters
+from ..recordings import Recording, is_topic, open_recording, read_reference
+from ..site import Site
+from .drops import Drop
+from .journal import Journal
+from .outcome import Outcome, write_json
+from .output_folder import replacing_outputs
+from .progress import watched
+from .runner import Run
+from .track import Track
+from .track_files import export_track, write_steps, write_track
+from .truth import Truth
+
+_ON_FOOT = ("handheld", "thigh")
+
+
+@dataclass
+class Job:
+    """Everything that `indoor_loc run` is told."""
+
+    inputs: Sequence[str]
+    parameters: Parameters
+    site: Site
+    methods: Sequence[str] = ()
+    """If there are none, the `method` parameter decides."""
+    drops: Sequence[Drop] = ()
+    smooth: bool = False
+    reference: str | None = None
+    report: bool = True
+    exports: Iterable[str] = ()
+    other_tracks: Mapping[str, Track] = field(default_factory=dict)
+    """Made elsewhere, for the report to compare with."""
+    title: str = ""
+
+    def run(self, out: Path) -> list[Outcome]:
+        """Run each method and write its files."""
+        methods = dict.fromkeys(self.methods or [self.parameters["method"]])
+        runs = [self._prepared(method) for method in methods]
+        recording, truth = open_inputs(self.inputs, self.reference, self.parameters, self.site)
+        protected = [*self.inputs, *filter(None, (self.reference, self.parameters["site"]))]
+        with replacing_outputs(out, protected) as folder:
+            outcomes: list[Outcome] = []
+            for run in runs:
+                label = run.parameters["method"] if len(runs) > 1 else "Localizing"
+                run.process(watched(recording, label, lambda _: recording.progress, every=20))
+                notes = (recording.topics, dict(recording.skipped), list(recording.warnings))
+                outcomes.append(Outcome(run, list(self.inputs), *notes, truth))
+            if not any(run.span for run in runs) and set(recording.formats.values()) != {"wav"}:
+                raise InputError(self._why_empty(outcomes[0]))
+            for outcome in outcomes:
+                others = [other for other in outcomes if other is not outcome]
+                self._write(
+                    folder / ("" if outcome is outcomes[0] else outcome.method), outcome, others
+                )
+        return outcomes
+
+    def _prepared(self, method: str) -> Run:
+        parameters = self.parameters.updated({"method": method})
+        journal = Journal() if self.report else None
+        return Run(parameters, self.site, self.drops, self.smooth, journal)
+
+    def _write(self, folder: Path, outcome: Outcome, others: list[Outcome]) -> None:
+        run, summary = outcome.run, outcome.summary()
+        write_track(folder / "trajectory.csv", run.causal_rows.chunks())
+        if run.smoothed_rows is not None:
+            write_track(folder / "smoothed.csv", run.smoothed_rows.chunks())
+        if run.steps or run.parameters["profile"] in _ON_FOOT:
+            write_steps(folder / "steps.csv", run.steps)
+        for kind in self.exports:
+            for name, track in (("trajectory", run.causal), ("smoothed", run.smoothed)):
+                try:
+                    if track:
+                        export_track(folder / f"{name}.{kind}", track, kind)
+                except InputError as error:
+                    outcome.warnings.append(f"{name}.{kind} is not written: {error}")
+        if others:
+            summary["other_methods"] = {o.method: o.summary()["errors"] for o in others}
+        write_json(folder / "summary.json", summary)
+        if self.report:
+            from .report import write_report
+
+            tracks = {other.method: other.run.causal for other in others}
+            write_report(
+                folder / "report.html", outcome, tracks | dict(self.other_tracks), self.title
+            )
+
+    def _why_empty(self, outcome: Outcome) -> str:
+        causes = [
+            f"{name}: {count} × {reason}"
+            for name, health in outcome.health.items()
+            for reason, count in health.rejected.items()
+        ]
+        advice = "`indoor_loc inspect` shows what it holds"
+        return f"{', '.join(self.inputs)}: " + "; ".join([*outcome.warnings, *causes, advice])
+
+
+def open_inputs(
+    inputs: Sequence[str], reference: str | None, parameters: Parameters, site: Site
+) -> tuple[Recording, Truth | None]:
+    """The recording, and the references in the file or topic that the user has named."""
+    if reference is None:
+        return open_recording(inputs, parameters, site), None
+    warnings: list[str] = []
+    truth = Truth(read_reference(reference, inputs, parameters, warnings.append))
+    if is_topic(reference):
+        # So that no source is read from it.
+        parameters = parameters.updated({"reference.topic": reference})
+    recording = open_recording(inputs, parameters, site)
+    recording.warnings.extend(text for text in warnings if text not in recording.warnings)
+    return recording, truth

@@ -1,0 +1,99 @@
+"""What each source said, and what the filter made of it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...measurements import SOURCES
+from ...parameters import DECLARED
+from ...recordings.formats import format_of
+from ...recordings.reading import Input
+from ..colours import GREY, INK, PALETTE, RED, colour_of
+from .charts import Chart, Series, dots, line, sampled, spans
+from .subject import Subject
+
+_TIMELINE_RESOLUTION = 2000
+
+
+def source_charts(subject: Subject) -> Iterator[Chart]:
+    """The timeline, then the innovations and the gain of each sensor."""
+    yield _timeline(subject)
+    for source, updates in subject.updates.items():
+        if source not in SOURCES:
+            continue
+        name, colour, t = subject.outcome.name_of(source), colour_of(source), updates["t"]
+        used, innovation = updates["reason"] == 0, updates["innovation"]
+        expected = np.isfinite(updates["innovation_sigma"])
+        series = [
+            dots("used", colour, t[used], innovation[used]),
+            sampled("expected", INK, t[expected], updates["innovation_sigma"][expected]),
+            dots("rejected", RED, t[~used], innovation[~used]),
+        ]
+        note = "How far each measurement was from the prediction."
+        yield Chart(f"{name}: innovation", _unit_of(source), series, note, from_zero=True)
+        gain = [dots("gain", colour, t[used], updates["gain"][used])]
+        note = "At 0 the prediction prevails, at 1 the measurement."
+        yield Chart(f"{name}: gain", "", gain, note, from_zero=True)
+
+
+def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
+    """The correlation with each beacon's code, in the first cycle that a WAV input holds."""
+    if "tdoa" not in subject.updates:
+        return
+    from ...recordings.wav import first_correlations
+
+    paths = (path for path in map(Path, subject.outcome.inputs) if path.is_file())
+    sounds = (
+        Input(p, subject.run.parameters, subject.site) for p in paths if format_of(p) == "wav"
+    )
+    cycle = next(filter(None, map(first_correlations, sounds)), None)
+    if cycle is None:
+        return
+    delay_ms = 1000 * cycle.delay_s
+    series = [
+        line(f"beacon {beacon}", PALETTE[row % len(PALETTE)], delay_ms, cycle.magnitude[row])
+        for row, beacon in enumerate(cycle.ids)
+    ]
+    heard = np.flatnonzero(np.isfinite(cycle.arrival_s))
+    heights = [np.interp(cycle.arrival_s[i], cycle.delay_s, cycle.magnitude[i]) for i in heard]
+    series.append(dots("arrival taken", INK, 1000 * cycle.arrival_s[heard], heights))
+    yield Chart(
+        f"Correlations of one cycle under {cycle.unit}",
+        "",
+        series,
+        "With each slot taken off, the peaks differ by flight time. Later ones are echoes.",
+        x_label="delay, ms",
+        from_zero=True,
+        wide=True,
+    )
+
+
+def _unit_of(source: str) -> str:
+    sigma = DECLARED.get(f"{source}.sigma")
+    return sigma.unit if sigma else ""
+
+
+def _timeline(subject: Subject) -> Chart:
+    join = subject.duration / _TIMELINE_RESOLUTION
+    lanes = ["track held by"]
+    series: list[Series] = []
+    for holder in dict.fromkeys(name for name, _, _ in subject.stretches):
+        rows = np.array([(a, b + 1) for name, a, b in subject.stretches if name == holder])
+        starts, ends = subject.t[rows.clip(max=len(subject.t) - 1).T]
+        series.append(spans(holder, colour_of(holder), 0, starts, ends, join))
+    dropper = subject.run.dropper
+    for source in dict.fromkeys([*subject.updates, *dropper.counts]):
+        lane = len(lanes)
+        lanes.append(subject.outcome.name_of(source))
+        if windows := sorted(dropper.windows_of(source)):
+            starts, ends = np.clip(np.array(windows) - subject.start, 0, subject.duration).T
+            series.append(spans("dropped", GREY + "55", lane, starts, ends, 0))
+        if (updates := subject.updates.get(source)) is not None:
+            used, rejected = (updates["t"][(updates["reason"] > 0) == kind] for kind in (0, 1))
+            # An update that stands for many messages covers the time since the one before.
+            covered_s = 1.5 if np.median(updates["count"]) > 1 else 0.25
+            series.append(spans("", colour_of(source), lane, used, used, max(join, covered_s)))
+            series.append(spans("rejected", RED, lane, rejected, rejected, join))
+    note = "A mark for each measurement or constraint that was used, and a red one if rejected."
+    return Chart("Timeline", "", series, note, lanes=lanes, wide=True)

@@ -1,0 +1,105 @@
+"""The facts of a run that several parts of the report need. Times count from its first row."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...measurements import SOURCES
+from ...rotations import Array
+from ..journal import Journal
+from ..metrics import Errors, Window, ellipse_axes, errors
+from ..outcome import Outcome
+from ..track import Track
+
+DEAD_RECKONING = "dead reckoning"
+_SHORTEST_STRETCH_S = 3.0
+
+
+class Subject:
+    """An outcome, seen as the report shows it."""
+
+    def __init__(self, outcome: Outcome, other_tracks: Mapping[str, Track]) -> None:
+        self.outcome, self.run = outcome, outcome.run
+        self.other_tracks = {name: t.last_pass() for name, t in other_tracks.items() if t}
+        self.track = self.run.causal.last_pass()
+        self.start = float(self.track.t[0]) if self.track else 0.0
+        self.t = self.track.t - self.start
+        self.journal = self.run.journal or Journal()
+        self.site = self.run.localizer.site
+
+    @property
+    def duration(self) -> float:
+        """Of the track."""
+        return float(self.t[-1]) if self.track else 0.0
+
+    @cached_property
+    def is_placed(self) -> np.ndarray:
+        """Which rows belong on the map: all but those before the first fix."""
+        return self.track.t >= (self.track.first_fix_time or -np.inf)
+
+    @cached_property
+    def bound(self) -> Array:
+        """The long half axis of each row's 95 % ellipse."""
+        return ellipse_axes(self.track.covariance)[0]
+
+    @cached_property
+    def holders(self) -> np.ndarray:
+        """The strongest source that holds each row."""
+        return np.array([names[0] if names else DEAD_RECKONING for names in self.track.sources])
+
+    @cached_property
+    def stretches(self) -> list[tuple[str, int, int]]:
+        """Each run of rows with one holder: its name, and its first and last row."""
+        firsts = np.flatnonzero(self.holders[1:] != self.holders[:-1]) + 1
+        edges = zip([0, *firsts], [*(firsts - 1), len(self.t) - 1], strict=True)
+        return [(str(self.holders[first]), first, last) for first, last in edges if last >= 0]
+
+    @cached_property
+    def outages(self) -> list[Window]:
+        """The longer stretches of dead reckoning after the first fix."""
+        return [
+            (float(self.t[first]), float(self.t[last]))
+            for holder, first, last in self.stretches[1:]
+            if holder == DEAD_RECKONING and self.t[last] - self.t[first] >= _SHORTEST_STRETCH_S
+        ]
+
+    @cached_property
+    def updates(self) -> dict[str, np.ndarray]:
+        """The journal's updates, in time order: the sensors', then the constraints'."""
+        found = self.journal.updates()
+        updates = {}
+        for name in [*(s for s in SOURCES if s in found), *(s for s in found if s not in SOURCES)]:
+            rows = found[name][np.argsort(found[name]["t"], kind="stable")]
+            rows["t"] -= self.start
+            # One with an absurd stamp is in the counts, but has no place on a time axis.
+            rows = rows[(rows["t"] > -60) & (rows["t"] < self.duration + 60)]
+            if len(rows):
+                updates[name] = rows
+        return updates
+
+    @property
+    def errors(self) -> Errors | None:
+        """Of the causal track, from its first fix on."""
+        found = self.outcome.errors
+        return found.get("causal_after_first_fix") or found.get("causal")
+
+    @cached_property
+    def other_errors(self) -> dict[str, Errors]:
+        """Of the other tracks, over the same times as `errors`."""
+        found = {}
+        if self.errors:
+            for name, track in self.other_tracks.items():
+                with suppress(InputError):  # A method may give nothing that can be compared.
+                    found[name] = errors(track, self.outcome.truth, [(self.errors.t[0], np.inf)])
+        return {name: other for name, other in found.items() if len(other.t)}
+
+    @cached_property
+    def distance(self) -> float:
+        """How far the platform went. Speed is used, since jumps between fixes are no travel."""
+        if self.run.steps:
+            return sum(step.length for step in self.run.steps)
+        track = self.run.smoothed or self.track
+        return float(np.nansum(np.hypot(*track.velocity[1:, :2].T) * np.diff(track.t).clip(0, 100)))

@@ -1,0 +1,98 @@
+"""The figures and the tables of the page."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..outcome import ERROR_LABELS
+from ..text_table import SCORE_HEADINGS, score_cells
+from .markup import Html, table, tag
+from .subject import DEAD_RECKONING, Subject
+from .wording import duration, length, percent
+
+
+def headline_figures(subject: Subject) -> Iterator[Html]:
+    """The few numbers that sum the run up."""
+    if not subject.track:
+        return
+    if subject.errors:
+        score = subject.errors.score()
+        is_reference = subject.outcome.scored_against == "reference"
+        label = "RMS error" if is_reference else "RMS from withheld fixes"
+        yield _figure(label, length(score.rms), f"mean {length(score.mean)}")
+        yield _figure("95th percentile", length(score.p95), f"maximum {length(score.max)}")
+        if score.inside_95 is not None:
+            nees = f"NEES {score.mean_nees:.3g}, ideally 2"
+            yield _figure("Inside the 95 % ellipse", percent(score.inside_95), nees)
+    else:
+        bound = subject.bound[subject.is_placed]
+        yield _figure(
+            "Claimed 95 % bound", length(np.median(bound)), f"at most {length(bound.max())}"
+        )
+    for key, label in (("causal_in_drops", "RMS in the drops"), ("smoothed", "RMS smoothed")):
+        if found := subject.outcome.errors.get(key):
+            score = found.score()
+            yield _figure(label, length(score.rms), f"maximum {length(score.max)}")
+    steps = f"{len(subject.run.steps)} steps, " if subject.run.steps else "in "
+    yield _figure("Travelled", length(subject.distance), steps + duration(subject.duration))
+    holders = sorted(set(subject.holders.tolist()) - {DEAD_RECKONING})
+    if holders:
+        share = float(np.mean(subject.holders != DEAD_RECKONING))
+        yield _figure("Held by a fix", percent(share), f"of the time, by {', '.join(holders)}")
+
+
+def error_table(subject: Subject) -> Iterator[Html]:
+    """As in summary.json."""
+    if found := subject.outcome.errors:
+        rows = [[ERROR_LABELS[key], *score_cells(e.score())] for key, e in found.items()]
+        yield table(("Horizontal error, m", *SCORE_HEADINGS), rows)
+
+
+def method_table(subject: Subject) -> Iterator[Html]:
+    """The causal tracks, best first."""
+    if subject.errors and subject.other_errors:
+        tracks = {subject.outcome.method: subject.errors, **subject.other_errors}
+        scores = sorted(((e.score(), name) for name, e in tracks.items()), key=lambda s: s[0].rms)
+        rows = [[name, *score_cells(score)] for score, name in scores]
+        yield table(("Causal error, m", *SCORE_HEADINGS), rows)
+
+
+def source_table(subject: Subject) -> Iterator[Html]:
+    """What became of every message."""
+    outcome = subject.outcome
+    rows = [
+        [
+            source.replace("_", " ")
+            + (f" ({topic})" if (topic := outcome.topics.get(source)) else ""),
+            *map(str, (health.used, health.rejected.total(), subject.run.dropper.counts[source])),
+            ", ".join(f"{reason}: {count}" for reason, count in health.rejected.most_common()),
+        ]
+        for source, health in outcome.health.items()
+    ]
+    rows += [["unread", "", str(count), "", reason] for reason, count in outcome.skipped.items()]
+    if rows:
+        yield table(("Source", "used", "rejected", "dropped", "reasons"), rows, "numbers reasons")
+
+
+def settings(subject: Subject) -> Iterator[Html]:
+    """What it takes to repeat the run."""
+    parameters, datum = subject.run.parameters, subject.run.localizer.datum
+    rows = [["input", name] for name in subject.outcome.inputs]
+    rows += [[name, str(value)] for name, value in parameters.given.items()]
+    rows += [["drop", str(drop)] for drop in subject.run.dropper.drops]
+    if datum:
+        place = f"{datum.latitude:.8f}°, {datum.longitude:.8f}°, {datum.altitude:.2f} m"
+        rows.append(["map origin", f"{place}, yaw {datum.yaw:g} rad"])
+    rows.append(["0 s in this report", f"t = {subject.start:.3f}"])
+    yield table(("Given", ""), rows, "names")
+    defaults = [
+        [name, str(value)]
+        for name, value in sorted(parameters.items())
+        if value is not None and name not in parameters.given
+    ]
+    title = tag("summary", f"The {len(defaults)} parameters left at their defaults")
+    yield tag("details", title, table(("Parameter", "Value"), defaults, "names"), class_="wide")
+
+
+def _figure(label: str, value: str, detail: str) -> Html:
+    return tag("div", tag("dt", label), tag("dd", value), tag("dd", detail), class_="card")

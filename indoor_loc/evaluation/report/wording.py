@@ -1,0 +1,34 @@
+"""Numbers as a person would say them."""
+
+_UNBREAKABLE_SPACE = "\xa0"
+
+
+def length(metres: float) -> str:
+    """Such as 4.2 cm, 1.35 m or 12.4 km."""
+    factor, unit = (100, "cm") if metres < 0.1 else (1, "m") if metres < 1000 else (1e-3, "km")
+    value = metres * factor
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}{_UNBREAKABLE_SPACE}{unit}"
+
+
+def seconds(value: float) -> str:
+    """Whole seconds, but for the first few."""
+    return f"{max(0.0, round(value, 1 if value < 10 else 0)):.10g} s"
+
+
+def duration(value: float) -> str:
+    """Such as 45 s, 3 min 20 s or 2 h 5 min."""
+    minutes, rest = divmod(round(value), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min" + (f" {rest} s" if rest else "") if minutes else seconds(value)
+
+
+def percent(share: float) -> str:
+    """Never rounded up to all."""
+    return f"{100 * share if share == 1 else min(100 * share, 99.0):.0f}{_UNBREAKABLE_SPACE}%"
+
+
+def times(count: int) -> str:
+    """Once, twice or n times."""
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")

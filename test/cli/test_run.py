@@ -1,0 +1,202 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+
+import gpxpy
+import numpy as np
+import pytest
+from support.command_line import CHECKOUT, COMMAND, indoor_loc, rows_of, summary_of, write_fixes
+
+from indoor_loc.cli.main import COMMANDS
+
+CONTRACT = "t,x,y,z,yaw,vx,vy,vz,lat,lon,alt,cov_xx,cov_xy,cov_yy"
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    path = tmp_path_factory.mktemp("simulated") / "ride"
+    indoor_loc("simulate", "tram", "--out", path, "--set", "duration:=40", "--set", "imu_rate:=50")
+    return path
+
+
+@pytest.fixture
+def fixes(tmp_path):
+    return write_fixes(tmp_path / "fixes.csv", range(1000, 1030))
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+def test_help_lists_every_command_without_loading_numpy():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True, cwd=CHECKOUT)
+    assert all(name in result.stdout for name in COMMANDS)
+    assert "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_help(name):
+    with pytest.raises(SystemExit, match="0"):
+        indoor_loc(name, "--help")
+
+
+def test_a_bag_gives_the_track_the_summary_and_the_report(bag, out):
+    result = indoor_loc("run", bag, "--out", out, "--smooth", "--drop", "gnss:25-35")
+    causal, smoothed = rows_of(out / "trajectory.csv"), rows_of(out / "smoothed.csv")
+    assert ",".join(causal[0]).startswith(CONTRACT)
+    assert [row["t"] for row in causal] == [row["t"] for row in smoothed]
+    assert (len(causal), causal[1]["t"], causal[-1]["sources"]) == (
+        801,
+        "1750000000.050000",
+        "gnss",
+    )
+    summary = summary_of(out)
+    assert summary["sources"]["gnss"] == {"used": 31, "rejected": 0, "reasons": {}, "dropped": 10}
+    assert summary["errors"]["smoothed"]["rms"] < 4
+    assert summary["errors"]["causal_in_drops"]["count"] == 100
+    assert summary["parameters"]["frequency"] == 20
+    assert "causal, in the drops" in result.stdout
+    assert {p.name for p in out.glob("[!.]*")} == {
+        *("trajectory.csv", "smoothed.csv", "summary.json", "report.html")
+    }
+
+
+def test_evaluate_agrees_with_the_summary(bag, out):
+    config = bag.with_name("ride.yaml")
+    indoor_loc(
+        "run",
+        bag,
+        "--out",
+        out,
+        "--config",
+        config,
+        "--reference",
+        "/reference/pose",
+        "--no-report",
+    )
+    evaluate = ("evaluate", out / "trajectory.csv", "--reference", bag, "--json")
+    figures = json.loads(indoor_loc(*evaluate).stdout)
+    assert figures == pytest.approx({"format": 1, **summary_of(out)["errors"]["causal"]}, abs=1e-4)
+    assert json.loads(indoor_loc(*evaluate, "--window", "10-20").stdout)["count"] == 100
+
+
+def test_evaluate_takes_other_programs_tracks(tmp_path):
+    (tmp_path / "track.tum").write_text("0 0 0 0 0 0 0 1\n10 10 0 0 0 0 0 1\n")
+    (tmp_path / "truth.csv").write_text("t,x,y\n2,2,3\n4,4,-3\n20,0,0\n")
+    result = indoor_loc("evaluate", tmp_path / "track.tum", "--reference", tmp_path / "truth.csv")
+    assert result.stdout.splitlines()[1].split()[1:] == ["3.00"] * 6 + ["-", "-", "2"]
+    assert "Not scored: 1" in result.stdout
+
+
+def test_a_reference_on_another_clock(fixes, out, tmp_path):
+    truth = write_fixes(tmp_path / "truth.csv", range(10))
+    result = indoor_loc("run", fixes, "--out", out, "--reference", truth)
+    assert "times do not overlap" in result.stderr
+    result = indoor_loc("evaluate", out / "trajectory.csv", "--reference", truth, status=2)
+    assert "truth.csv: the times do not overlap" in result.stderr
+
+
+def test_with_no_reference_the_withheld_fixes_serve(fixes, out):
+    indoor_loc("run", fixes, "--out", out, "--profile", "tag", "--drop", "gnss:20-")
+    summary = summary_of(out)
+    assert (summary["scored_against"], summary["errors"]["causal"]["count"]) == (
+        "withheld fixes",
+        10,
+    )
+    assert summary["errors"]["causal"]["max"] < 3
+
+
+def test_without_a_datum_latitude_and_longitude_are_empty(tmp_path, out):
+    lines = "".join(f"{t / 50},0,0,9.81,0,0,0\n" for t in range(1, 200))
+    (tmp_path / "imu.csv").write_text(f"t,ax,ay,az,gx,gy,gz\n{lines}")
+    result = indoor_loc(
+        "run", tmp_path / "imu.csv", "--out", out, "--profile", "handheld", "--export", "gpx"
+    )
+    last = rows_of(out / "trajectory.csv")[-1]
+    assert (last["lat"], last["lon"], last["alt"], last["sources"]) == ("", "", "", "")
+    assert (out / "steps.csv").read_text() == "t,length,heading\n"
+    assert "trajectory.gpx is not written" in result.stderr
+
+
+def test_a_second_run_leaves_nothing_stale_and_keeps_the_users_files(fixes, out):
+    indoor_loc("run", fixes, "--out", out, "--smooth", "--export", "kml")
+    (out / "notes.txt").write_text("mine")
+    indoor_loc("run", fixes, "--out", out, "--no-report")
+    assert {p.name for p in out.glob("[!.]*")} == {"trajectory.csv", "summary.json", "notes.txt"}
+
+
+def test_exports_hold_the_same_track(fixes, out):
+    indoor_loc("run", fixes, "--out", out, "--export", "tum", "--no-report")
+    indoor_loc("export", out / "trajectory.csv", "--out", out / "track.gpx")
+    last = rows_of(out / "trajectory.csv")[-1]
+    t, x, y, _, _, _, qz, qw = np.loadtxt(out / "trajectory.tum")[-1]
+    expected = [float(last[name]) for name in ("t", "x", "y", "yaw")]
+    assert [t, x, y, 2 * np.arctan2(qz, qw)] == pytest.approx(expected, abs=1e-3)
+    point = gpxpy.parse((out / "track.gpx").read_text()).tracks[0].segments[0].points[-1]
+    assert point.latitude == pytest.approx(float(last["lat"]), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["-p", "frequncy:=5"], "frequency"),
+        (["--profile", "boat"], "one of vehicle"),
+        (["--method", "../magic"], "magic"),
+        (["--drop", "gnss"], "SOURCE:FROM-TO"),
+        (["--site", "absent.yaml"], "absent.yaml"),
+        (["--reference", "absent.csv"], "absent.csv"),
+        (["--drop", "gnss:0-"], "no measurement gave a position"),
+    ],
+)
+def test_bad_input_gets_a_message_and_leaves_no_folder(fixes, out, options, message):
+    assert message in indoor_loc("run", fixes, "--out", out, *options, status=2).stderr
+    assert not out.exists()
+
+
+def test_a_file_where_the_folder_should_be(fixes):
+    assert "cannot be written" in indoor_loc("run", fixes, "--out", fixes, status=2).stderr
+
+
+@pytest.mark.parametrize("option", ["tunel:=false", "tunnel:=7", "duration:=.nan", "duration"])
+def test_a_bad_scenario_option_is_named(out, option):
+    assert option in indoor_loc("simulate", "tram", "--out", out, "--set", option, status=2).stderr
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_run_with_no_traceback_and_no_files(tmp_path, out, signal_number):
+    long = write_fixes(tmp_path / "long.csv", range(1000, 1_000_000, 200), speed=0)
+    process = subprocess.Popen(
+        [*COMMAND, "run", long, "--out", out], stderr=subprocess.PIPE, cwd=CHECKOUT
+    )
+    while not any(out.glob(".*.partial")) and process.poll() is None:
+        time.sleep(0.05)
+    time.sleep(0.2)
+    process.send_signal(signal_number)
+    assert b"Traceback" not in process.communicate()[1]
+    assert (process.returncode, out.exists()) == (128 + signal_number, False)
+
+
+def test_a_terminal_gets_a_progress_bar(fixes, out):
+    ours, theirs = pty.openpty()
+    command = [*COMMAND, "run", fixes, "--out", out, "--no-report"]
+    subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, check=True, cwd=CHECKOUT)
+    os.close(theirs)
+    assert b"Localizing" in os.read(ours, 4096)
+    os.close(ours)
+    assert indoor_loc(*command[3:]).stderr == ""
+
+
+def test_the_demo_can_be_run_twice(out):
+    for duration in (30, 20):
+        indoor_loc("demo", "--out", out, "--set", f"duration:={duration}")
+    summary = summary_of(out)
+    assert summary["end"] - summary["start"] == 20
+    assert summary["inputs"] == [str(out / "recording" / "tram")]
+    assert summary["errors"]["causal"]["rms"] < 5
+    assert "Error over time" in (out / "report.html").read_text()
