@@ -55,7 +55,7 @@ class Run:
         self.dropper = Dropper(drops)
         self.journal = journal
         self.causal_rows = TrackStore()
-        self.smoothed_rows = TrackStore() if smooth else None
+        self.smoothed_rows = TrackStore() if self.localizer.smooths else None
         self.steps: list[Step] = []
         self.references = Truth()
         """Those among the records."""

@@ -102,6 +102,11 @@ class Localizer:
         return self._context.datum
 
     @property
+    def smooths(self) -> bool:
+        """Whether `smoothed` can be called."""
+        return self._smoother is not None
+
+    @property
     def health(self) -> dict[str, SourceHealth]:
         """Counts of used and rejected measurements per source; complete after `finish`."""
         return self._ledger.health
@@ -221,7 +226,7 @@ class Localizer:
             estimate.datum = self._context.datum
         elif self._has_own_frame:
             estimate.covariance[(0, 1), (0, 1)] += UNPLACED_SIGMA_M**2
-        self._odometer.follow(self._flattened(estimate), turned)
+        self._odometer.follow(self._flattened(estimate), turned, timeline.engine.odom_speed)
         return estimate
 
     def _flattened(self, estimate: Estimate) -> Estimate:

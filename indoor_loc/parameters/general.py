@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .declaration import Parameter, noise
+from .methods import METHODS
 
 PROFILES = ("vehicle", "robot", "wheelchair", "handheld", "thigh", "tag")
 
@@ -60,7 +61,7 @@ def source_parameters(
 PARAMETERS = (
     Parameter("profile", "text", "vehicle", "The platform; sets the defaults.", choices=PROFILES),
     Parameter("site", "text", None, "Path of the site file."),
-    Parameter("method", "text", "default", "The estimator: default, or a published method."),
+    Parameter("method", "text", "default", "Ours, or a published method.", choices=METHODS),
     Parameter("frequency", "real", 20.0, "Rate of the output.", "Hz", (0.01, 1000)),
     Parameter(
         "height",
