@@ -45,7 +45,7 @@ class RangeDifferences:
         signs = np.zeros((len(rows), len(heard)))
         for row, (beacon, reference) in enumerate(ends):
             signs[row, heard.index(beacon)], signs[row, heard.index(reference)] = 1.0, -1.0
-        variances = np.square([row.stddev * speed if row.stddev else sigma for row in rows])
+        variances = np.square([_sigma_m(row, speed, sigma) for row in rows])
         shared = np.where(signs != 0, variances[:, None] / 2, np.inf).min(axis=0)
         covariance = (signs * shared) @ signs.T
         np.fill_diagonal(covariance, variances)
@@ -107,6 +107,12 @@ class RangeDifferences:
         rays = position - self.anchors
         distances = np.maximum(np.sqrt((rays * rays).sum(axis=1)), _NEAREST_M)
         return distances, rays / distances[:, None]
+
+
+def _sigma_m(reading: TdoaReading, speed: float, default: float) -> float:
+    """Zero, a negative value and NaN all mean that the driver does not know."""
+    given = (reading.stddev or 0.0) * speed
+    return min(max(given, 1e-5), 1e3) if given > 0 else default
 
 
 def _independent(readings: Iterable[TdoaReading]) -> list[TdoaReading]:

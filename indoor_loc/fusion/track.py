@@ -203,6 +203,11 @@ class Track(Forkable):
         self.outbox += (Notice(topic, text),)
 
     @property
+    def pivot(self) -> Vector:
+        """The point in `base_link` whose place is best known, about which a heading may swing."""
+        return self.context.lever(next(iter(self.holds.at(self.t)), "gnss"))
+
+    @property
     def position_variance(self) -> float:
         """Summed over x and y."""
         covariance = self.kalman.covariance

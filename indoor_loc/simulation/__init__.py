@@ -13,6 +13,7 @@ from .scenario import Simulation
 SCENARIOS = {
     "tram": "a tram ride with stops, curves and a tunnel",
     "robot": "a skid-steer robot that patrols a yard and turns on the spot",
+    "corridor": "a walker with a thigh-worn IMU passes three ultrasonic units",
 }
 """Each is the module of that name here, with `simulate(rng, *, OPTION=DEFAULT, ...)`."""
 

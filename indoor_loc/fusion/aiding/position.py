@@ -57,8 +57,12 @@ class PositionAiding(Aiding):
             self._recover(track, source, residual, sigma)
             update = track.fuse(source, *linearize(), gate, "position")
         if not update.rejection:
-            self._used, self._used_t, self._streak = self._used + 1, track.t, 0
+            self.note_used(track)
         return update
+
+    def note_used(self, track: Track) -> None:
+        """A fix has passed the gate, which ends a run of rejected ones."""
+        self._used, self._used_t, self._streak = self._used + 1, track.t, 0
 
     def _is_overconfident(self, update: Update, sigma: float) -> bool:
         """A near miss by a fix that is sharper than the prediction is the prediction's fault."""

@@ -2,26 +2,27 @@
 
 from math import hypot, inf, sqrt
 
-import numpy as np
 from scipy.special import chdtri
 
 from ...estimates import Update
-from ...measurements import TdoaSet
+from ...measurements import TdoaReading, TdoaSet
 from ...rotations import Array
-from ..context import Context
-from ..hyperbolic import Solution, gauss_newton, hyperbolic_fix, is_mirrored, spare
+from ..hyperbolic import Solution
+from ..motion.manoeuvring import Manoeuvring
 from ..range_differences import RangeDifferences
 from ..track import Track
-from .position import Linearized, PositionAiding
+from .position import PositionAiding
+from .tdoa_model import Listener, horizontal_sigma
 
 RADIO_SPEED_M_S = 1e5
 RADIO_SIGMA_M = 0.15
-NARROW_PRIOR_M = 0.15
-"""Within this the surfaces are flat enough to need no search for the best place to start from."""
-FALSE_ALARM = 1e-4
+MAX_FIX_SIGMA_M = 2.0
+"""A vaguer fix is too bent to be described by an ellipse."""
+SHARP_M = 0.05
 SMALL_JUMP_M = 0.3
 """An echo's mirror image is further off than this, so a nearer fix is simply right."""
-MAX_FIRST_SIGMA_M = 1.0
+MAX_JUMPS = 8
+"""So many in quick succession show that the heading or the speed is wrong too."""
 ARRIVAL_GAP_S = 1.0
 ARRIVAL_STREAK = 3
 FRESH_HEIGHT_SIGMA_M = 1.0
@@ -42,99 +43,79 @@ class TimeDifferences(PositionAiding):
         super().__init__()
         self._anchor_scale = 1.0
         self._has_height = False
+        self._jumps = 0.0
         self._suspect = (-1, 0)
         """The beacon that was last left out, and how often in a row."""
 
     def apply(self, track: Track, table: TdoaSet) -> None:
-        differences = self._differences(track, table)
-        if differences is None:
+        readings = _of_known_beacons(track, table)
+        if not readings:
             return
-        height = _known_height(track.context)
-        update = self._fuse(track, differences) if self._is_ready(track, height) else None
-        if update is None or update.rejection:
-            update = self._resolve(track, differences, height, update)
+        listener = Listener(track)
+        differences = self._differences(track, readings).moving(listener.velocity)
+        is_placed = track.anchored and (self._has_height or listener.height is not None)
+        update = self._fuse(track, differences) if is_placed else None
+        if update and not update.rejection:
+            self._suspect, self._jumps = (-1, 0), max(self._jumps - 0.5, 0.0)
         else:
-            self._suspect = (-1, 0)
-        track.report(update)
+            update = self._resolve(track, differences, update) or update
+        track.report(update or Update(track.t, "tdoa", "no first fix yet"))
 
-    def _is_ready(self, track: Track, height: float | None) -> bool:
-        return track.anchored and (self._has_height or height is not None)
-
-    def _differences(self, track: Track, table: TdoaSet) -> RangeDifferences | None:
-        """The readings of known beacons, for a receiver that moves as the track does."""
-        context = track.context
-        ultrasound, settings = context.site.ultrasound, context.parameters
-        beacons = ultrasound.beacons if ultrasound else {}
-        known = [
-            r for r in table.readings if r.id != r.ref_id and {r.id, r.ref_id} <= beacons.keys()
-        ]
-        strangers = {n for r in table.readings for n in (r.id, r.ref_id)} - beacons.keys()
-        if strangers:
-            track.warn(
-                "tdoa beacon",
-                f"tdoa names beacon {min(strangers)}, which the site lacks, so it is not used. Give "
-                "a site file with every beacon under `ultrasound`.",
-            )
-        if not known or ultrasound is None:
-            track.report(Update(track.t, "tdoa", "unknown beacon" if strangers else "empty"))
-            return None
-        if strangers:
-            count = sum(r.id in strangers or r.ref_id in strangers for r in table.readings)
-            track.report(Update(track.t, "tdoa", "single readings: unknown beacon", count))
+    def _differences(self, track: Track, readings: list[TdoaReading]) -> RangeDifferences:
+        ultrasound, settings = track.context.site.ultrasound, track.context.parameters
+        assert ultrasound is not None
         is_radio = ultrasound.speed > RADIO_SPEED_M_S and "tdoa.sigma" not in settings.given
         sigma = RADIO_SIGMA_M if is_radio else settings["tdoa.sigma"]
         anchor_sigma = settings["tdoa.anchor_sigma"] * self._anchor_scale
-        differences = RangeDifferences.of(known, beacons, ultrasound.speed, sigma, anchor_sigma)
-        if not differences.ages.any():
-            return differences
-        return differences.moving(np.array(track.motion.point_velocity(context.lever("tdoa"))[0]))
+        return RangeDifferences.of(
+            readings, ultrasound.beacons, ultrasound.speed, sigma, anchor_sigma
+        )
 
     def _fuse(self, track: Track, differences: RangeDifferences) -> Update:
-        point = _most_probable(track, differences)
+        listener = Listener(track)
+        point = listener.most_probable(differences)
+        fix = listener.fix_near(differences, point.position)
         # The gate is meant for two rows; each further one adds to what is normal.
         gate = sqrt(track.context.parameters["tdoa.gate"] ** 2 + max(len(differences) - 2, 0))
-        fix = hyperbolic_fix(
-            _as_known(track, differences, point.position),
-            _known_height(track.context),
-            near=point.position,
-        )
-        update = track.fuse("tdoa", *_linearized(track, differences, point), gate, "position")
-        if fix and _spread_m(fix) < MAX_FIRST_SIGMA_M:
+        update = track.fuse("tdoa", *listener.linearized(differences, point), gate, "position")
+        if update.rejection:
+            return update
+        self.note_used(track)
+        if fix and horizontal_sigma(fix) < MAX_FIX_SIGMA_M:
             update.position = tuple(fix.position.tolist())
-        if not update.rejection:
-            self._used, self._used_t, self._streak = self._used + 1, track.t, 0
-            if fix and (freedom := spare(differences, _known_height(track.context))):
-                self._learn(fix.cost / freedom)
+        if fix and listener.spare(differences):
+            self._learn(fix.cost / listener.spare(differences))
+        if isinstance(track.motion, Manoeuvring) and track.position_variance < SHARP_M**2:
+            track.motion.sharpen()
         return update
 
     def _resolve(
-        self, track: Track, whole: RangeDifferences, height: float | None, failed: Update | None
-    ) -> Update:
+        self, track: Track, whole: RangeDifferences, failed: Update | None
+    ) -> Update | None:
         """Deal with a set that failed the gate, or that has no track to be compared with."""
-        fix = _consistent_fix(track, whole, height)
-        if fix and (spare(whole, height) > 0 or failed is None):
-            return self._follow(track, whole, fix, failed)
-        if failed and (update := self._fuse_without_one(track, whole)):
+        listener = Listener(track)
+        fix = listener.consistent_fix(whole)
+        is_checked = fix is not None and listener.spare(whole) > 0
+        if failed and not is_checked and (update := self._fuse_without_one(track, whole)):
             return update
         if fix:
             return self._follow(track, whole, fix, failed)
-        if spare(whole, height) > 0:
+        if listener.spare(whole) > 0:
             self._learn(inf)
-            parts = [whole.without(beacon) for beacon in set(whole.ids)]
-            fixes = [(part, _consistent_fix(track, part, height)) for part in parts]
-            checked = [(part, fix) for part, fix in fixes if fix and spare(part, height) > 0]
-            if checked:
-                return self._follow(track, *min(checked, key=lambda pair: pair[1].cost), failed)
-        return failed or Update(track.t, "tdoa", "no first fix yet")
+        parts = [whole.without(beacon) for beacon in sorted(set(whole.ids))]
+        fixes = [(p, listener.consistent_fix(p)) for p in parts if listener.spare(p) > 0]
+        checked = [(part, fix) for part, fix in fixes if fix]
+        if not checked:
+            return None
+        return self._follow(track, *min(checked, key=lambda pair: pair[1].cost), failed)
 
     def _fuse_without_one(self, track: Track, whole: RangeDifferences) -> Update | None:
+        listener = Listener(track)
         parts = {beacon: whole.without(beacon) for beacon in sorted(set(whole.ids))}
-        costs = {n: _most_probable(track, part).cost for n, part in parts.items() if len(part)}
-        if not costs:
-            return None
-        beacon = min(costs, key=costs.__getitem__)
+        costs = {n: listener.most_probable(part).cost for n, part in parts.items() if len(part)}
+        beacon = min(costs, key=costs.__getitem__, default=None)
         # With so many tries, only a good fit counts.
-        if costs[beacon] > chdtri(len(parts[beacon]), 0.01):
+        if beacon is None or costs[beacon] > chdtri(len(parts[beacon]), 0.01):
             return None
         update = self._fuse(track, parts[beacon])
         if update.rejection:
@@ -151,27 +132,28 @@ class TimeDifferences(PositionAiding):
 
     def _follow(
         self, track: Track, differences: RangeDifferences, fix: Solution, failed: Update | None
-    ) -> Update:
+    ) -> Update | None:
         """Go to a fix that the track lacked or did not expect, at once or after some more."""
-        if _spread_m(fix) > MAX_FIRST_SIGMA_M * max(1.0, 10 * _range_sigma(differences)):
-            return failed or Update(track.t, "tdoa", "no first fix yet")
-        x, y, z = (fix.position - _receiver(track)[0]).tolist()
-        is_near = hypot(x, y) < SMALL_JUMP_M and spare(differences, _known_height(track.context))
-        if _known_height(track.context) is None and (is_near or not self._has_height):
-            track.loosen({2: FRESH_HEIGHT_SIGMA_M}, (0.0, 0.0, z))
-        self._has_height = True
+        listener, sigma = Listener(track), horizontal_sigma(fix)
+        if sigma > MAX_FIX_SIGMA_M:
+            return None
+        offset = fix.position - listener.position
+        jump_m = hypot(offset[0], offset[1])
         if not track.anchored:
-            self._move(track, np.array((x, y)), _spread_m(fix), {})
+            self._move(track, offset[:2], sigma, {})
             track.anchored = True
-        elif failed and is_near:
-            track.loosen(dict.fromkeys((0, 1), hypot(x, y)))
-        elif failed and self._is_overruled(track, "tdoa", np.array((x, y)), _spread_m(fix)):
-            self._recover(track, "tdoa", np.array((x, y)), _spread_m(fix))
-            if _known_height(track.context) is None:
-                track.loosen({2: FRESH_HEIGHT_SIGMA_M}, (0.0, 0.0, z))
+        elif failed and jump_m < SMALL_JUMP_M and listener.spare(differences) > 0:
+            track.loosen(dict.fromkeys((0, 1), jump_m))
+            self._jumps += 1
+            track.lost = self._jumps > MAX_JUMPS
+        elif failed and self._is_overruled(track, "tdoa", offset[:2], sigma):
+            self._recover(track, "tdoa", offset[:2], sigma)
         elif failed:
             failed.position = tuple(fix.position.tolist())
-            return failed
+            return None
+        if listener.height is None:
+            track.loosen({2: FRESH_HEIGHT_SIGMA_M}, (0.0, 0.0, offset.item(2)))
+            self._has_height = True
         return self._fuse(track, differences)
 
     def _is_overruled(self, track: Track, source: str, residual: Array, sigma: float) -> bool:
@@ -186,83 +168,21 @@ class TimeDifferences(PositionAiding):
         self._anchor_scale = min(max(scale, 1.0), MAX_ANCHOR_SCALE)
 
 
-def _known_height(context: Context) -> float | None:
-    height: float | None = context.parameters["height"]
-    if height is None:
-        return None
-    return height + context.lever("tdoa")[2] - context.receiver_lever()[2]
-
-
-def _receiver(track: Track) -> tuple[Array, Array]:
-    position, jacobian = track.motion.point(track.context.lever("tdoa"))
-    return np.array(position), jacobian
-
-
-def _spread(track: Track, jacobian: Array) -> Array:
-    size = track.motion.size
-    return jacobian @ track.kalman.covariance[:size, :size] @ jacobian.T
-
-
-def _sway(track: Track) -> Array:
-    return np.eye(3) * track.context.parameters["tdoa.sway_sigma"] ** 2
-
-
-def _spread_m(fix: Solution) -> float:
-    return sqrt(fix.covariance[:2, :2].trace())
-
-
-def _range_sigma(differences: RangeDifferences) -> float:
-    return sqrt(differences.covariance.diagonal().min())
-
-
-def _with_speed_doubt(track: Track, differences: RangeDifferences, near: Array) -> RangeDifferences:
-    if not differences.ages.any():
-        return differences
-    velocity_jacobian = track.motion.point_velocity(track.context.lever("tdoa"))[1]
-    return differences.widened(
-        _spread(track, differences.velocity_jacobian(near) @ velocity_jacobian)
-    )
-
-
-def _as_known(track: Track, differences: RangeDifferences, near: Array) -> RangeDifferences:
-    """With what a fix on its own does not solve for as noise: the velocity and the bobbing."""
-    upwards = differences.predict(near)[1][:, 2]
-    bobbing = np.outer(upwards, upwards) * _sway(track)[2, 2]
-    return _with_speed_doubt(track, differences, near).widened(bobbing)
-
-
-def _consistent_fix(
-    track: Track, differences: RangeDifferences, height: float | None
-) -> Solution | None:
-    rough = hyperbolic_fix(differences, height)
-    if rough is None:
-        return None
-    fix = hyperbolic_fix(_as_known(track, differences, rough.position), height, rough.position)
-    limit = chdtri(max(spare(differences, height), 1), FALSE_ALARM)
-    return fix if fix and fix.cost < limit else None
-
-
-def _most_probable(track: Track, differences: RangeDifferences) -> Solution:
-    """Where the track and the differences together put the receiver."""
-    mean, jacobian = _receiver(track)
-    covariance = _spread(track, jacobian) + _sway(track)
-    starts = [mean]
-    if covariance.trace() > NARROW_PRIOR_M**2:
-        fix = hyperbolic_fix(differences, _known_height(track.context))
-        starts += [fix.position] if fix else []
-    differences = _with_speed_doubt(track, differences, starts[-1])
-    solutions = [gauss_newton(differences, start, mean, covariance) for start in starts]
-    return min(solutions, key=lambda s: s.cost + 9 * is_mirrored(differences, s.position))
-
-
-def _linearized(track: Track, differences: RangeDifferences, point: Solution) -> Linearized:
-    position, position_jacobian = _receiver(track)
-    predicted, slope = differences.predict(point.position)
-    residual = differences.metres - predicted - slope @ (position - point.position)
-    jacobian = slope @ position_jacobian
-    if differences.ages.any():
-        velocity_jacobian = track.motion.point_velocity(track.context.lever("tdoa"))[1]
-        jacobian = jacobian + differences.velocity_jacobian(point.position) @ velocity_jacobian
-    noise = differences.covariance + slope @ _sway(track) @ slope.T
-    noise += differences.bending(point.position, point.covariance)
-    return residual, track.widen(jacobian), noise
+def _of_known_beacons(track: Track, table: TdoaSet) -> list[TdoaReading]:
+    """The usable readings. The others are counted; a reference's own row of zero is not one."""
+    ultrasound = track.context.site.ultrasound
+    beacons = ultrasound.beacons if ultrasound else {}
+    readings = [reading for reading in table.readings if reading.id != reading.ref_id]
+    known = [r for r in readings if r.id in beacons and r.ref_id in beacons]
+    if strangers := {n for r in readings for n in (r.id, r.ref_id)} - beacons.keys():
+        track.warn(
+            "tdoa beacon",
+            f"tdoa names beacon {min(strangers)}, which the site lacks, so it is not used. Give a "
+            "site file with every beacon under `ultrasound`.",
+        )
+    if not known:
+        track.report(Update(track.t, "tdoa", "unknown beacon" if strangers else "empty"))
+    elif strangers:
+        count = len(readings) - len(known)
+        track.report(Update(track.t, "tdoa", "single readings: unknown beacon", count))
+    return known

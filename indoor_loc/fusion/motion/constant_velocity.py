@@ -80,5 +80,5 @@ class ConstantVelocity(Motion):
         transition = super().adopt(previous)
         self.orientation = previous.orientation
         if not isinstance(previous, ConstantVelocity):
-            self.velocity, transition[3:] = previous.point_velocity(ZERO)
+            self.velocity, transition[3:6] = previous.point_velocity(ZERO)
         return transition

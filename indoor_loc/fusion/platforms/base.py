@@ -14,6 +14,7 @@ from ..aiding.tdoa import TimeDifferences
 from ..context import Context
 from ..motion.base import Motion
 from ..motion.constant_velocity import ConstantVelocity
+from ..motion.manoeuvring import Manoeuvring
 from ..senses import Epoch
 from ..track import Track
 
@@ -34,7 +35,7 @@ class Platform(Forkable):
 
     def first_motion(self, context: Context) -> Motion:
         """The model to start with, before any sensor has been heard."""
-        return ConstantVelocity()
+        return Manoeuvring() if context.site.ultrasound else ConstantVelocity()
 
     def aiding(self, context: Context) -> tuple[Aiding, ...]:
         """Fresh aiding sources for a new track, in the order in which an epoch calls them."""
