@@ -43,6 +43,11 @@ class Engine(Forkable, ABC):
         """Whether an absolute source has given the position."""
         return True
 
+    @property
+    def odom_speed(self) -> float | None:
+        """The forward speed that `odom` is to follow in place of the estimate's velocity."""
+        return None
+
     def finish(self) -> None:
         """Report whatever is still held back."""
         return
@@ -179,6 +184,10 @@ class FusionEngine(Engine):
     @property
     def anchored(self) -> bool:
         return bool(self._tracks) and self._tracks[0].anchored
+
+    @property
+    def odom_speed(self) -> float | None:
+        return self._tracks[0].motion.odom_speed
 
     def finish(self) -> None:
         if self._tracks:

@@ -21,7 +21,7 @@ class Odometer:
         """Carry on from the same pose, with an estimator that has started afresh."""
         self._t = self._turned = None
 
-    def follow(self, estimate: Estimate, turned: float | None) -> None:
+    def follow(self, estimate: Estimate, turned: float | None, speed: float | None = None) -> None:
         """Fill in the estimate's `odom` pose. `turned` is the sum of all sensed turning."""
         dt = 0.0 if self._t is None else min(max(estimate.t - self._t, 0.0), MAX_STEP_S)
         yaw = estimate.yaw
@@ -32,6 +32,8 @@ class Odometer:
             self._yaw += 0.0 if self._turned is None else turned - self._turned
             self._map_to_odom = self._yaw - yaw
         velocity = rotate(from_yaw(self._map_to_odom), estimate.velocity)
+        if speed is not None:
+            velocity = rotate(from_yaw(self._yaw), (speed, 0.0, velocity[2]))
         self._position = add_scaled(self._position, add_scaled(self._velocity, velocity), dt / 2)
         self._t, self._turned, self._velocity = estimate.t, turned, velocity
         estimate.odom_position = self._position

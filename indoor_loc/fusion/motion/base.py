@@ -39,6 +39,8 @@ class Motion(Forkable, ABC):
     orientation: Quaternion = IDENTITY
     """Of `base_link`."""
     angular_velocity: Vector = ZERO
+    odom_speed: float | None = None
+    """The forward speed for `odom`, in a model whose velocity does not add up to the way gone."""
 
     @abstractmethod
     def initial_sigmas(self, context: Context) -> Array:
