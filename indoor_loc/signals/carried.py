@@ -32,9 +32,9 @@ class Stride:
 class Odometer(ABC):
     """Streaming and causal. Horizontal vectors are complex numbers, x + iy in the level frame."""
 
-    def __init__(self, mounting: Quaternion | None) -> None:
+    def __init__(self) -> None:
         self.attitude = Attitude()
-        self.facing = Facing(mounting)
+        self.facing = Facing()
         self.compass = Compass()
         self.agitation = Agitation()
         self.t: float | None = None
@@ -51,6 +51,10 @@ class Odometer(ABC):
                 self.compass.add_field(self.attitude.orientation, measurement.field)
             return []
         return [s for tick in self._resampler.add(measurement) for s in self._add_tick(tick)]
+
+    def mount(self, mounting: Quaternion) -> None:
+        """Say how the IMU is turned in `base_link`. Otherwise it is taken to be a phone in hand."""
+        self.facing.mount(mounting)
 
     def _add_tick(self, tick: Imu) -> list[Stride]:
         assert tick.acceleration is not None

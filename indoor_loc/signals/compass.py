@@ -23,6 +23,8 @@ class Bearing:
     """How many times the usual error to expect."""
     verified: bool = True
     """False for a device's orientation that no magnetometer backs: its zero may be anywhere."""
+    pose_offset: float = 0.0
+    """The part of `yaw` that allows for a device which does not point ahead."""
 
 
 class Compass:
@@ -55,6 +57,7 @@ class Compass:
         if bearing is None or self.offset is None:
             return None
         bearing.yaw = wrap_angle(bearing.yaw + self.offset)
+        bearing.pose_offset = self.offset
         return bearing
 
     def _choose(self) -> Bearing | None:

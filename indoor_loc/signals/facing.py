@@ -22,8 +22,10 @@ _PHONE_IN_HAND = from_rpy((radians(25), 0.0, -pi / 2))
 """Android's axes: the screen faces up and a little back, and its top edge points ahead."""
 _MOVED = cos(radians(55))
 _AVERAGING_S = 0.8
-_SETTLING_S = 2.5
+_SETTLING_S = 2.0
 _MOVE_TAKES_S = 1.5
+"""From its start until the averaged tilt shows it."""
+_MOVE_ENDS_S = 0.7
 _STEPS_TO_JUDGE_GAIT = 8
 
 
@@ -38,17 +40,18 @@ class Facing:
     When the device is moved, say from hand to pocket, the walker is taken to go straight on.
     """
 
-    def __init__(self, mounting: Quaternion | None = None) -> None:
+    def __init__(self) -> None:
         self.heading = 0.0
         self.pose_changes = 0
         """Counts the times that the device's pose on the body had to be guessed."""
         self.started_askew = False
         """Whether the first pose was not the expected one, so that the heading began at random."""
-        self._pose = mounting or _PHONE_IN_HAND
+        self._pose = _PHONE_IN_HAND
         self.upright: Vector = _UP
         """The direction in the sensor's axes that is up in its present pose."""
         self._up: Vector | None = None
         self._settled_in_s = 0.0
+        self._put_away = self._pose
         self._recent: deque[float] = deque(maxlen=round(_MOVE_TAKES_S / TICK_S))
 
     def add(self, orientation: Quaternion) -> None:
@@ -62,8 +65,11 @@ class Facing:
         self._up = add_scaled(self._up, add_scaled(up, self._up, -1.0), TICK_S / _AVERAGING_S)
         if self._settled_in_s > 0:
             self._settled_in_s -= TICK_S
+            if self._settled_in_s > _SETTLING_S - _MOVE_ENDS_S:
+                self._put_away = orientation
             if self._settled_in_s <= 0:
-                self._guess_pose(orientation)
+                # Any turn since the device came to lie is the walker's.
+                self._guess_pose(self._put_away)
                 self.pose_changes += 1
         elif self._fits():
             self.heading = wrap_angle(_twist(multiply(orientation, inverse(self._pose))))
@@ -72,6 +78,10 @@ class Facing:
             self.heading = self._recent[0] if self._recent else self.heading
             self._recent.clear()
             self._settled_in_s = _SETTLING_S
+
+    def mount(self, mounting: Quaternion) -> None:
+        """Take the device's pose as given, unless gravity shows that it cannot be."""
+        self._pose, self._up, self._settled_in_s = mounting, None, 0.0
 
     def turn(self, angle: float) -> None:
         """Correct the device's pose, such that the heading grows by `angle`."""

@@ -6,7 +6,6 @@ from collections import deque
 from math import exp, hypot, inf, pi
 
 from ..geodesy import STANDARD_GRAVITY
-from ..measurements import Quaternion
 from ..rotations import rotate, wrap_angle
 from .carried import Odometer, Stride
 from .facing import GaitDirection
@@ -23,8 +22,8 @@ _STILL_RATE_RAD_S = 0.12
 class StepCounter(Odometer):
     """The first steps of a walk come late and together, once they have proved to be steps."""
 
-    def __init__(self, mounting: Quaternion | None, detector: StepDetector) -> None:
-        super().__init__(mounting)
+    def __init__(self, detector: StepDetector) -> None:
+        super().__init__()
         self.detector = detector
         self._headings: deque[float] = deque(maxlen=_HISTORY_TICKS)
         self._last = Stride(-inf, _FIRST_STEP_S, 0.0, 0.0, 0.0, None)
@@ -69,11 +68,11 @@ class StepCounter(Odometer):
 
 
 class Pedometer(StepCounter):
-    """For a phone carried anywhere. Without a `mounting` it is taken to have Android's axes."""
+    """For a phone carried anywhere."""
 
-    def __init__(self, length_m: float = 0.64, mounting: Quaternion | None = None) -> None:
+    def __init__(self, length_m: float = 0.64) -> None:
         self._bounces = BounceDetector()
-        super().__init__(mounting, self._bounces)
+        super().__init__(self._bounces)
         self._length_m = length_m
         self._gait = GaitDirection()
         self._ahead: float | None = None
@@ -112,7 +111,7 @@ class ThighPedometer(StepCounter):
 
     def __init__(self, slope_m_rad: float, offset_m: float) -> None:
         self._swings = SwingDetector()
-        super().__init__(None, self._swings)
+        super().__init__(self._swings)
         self._slope_m_rad, self._offset_m = slope_m_rad, offset_m
         self.compass.offset = None
         self._steps = 0

@@ -4,6 +4,7 @@ from cmath import phase, rect
 from math import hypot
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Quaternion
@@ -18,6 +19,7 @@ _NOISE = np.repeat(np.square((0.02, 0.008, 0.002)), 2) * _DT
 _STILL_FORCE_M_S2 = 0.07
 _STILL_RATE_RAD_S = 0.025
 _VELOCITY = np.eye(2, 6)
+_FALSE_FORCE = np.eye(2, 6, 2) + np.eye(2, 6, 4)
 
 
 class RollingOdometer(Odometer):
@@ -27,8 +29,9 @@ class RollingOdometer(Odometer):
     acceleration in a turn gives away the speed.
     """
 
-    def __init__(self, mounting: Quaternion | None) -> None:
-        super().__init__(mounting)
+    def __init__(self) -> None:
+        super().__init__()
+        self.compass.offset = None
         self.speed_sigma = USUAL_SPEED_M_S
         self.ahead: complex | None = None
         """The way that the wheels roll, from `facing.heading`; None until they have shown it."""
@@ -39,12 +42,19 @@ class RollingOdometer(Odometer):
         self._spread, self._travel = 0j, 0j
         self._levelled_by = IDENTITY
         self._quiet_s = 0.0
-        self._rattles = 0.0
+        self._vertical = STANDARD_GRAVITY
+        self._rattle = self._rolling_rattle = 0.0
         self._earlier_velocity = 0j
         self._pose_changes = 0
 
+    def mount(self, mounting: Quaternion) -> None:
+        super().mount(mounting)
+        self.compass.offset = 0.0
+
     def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
         self._force += horizontal / _BATCH_TICKS
+        self._rattle += 0.1 * ((vertical - self._vertical) ** 2 - self._rattle)
+        self._vertical = vertical
         self._ticks += 1
         if self._ticks == _BATCH_TICKS:
             heading = self.facing.heading
@@ -83,12 +93,15 @@ class RollingOdometer(Odometer):
         return complex(x, y) * rect(1.0, -self.facing.heading)
 
     def _constrain(self, turn_rate: float) -> None:
-        self.still = self._stands(turn_rate)
+        self.still = self._stands()
         if self.still:
             self._update(_VELOCITY, 0.01)
         else:
             # Keeps the speed within reason when nothing else does.
             self._update(_VELOCITY, 12 * USUAL_SPEED_M_S)
+            if self._quiet_s > 0.8:
+                # A force that stays the same is tilt or bias: no chair keeps on speeding up.
+                self._update(_FALSE_FORCE, 0.06, (self._force.real, self._force.imag))
             if self.ahead is not None:
                 sideways = np.array(((-self.ahead.imag, self.ahead.real, 0, 0, 0, 0),))
                 # Away from the axle, a turn does move the IMU sideways.
@@ -96,11 +109,10 @@ class RollingOdometer(Odometer):
         velocity = complex(*self._state[:2])
         self.speed_sigma = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
         self._learn_ahead(velocity, turn_rate)
-        if self.ahead is not None:
-            velocity = self.ahead * (velocity / self.ahead).real
-        self.velocity = 0j if self.still else velocity * rect(1.0, self.facing.heading)
+        speed = abs(velocity) if self.ahead is None else (velocity / self.ahead).real
+        self.velocity = 0j if self.still else rect(speed, self.facing.heading)
 
-    def _stands(self, turn_rate: float) -> bool:
+    def _stands(self) -> bool:
         """Whether the IMU is quiet, and not just because the chair glides on a smooth floor."""
         quiet = (
             self.agitation.force_spread < _STILL_FORCE_M_S2
@@ -108,9 +120,9 @@ class RollingOdometer(Odometer):
         )
         self._quiet_s = self._quiet_s + _DT if quiet else 0.0
         speed = hypot(*self._state[:2])
-        if speed > 0.15 and abs(turn_rate) < 0.05:
-            self._rattles += ((not quiet) - self._rattles) * _DT / 4.0
-        patience_s = 0.3 if self._rattles > 0.6 else 30.0
+        if speed > 0.15:
+            self._rolling_rattle += (self._rattle - self._rolling_rattle) * _DT / 4.0
+        patience_s = 0.2 if self._rattle < self._rolling_rattle / 5 else 30.0
         # A chair cannot stop without braking, however doubtful its speed has become.
         velocity = complex(*self._state[:2])
         self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
@@ -130,11 +142,11 @@ class RollingOdometer(Odometer):
         axis = rect(1.0, phase(self._spread) / 2)
         # A chair mostly goes forward.
         self.ahead = axis if (self._travel / axis).real >= 0 else -axis
+        self.compass.offset = phase(self.ahead)
 
-    def _update(self, jacobian: Array, sigma: float) -> None:
-        """Fuse the news that this part of the state is zero."""
+    def _update(self, jacobian: Array, sigma: float, measured: ArrayLike = 0.0) -> None:
         cross = self._covariance @ jacobian.T
         gain = cross @ np.linalg.inv(jacobian @ cross + sigma**2 * np.eye(len(jacobian)))
-        self._state = self._state - gain @ (jacobian @ self._state)
+        self._state = self._state + gain @ (np.asarray(measured) - jacobian @ self._state)
         covariance = self._covariance - gain @ cross.T
         self._covariance = (covariance + covariance.T) / 2

@@ -9,7 +9,7 @@ from indoor_loc.simulation import sensors, wheelchair
 
 def speeds(chair, imus):
     """The estimated and the true speed, the claimed error, and whether it stood."""
-    odometer, rows = RollingOdometer(None), []
+    odometer, rows = RollingOdometer(), []
     for imu in imus:
         assert odometer.add(imu) == []
         rows.append((abs(odometer.velocity), odometer.speed_sigma, odometer.still))

@@ -1,13 +1,14 @@
 """The platform behind each profile."""
 
 from .base import Platform
+from .carried import Walker, Wheelchair
 from .wheeled import Wheeled
 
 PLATFORMS: dict[str, type[Platform]] = {
     "vehicle": Wheeled,
     "robot": Wheeled,
-    "wheelchair": Platform,
-    "handheld": Platform,
-    "thigh": Platform,
+    "wheelchair": Wheelchair,
+    "handheld": Walker,
+    "thigh": Walker,
     "tag": Platform,
 }
