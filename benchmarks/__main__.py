@@ -11,7 +11,11 @@ from indoor_loc.files.atomic import atomic_write
 from .data import Skipped
 from .table import HEADER, Row, with_table
 
-CASES: dict[str, str] = {}
+CASES = {
+    "commands": "commands:start_up_and_length",
+    "ten-hours": "commands:ten_hours",
+    "report": "commands:report",
+}
 """Each name's `module:function` in this folder, which yields `Row`s or raises `Skipped`."""
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"

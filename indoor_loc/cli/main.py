@@ -1,6 +1,7 @@
 """Chooses the subcommand, and turns bad input and signals into a message and an exit status."""
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -15,6 +16,8 @@ COMMANDS = {
     "demo": "Simulate a journey, localize it and write a report.",
     "run": "Localize a recording, and write the track, a summary and a report.",
     "evaluate": "Score a trajectory against a reference.",
+    "inspect": "Show what a recording holds, and the `run` command for it.",
+    "convert": "Turn any readable recording into a bag.",
     "export": "Convert a trajectory to TUM, GPX or KML.",
     "study": "Measure how the error depends on fix rate, outages, outliers, battery or sensors.",
     "simulate": "Write a simulated recording, with its truth, as a bag.",
@@ -31,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so more BLAS threads only get in each other's way.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A run makes millions of records and next to no cycles, so the collector may rest.
+    gc.set_threshold(50_000)
     previous_handler = signal.signal(signal.SIGTERM, _unwind)
     try:
         _dispatch(sys.argv[1:] if argv is None else list(argv))

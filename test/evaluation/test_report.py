@@ -8,6 +8,7 @@ from support.command_line import indoor_loc
 
 from indoor_loc.estimates import Step
 from indoor_loc.evaluation import Run
+from indoor_loc.evaluation.colours import PALETTE
 from indoor_loc.evaluation.journal import Journal
 from indoor_loc.evaluation.outcome import Outcome
 from indoor_loc.evaluation.report import write_report
@@ -138,7 +139,8 @@ def test_an_ultrasonic_run_shows_five_correlations(browser, data, tmp_path):
     options = ("--site", folder / "site.yaml", "--profile", "tag", "--out", tmp_path)
     indoor_loc("run", folder / "stand_0.wav", *options)
     with opened(browser, tmp_path / "report.html") as page:
-        assert page.locator("#ultrasound .legend button:has-text('beacon')").count() == 5
+        canvas = page.locator("#ultrasound canvas")
+        assert all(canvas.evaluate(COUNT_PIXELS, list(bytes.fromhex(c[1:]))) for c in PALETTE[:5])
 
 
 def test_thinning_keeps_a_single_spike_and_a_break():

@@ -1,6 +1,5 @@
 // Draws a Chart of charts.py.
 
-const LANE_HEIGHT = 24;
 const OUTAGE_SHADE = "#f08c1a1c";
 
 const SERIES_PAINTERS = {
@@ -54,7 +53,8 @@ class ChartView {
     this.selection = null;
 
     const canvas = figure.querySelector("canvas");
-    if (chart.lanes.length) canvas.style.height = `${chart.lanes.length * LANE_HEIGHT + 30}px`;
+    const lanePixels = chart.lanes.length * chart.lane_pixels;
+    if (lanePixels) canvas.style.height = `${lanePixels + 30}px`;
     this.surface = new Surface(canvas, (c) => this.paint(c), (c) => this.paintPointer(c));
     if (chart.series.length > 1 || chart.series[0].kind === "area") {
       fillLegend(figure.querySelector(".legend"), chart.series, () => this.surface.repaint());
@@ -172,7 +172,7 @@ class ChartView {
 
   readings(x) {
     const lines = [{ text: this.isOverTime ? `${x.toFixed(1)} s` : format(x, 3) }];
-    for (const series of this.shown.filter(({ kind }) => kind !== "spans")) {
+    for (const series of this.chart.lanes.length ? [] : this.shown) {
       const i = nearestIndex(series.x, x);
       const reach = series.kind === "dots" ? 8 : 30;
       if (Math.abs(this.xOf(series.x[i]) - this.xOf(x)) < reach && !Number.isNaN(series.y[i])) {

@@ -35,7 +35,8 @@ class Chart:
     x_label: str = ""
     from_zero: bool = False
     lanes: list[str] = field(default_factory=list)
-    """Names in place of numbers on the y axis, for `spans`."""
+    """Names in place of numbers on the y axis, from the top down."""
+    lane_pixels: int = 24
     wide: bool = False
 
     def __post_init__(self) -> None:

@@ -69,7 +69,7 @@ def _honesty(subject: Subject) -> Iterator[Finding]:
     score = subject.errors.score() if subject.errors else None
     if score is None or score.inside_95 is None or score.mean_nees is None:
         return
-    share = f"{percent(score.inside_95)} of {score.count} points lie inside the 95 % ellipse"
+    share = f"{percent(score.inside_95)} of {score.count} points lie inside the ellipse"
     if subject.outcome.scored_against != "reference":
         yield Finding("note", f"{share}. They are withheld fixes, with errors of their own.")
     elif score.inside_95 < _HONEST_SHARE:

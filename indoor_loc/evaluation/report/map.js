@@ -148,9 +148,9 @@ class MapView {
     const drawn = [];
     for (let i = first; i <= last && drawn.length < 400; i++) {
       const [x, y, radius] = [xOf(i), yOf(i), this.track.major[i] * this.view.scale];
-      if (!(radius > 2 && x > -radius && x < width + radius && y > -radius && y < height + radius)) {
-        continue;
-      }
+      const isInView = x > -radius && x < width + radius && y > -radius && y < height + radius;
+      // One that fills the view says nothing, and tints all else.
+      if (!(isInView && radius > 2 && radius < 0.4 * height)) continue;
       const spacing = Math.max(22, 1.3 * radius) ** 2;
       const isNear = (other) => (other[0] - x) ** 2 + (other[1] - y) ** 2 < spacing;
       if (drawn.findLast(isNear)) continue;

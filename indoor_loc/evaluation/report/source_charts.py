@@ -1,5 +1,6 @@
 """What each source said, and what the filter made of it."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from .charts import Chart, Series, dots, line, sampled, spans
 from .subject import Subject
 
 _TIMELINE_RESOLUTION = 2000
+_LEAD_IN_S = 0.002
 
 
 def source_charts(subject: Subject) -> Iterator[Chart]:
@@ -50,21 +52,21 @@ def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
     cycle = next(filter(None, map(first_correlations, sounds)), None)
     if cycle is None:
         return
-    delay_ms = 1000 * cycle.delay_s
-    series = [
-        line(f"beacon {beacon}", PALETTE[row % len(PALETTE)], delay_ms, cycle.magnitude[row])
-        for row, beacon in enumerate(cycle.ids)
-    ]
-    heard = np.flatnonzero(np.isfinite(cycle.arrival_s))
-    heights = [np.interp(cycle.arrival_s[i], cycle.delay_s, cycle.magnitude[i]) for i in heard]
-    series.append(dots("arrival taken", INK, 1000 * cycle.arrival_s[heard], heights))
+    shown = cycle.delay_s >= np.nanmin(cycle.arrival_s) - _LEAD_IN_S
+    delay_ms, arrival_ms = 1000 * cycle.delay_s[shown], 1000 * cycle.arrival_s
+    # Lanes count downwards, and each curve rises from the foot of its own.
+    curves = np.arange(len(cycle.ids))[:, None] + 0.45 - 0.9 * cycle.magnitude[:, shown]
+    series = [line("", colour, delay_ms, c) for c, colour in zip(curves, itertools.cycle(PALETTE))]
+    peaks = [np.interp(at, delay_ms, curve) for at, curve in zip(arrival_ms, curves, strict=True)]
+    series.append(dots("arrival taken", INK, arrival_ms, peaks))
     yield Chart(
         f"Correlations of one cycle under {cycle.unit}",
         "",
         series,
         "With each slot taken off, the peaks differ by flight time. Later ones are echoes.",
         x_label="delay, ms",
-        from_zero=True,
+        lanes=[f"beacon {beacon}" for beacon in cycle.ids],
+        lane_pixels=56,
         wide=True,
     )
 

@@ -23,7 +23,7 @@ def headline_figures(subject: Subject) -> Iterator[Html]:
         yield _figure("95th percentile", length(score.p95), f"maximum {length(score.max)}")
         if score.inside_95 is not None:
             nees = f"NEES {score.mean_nees:.3g}, ideally 2"
-            yield _figure("Inside the 95 % ellipse", percent(score.inside_95), nees)
+            yield _figure("In the 95 % ellipse", percent(score.inside_95), nees)
     else:
         bound = subject.bound[subject.is_placed]
         yield _figure(

@@ -1,12 +1,14 @@
 """Numbers as a person would say them."""
 
 _UNBREAKABLE_SPACE = "\xa0"
+_UNITS = {1000: (1000, "km"), 0.1: (1, "m"), 0.01: (0.01, "cm")}
+"""By the least length that each is used for."""
 
 
 def length(metres: float) -> str:
     """Such as 4.2 cm, 1.35 m or 12.4 km."""
-    factor, unit = (100, "cm") if metres < 0.1 else (1, "m") if metres < 1000 else (1e-3, "km")
-    value = metres * factor
+    size, unit = next((unit for least, unit in _UNITS.items() if metres >= least), (1e-3, "mm"))
+    value = metres / size
     return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}{_UNBREAKABLE_SPACE}{unit}"
 
 

@@ -103,7 +103,9 @@ def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:
                 panel.annotate(
                     text, point, (5, 4), textcoords="offset points", size=8, color=colour
                 )
-    panel.set(xlabel="battery use, % an hour", ylabel="RMS error, m", xlim=0)
+    panel.set(xlabel="battery use, % an hour", ylabel="RMS error, m")
     logarithmic(panel, "y")
+    if min(column(rows, "battery_percent_h")) > 0:
+        logarithmic(panel, "x")
     panel.legend(frameon=False, fontsize=9, loc="best")
     return Result(rows, figure)

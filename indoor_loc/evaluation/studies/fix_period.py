@@ -29,15 +29,14 @@ def study(bench: Bench) -> Result:
         kept = list(edit(fixes))
         held = error_columns(bench.errors(holding(kept, bench.datum, bench.end)))
         row = {"period_s": period, "fixes": len(kept), **error_columns(bench.errors(track))}
-        rows.append(row | {"hold_rms_m": held["rms_m"], "hold_mean_m": held["mean_m"]})
+        rows.append(row | {f"hold_{key}": held[key] for key in ("rms_m", "mean_m", "median_m")})
 
     figure, (panel,) = new_figure(f"Error against the time between {source} fixes")
-    if rows[0]["hold_rms_m"] is not None:
-        panel.plot(
-            periods, column(rows, "hold_rms_m"), "s-", color=ORANGE, label="last fix held, RMS"
-        )
-    panel.plot(periods, column(rows, "p95_m"), ":", color=BLUE, label="filter, 95th percentile")
-    panel.plot(periods, column(rows, "rms_m"), "o-", color=BLUE, label="filter, RMS")
+    for prefix, name, colour in (("hold_", "last fix held", ORANGE), ("", "filter", BLUE)):
+        if rows[0][f"{prefix}rms_m"] is not None:
+            for key, style, label in (("rms_m", "o-", "RMS"), ("median_m", ":", "median")):
+                values = column(rows, prefix + key)
+                panel.plot(periods, values, style, color=colour, label=f"{name}, {label}")
     panel.set(xlabel="time between fixes, s", ylabel="horizontal error, m")
     logarithmic(panel, "y")
     panel.legend(frameon=False)

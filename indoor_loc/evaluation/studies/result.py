@@ -42,14 +42,9 @@ class Result:
 def error_columns(found: Errors | None) -> Row:
     """The figures that most studies give for a trial."""
     score = found and found.score()
-    names = {
-        "rms_m": "rms",
-        "mean_m": "mean",
-        "p95_m": "p95",
-        "max_m": "max",
-        "inside_95": "inside_95",
-    }
-    return {column: score and getattr(score, name) for column, name in names.items()}
+    lengths = ("rms", "mean", "median", "p95", "max")
+    columns = {f"{name}_m": score and getattr(score, name) for name in lengths}
+    return columns | {"inside_95": score and score.inside_95}
 
 
 def column(rows: Sequence[Row], name: str) -> list[float]:
