@@ -1,11 +1,11 @@
 """Speed, steps and standstill from a carried IMU, and the search for its heading."""
 
 from cmath import phase, rect
-from math import inf, log
+from math import log
 
 import numpy as np
 
-from ...estimates import Step
+from ...estimates import Step, Update
 from ...rotations import Array, wrap_angle
 from ..kalman import identity
 from ..motion.reckoning import GAIN, LEAD, SCALE, VELOCITY, Forget, Reckoning, times
@@ -21,6 +21,8 @@ CLEAR_HEADING_SIGMA_RAD = 0.3
 LOST_HEADING_SIGMA_RAD = 0.9
 MAX_SCALE_CHANGE = 0.45
 MAX_REFUSED_STEPS = 3
+FOLLOWED_SIGMA_M = 0.12
+"""A source this exact measures each step by itself."""
 
 
 class Paces(Aiding):
@@ -33,6 +35,7 @@ class Paces(Aiding):
         self._compass = CarriedCompass()
         self._settled_scale = 1.0
         self._refused_steps = 0.0
+        self._is_followed = False
 
     def apply(self, track: Track, pace: Pace) -> None:
         motion = track.motion
@@ -83,20 +86,47 @@ class Paces(Aiding):
     def _fuse_speed(track: Track, motion: Reckoning, pace: Pace) -> None:
         track.standing = pace.still
         if pace.speed_sigmas is not None:
-            update = track.fuse("standstill", *linearize_speed(track, motion, pace), inf, "hint")
-            if pace.still:
-                track.report(update)
+            fuse_given_gain(track, *linearize_speed(track, motion, pace))
+        if pace.still:
+            track.report(Update(pace.t, "standstill"))
 
     def _fuse_steps(self, track: Track, motion: Reckoning, pace: Pace) -> None:
-        gate = track.context.parameters["imu.gate"]
-        update = track.fuse("steps", *linearize_lead(track, motion, pace), gate, "hint")
-        if update.rejection:
-            track.feed_motion(Forget(lead=True))
+        was_followed = self._is_followed
+        self._is_followed = bool(track.holds.at(pace.t)) and (
+            track.position_variance < FOLLOWED_SIGMA_M**2
+        )
+        if not (was_followed and self._is_followed):
+            fuse_given_gain(track, *linearize_lead(track, motion, pace))
+            update = Update(pace.t, "steps")
+        else:
+            gate = track.context.parameters["imu.gate"]
+            update = track.fuse("steps", *linearize_lead(track, motion, pace), gate, "hint")
+            if update.rejection:
+                track.feed_motion(Forget(lead=True))
         if pace.strides:
-            refused = self._refused_steps + 1 if update.rejection else self._refused_steps - 0.5
-            self._refused_steps = max(0, refused)
+            self._refused_steps = max(0, self._refused_steps + (1 if update.rejection else -0.5))
             update.count = len(pace.strides)
             track.report(update)
+
+
+def fuse_given_gain(track: Track, residual: Array, jacobian: Array, noise: Array) -> None:
+    """Update the rest of the state for each possible gain, and leave the gain as it is.
+
+    Speed and steps come from the same IMU, and never quite agree. A gain of zero would reconcile
+    them, so an ordinary update would shrink the stride a little at every step.
+    """
+    covariance = track.kalman.covariance
+    cross = covariance.dot(jacobian.T)
+    cross -= covariance[:, GAIN].dot(_inverse(covariance[GAIN, GAIN]).dot(cross[GAIN]))
+    weights = cross.dot(_inverse(jacobian.dot(cross) + noise))
+    keep = identity(len(covariance)) - weights.dot(jacobian)
+    covariance = keep.dot(covariance).dot(keep.T) + weights.dot(noise).dot(weights.T)
+    track.replace(weights.dot(residual), covariance)
+
+
+def _inverse(matrix: Array) -> Array:
+    (a, b), (c, d) = matrix.tolist()
+    return np.array(((d, -b), (-c, a))) / (a * d - b * c + 1e-30)
 
 
 def linearize_speed(track: Track, motion: Reckoning, pace: Pace) -> Linearized:
