@@ -21,6 +21,7 @@ COMMANDS = {
     "export": "Convert a trajectory to TUM, GPX or KML.",
     "study": "Measure how the error depends on fix rate, outages, outliers, battery or sensors.",
     "simulate": "Write a simulated recording, with its truth, as a bag.",
+    "import-config": "Convert a robot_localization parameter file to ours.",
     "waveform": "Write the sound that an ultrasonic beacon must send, as WAV.",
 }
 """Each is the module of that name here, with `add_arguments(parser)` and `run(arguments)`."""
