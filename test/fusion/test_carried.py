@@ -1,0 +1,230 @@
+"""The profiles handheld, thigh and wheelchair, from raw simulated samples to the track."""
+
+from cmath import rect
+from dataclasses import replace
+from math import pi
+
+import numpy as np
+import pytest
+
+from indoor_loc.evaluation import Errors, errors, localize, score
+from indoor_loc.fusion.localizer import Localizer
+from indoor_loc.geodesy import Datum
+from indoor_loc.measurements import Imu, MagneticField, Mounting, Pose
+from indoor_loc.rotations import from_rpy, inverse, rotate, wrap_angle, yaw_of
+from indoor_loc.simulation import gait, sensors, simulate, wheelchair
+from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
+from indoor_loc.site import Site
+
+
+def corner_walk(seed, heading=2.0, legs=(20, 15), **options):
+    rng = np.random.default_rng(seed)
+    corners = [z * rect(1, heading) for z in (0, legs[0], complex(*legs))]
+    return rng, gait.walk(rng, [(z.real, z.imag) for z in corners], **options)
+
+
+def fixes(rng, body, rate_hz, sigma, until_s=np.inf):
+    """Independent ones. The filter takes poses within a second to share their error."""
+    t = body.times(rate_hz)
+    t = t[t - body.start < until_s]
+    stated = (sigma / max(rate_hz, 1) ** 0.5,) * 3
+    rows = np.column_stack((t, rng.normal(body.position(t)[:, :2], sigma))).tolist()
+    return [Pose(*row, sigma=stated) for row in rows]
+
+
+def run(profile, body, *streams, smooth=False, site=None, **parameters):
+    records = in_arrival_order(*streams, sensors.references(body))
+    return localize(records, {"profile": profile, **parameters}, site, smooth=smooth)
+
+
+def yaw_error(result, body, index=-1):
+    return abs(wrap_angle(result.causal.yaw[index] - body.yaw(result.causal.t[index])))
+
+
+def handheld(seed):
+    rng, walk = corner_walk(seed, heading=seed, pauses={12: 3})
+    imus, fields = gait.phone_samples(rng, walk, pocketed_s=20 if seed % 3 == 2 else None)
+    return walk.body, imus, fields * (seed % 2), fixes(rng, walk.body, 0.5, 2.0)
+
+
+def thigh(seed):
+    rng, walk = corner_walk(seed, heading=seed, pauses={12: 3})
+    imus = gait.thigh_samples(rng, walk, "left" if seed % 2 else "right", angle=seed)
+    return walk.body, imus, fixes(rng, walk.body, 15, 0.01, until_s=9)
+
+
+def chair(seed):
+    rng = np.random.default_rng(seed)
+    body = wheelchair.ride(rng, 1, 0.5)
+    imus, fields = wheelchair.phone_samples(rng, body)
+    return body, imus, fields * (seed % 2), fixes(rng, body, 1, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("profile", "case", "most_m"),
+    [("handheld", handheld, 1.9), ("thigh", thigh, 0.6), ("wheelchair", chair, 0.7)],
+)
+def test_the_covariance_is_honest_and_smoothing_helps(profile, case, most_m):
+    results = [run(profile, *case(seed), smooth=True) for seed in range(6)]
+    causal = Errors.pooled(errors(r.causal, r.references) for r in results).score()
+    smoothed = Errors.pooled(errors(r.smoothed, r.references) for r in results).score()
+    assert smoothed.mean < causal.mean < most_m
+    for each in (causal, smoothed):
+        assert each.inside_95 > 0.85
+        assert 0.6 < each.mean_nees < 3.5
+
+
+def test_without_an_absolute_source_the_track_is_the_sum_of_the_steps():
+    rng, walk = corner_walk(0, heading=0.0, pauses={5: 2, 12: 1, 25: 4})
+    result = run("handheld", walk.body, gait.phone_samples(rng, walk)[0])
+    end = sum(rect(step.length, step.heading) for step in result.steps)
+    assert complex(*result.causal.position[-1, :2]) == pytest.approx(end, abs=0.5)
+    assert end == pytest.approx(20 + 15j, abs=5)
+    assert result.localizer.internals()["stride_scale"] == pytest.approx(1.0, abs=0.002)
+    assert result.localizer.health["steps"].used == len(result.steps)
+
+
+@pytest.mark.parametrize("length_m", [0.5, 0.85])
+def test_a_wrong_stride_is_learnt(length_m):
+    rng, walk = corner_walk(0, legs=(50, 40))
+    imus, fields = gait.phone_samples(rng, walk)
+    poses = fixes(rng, walk.body, 1, 1.0)
+    result = run("handheld", walk.body, imus, fields, poses, **{"step.length": length_m})
+    step_m = np.mean([step.length for step in result.steps[-30:-3]])
+    assert step_m == pytest.approx(np.median(walk.step_length), rel=0.06)
+
+
+def test_between_steps_the_track_keeps_to_a_fast_exact_source():
+    rng, walk = corner_walk(1, pauses={10: 3})
+    poses = fixes(rng, walk.body, 15, 0.01)
+    result = run("thigh", walk.body, gait.thigh_samples(rng, walk), poses)
+    assert score(result.causal, result.references).mean < 0.025
+    assert not result.localizer.health["pose"].rejected
+
+
+def test_the_compass_allows_for_declination_and_the_map_axes():
+    rng, walk = corner_walk(0)
+    samples = gait.phone_samples(rng, walk, disturbance_t=0.0)
+    plain = run("handheld", walk.body, *samples).causal.yaw[-1]
+    site = Site(datum=Datum(ORIGIN.latitude, ORIGIN.longitude, yaw=0.5))
+    turned = run("handheld", walk.body, *samples, site=site, **{"mag.declination": 0.2})
+    assert wrap_angle(turned.causal.yaw[-1] - plain) == pytest.approx(-0.7, abs=0.01)
+
+
+@pytest.mark.parametrize("error", [1.2, pi, -2.0])
+def test_a_compass_that_is_far_off_is_overruled(error):
+    rng, walk = corner_walk(0, legs=(40, 30))
+    samples, poses = gait.phone_samples(rng, walk), fixes(rng, walk.body, 1, 2.0)
+    result = run("handheld", walk.body, *samples, poses, **{"mag.declination": error})
+    assert yaw_error(result, walk.body) < 0.25
+    assert score(result.causal, result.references, [(START_TIME + 35, np.inf)]).mean < 1.8
+
+
+def test_a_magnet_beside_the_phone_does_not_turn_the_track():
+    rng, walk = corner_walk(0)
+    imus, fields = gait.phone_samples(rng, walk, disturbance_t=1e-6)
+    bent = [
+        MagneticField(s.t, np.add(s.field, (30e-6, 0, 20e-6))) if 15 < s.t - START_TIME < 25 else s
+        for s in fields
+    ]
+    clean, disturbed = (run("handheld", walk.body, imus, each) for each in (fields, bent))
+    assert np.abs(disturbed.causal.position - clean.causal.position).max() < 1.0
+    counts = disturbed.localizer.health["mag"]
+    assert counts.rejected["disturbed"] > 100
+    assert counts.used + counts.rejected.total() == pytest.approx(len(fields), abs=40)
+
+
+def test_a_given_mounting_says_which_way_is_ahead():
+    rng, walk = corner_walk(0)
+    imus, fields = gait.phone_samples(rng, walk, disturbance_t=0.0)
+    to_sensor = inverse(from_rpy((0, 0, pi)))
+    imus = [
+        Imu(s.t, rotate(to_sensor, s.acceleration), rotate(to_sensor, s.angular_velocity))
+        for s in imus
+    ]
+    mountings = [
+        Mounting(START_TIME, "imu", rpy=(0, 0, pi / 2)),
+        Mounting(START_TIME, "mag", rpy=(0, 0, -pi / 2)),
+    ]
+    assert yaw_error(run("handheld", walk.body, mountings, imus, fields), walk.body, 40) < 0.25
+
+
+def test_a_set_pose_gives_the_heading():
+    rng, walk = corner_walk(0, heading=-2.5)
+    localizer = Localizer("thigh")
+    localizer.set_pose(Pose(0.0, 0.0, 0.0, yaw=-2.5))
+    for imu in gait.thigh_samples(rng, walk):
+        localizer.add(imu)
+    assert localizer.estimate().position[:2] == pytest.approx(walk.route.xy[-1], abs=3.5)
+
+
+@pytest.mark.parametrize("profile", ["handheld", "thigh", "wheelchair"])
+def test_ten_minutes_at_rest_move_nothing(profile):
+    rng = np.random.default_rng(0)
+    body = gait.walk(rng, [(0, 0), (1, 0)], pauses={0.0: 610}).body
+    imus = sensors.imu_samples(rng, body, 10.0)[:6000]
+    result = localize(in_arrival_order(imus), {"profile": profile, "frequency": 1})
+    assert not result.steps
+    assert np.abs(result.causal.position).max() < 0.1
+    assert np.degrees(np.ptp(result.causal.yaw)) < 1
+
+
+@pytest.mark.parametrize("profile", ["handheld", "wheelchair"])
+def test_carried_by_a_tram_the_track_follows_the_fixes(profile):
+    ride = simulate("tram", duration=60.0)
+    result = localize(ride.records, {"profile": profile}, ride.site)
+    plain = localize(ride.records, {"profile": "tag"}, ride.site)
+    assert not result.steps
+    assert (
+        score(result.causal, result.references).rms
+        < score(plain.causal, plain.references).rms + 1.5
+    )
+
+
+def test_false_fixes_are_no_ride():
+    rng, walk = corner_walk(0)
+    samples = gait.phone_samples(rng, walk)
+    good = sensors.gnss_fixes(rng, walk.body, walk.body.times(1.0), 2.0)
+    bad = [
+        replace(f, latitude=f.latitude + 0.002) if 15 <= i < 18 else f for i, f in enumerate(good)
+    ]
+    clean, hit = (run("handheld", walk.body, *samples, f, site=Site(ORIGIN)) for f in (good, bad))
+    assert np.abs(hit.causal.position - clean.causal.position)[:, :2].max() < 1.0
+
+
+@pytest.mark.parametrize("gap_s", [0.3, 2.0, 8.0])
+def test_a_gap_in_the_imu_is_bridged_with_more_doubt(gap_s):
+    rng, walk = corner_walk(0, legs=(40, 15))
+    imus, fields = gait.phone_samples(rng, walk)
+    cut = [imu for imu in imus if not 0 < imu.t - START_TIME - 12 < gap_s]
+    start = fixes(rng, walk.body, 1, 0.1, until_s=8)
+    clean, bridged = (run("handheld", walk.body, each, fields, start) for each in (imus, cut))
+    assert len(bridged.causal.t) == len(clean.causal.t)
+    assert np.abs(bridged.causal.position - clean.causal.position).max() < 1.0 + 0.5 * gap_s
+    assert score(bridged.causal, bridged.references).inside_95 > 0.9
+    if gap_s > 1:
+        assert bridged.causal.covariance[-1, 0] > clean.causal.covariance[-1, 0]
+
+
+def test_odom_is_smooth_and_complete_while_the_map_is_corrected():
+    rng, walk = corner_walk(0, pauses={10: 12})
+    imus, _ = gait.phone_samples(rng, walk)
+    localizer, poses = Localizer("handheld"), []
+    for t, record in in_arrival_order(imus, fixes(rng, walk.body, 0.5, 3.0)):
+        localizer.add(record)
+        if isinstance(record, Imu):
+            estimate = localizer.estimate(t)
+            poses.append((*estimate.odom_position[:2], yaw_of(estimate.odom_orientation)))
+    poses = np.array(poses)
+    assert np.hypot(*np.diff(poses[:, :2], axis=0).T).max() < 0.02 * 3.0
+    assert np.abs(np.diff(poses[:, 2])).max() < 0.4
+    assert poses[-1] == pytest.approx((20, 15, pi / 2), rel=0.17)
+
+
+def test_a_late_fix_gives_the_same_end_as_a_prompt_one():
+    _, imus, poses = thigh(1)
+    prompt = in_arrival_order(imus, poses)
+    late = sorted(((t + 0.3 * isinstance(r, Pose), r) for t, r in prompt), key=lambda row: row[0])
+    first, second = (localize(each, {"profile": "thigh"}) for each in (prompt, late))
+    assert second.causal.position[-1] == pytest.approx(first.causal.position[-1], abs=0.02)
+    assert len(first.steps) == len(second.steps) > 0

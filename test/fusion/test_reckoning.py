@@ -1,0 +1,92 @@
+"""The model's Jacobians against finite differences."""
+
+from cmath import log, rect
+
+import numpy as np
+import pytest
+
+from indoor_loc.fusion.aiding.paces import linearize_lead, linearize_speed
+from indoor_loc.fusion.context import Context
+from indoor_loc.fusion.ledger import Ledger
+from indoor_loc.fusion.motion.reckoning import SIZE, Reckoning
+from indoor_loc.fusion.pacing import Pace
+from indoor_loc.fusion.senses import Senses
+from indoor_loc.fusion.track import Track
+from indoor_loc.parameters import Parameters
+from indoor_loc.signals.carried import Stride
+from indoor_loc.site import Site
+
+CONTEXT = Context(Parameters({"profile": "handheld"}), Site(), Ledger(None))
+STRIDE = Stride(0.8, 0.5, 0.7, 0.45, 0.1, None)
+PACE = Pace(1.1, 0.6, 1.3, False, True, False, strides=(STRIDE,), placed_t=0.8)
+
+
+@pytest.fixture(params=[(True, False), (False, False), (True, True), (False, True)])
+def motion(request):
+    oriented, on_wheels = request.param
+    motion = Reckoning(on_wheels)
+    motion.take(Pace(1.0, 0.4, 1.1, False, True, False), CONTEXT)
+    motion.gain, motion.oriented = rect(0.9, 2.0), oriented
+    motion.correct(np.random.default_rng(0).normal(0, 0.2, SIZE).tolist())
+    return motion
+
+
+def difference(true, nominal):
+    gain = log(true.gain / nominal.gain) if nominal.oriented else true.gain - nominal.gain
+    lead = true.lead - nominal.lead
+    names = ("gyro_bias", "compass_offset", "compass_deviation")
+    return np.array(
+        [
+            *np.subtract(true.position, nominal.position),
+            *np.subtract(true.velocity, nominal.velocity),
+            *(gain.real, gain.imag),
+            *(getattr(true, name) - getattr(nominal, name) for name in names),
+            *(lead.real, lead.imag),
+        ]
+    )
+
+
+def derivative(motion, function):
+    columns = []
+    for error in 1e-6 * np.eye(SIZE):
+        perturbed = motion.fork()
+        perturbed.correct(error.tolist())
+        columns.append((function(perturbed) - function(motion.fork())) / 1e-6)
+    return np.column_stack(columns)
+
+
+def assert_transition(motion, change):
+    nominal = motion.fork()
+    transition = change(nominal)
+
+    def error_after(other):
+        change(other)
+        return difference(other, nominal)
+
+    assert transition == pytest.approx(derivative(motion, error_after), abs=1e-4)
+
+
+def test_prediction(motion):
+    assert_transition(motion, lambda m: m.predict(Senses().peek(1.0, 1.1), CONTEXT)[0])
+
+
+def test_a_pace_with_a_turn_and_a_step(motion):
+    assert_transition(motion, lambda m: m.take(PACE, CONTEXT)[0])
+
+
+def test_settling_the_heading(motion):
+    motion.oriented = False
+    assert_transition(motion, Reckoning.settle_heading)
+
+
+def test_a_point_on_a_lever(motion):
+    lever = (0.4, -0.3, 0.2)
+    expected = derivative(motion, lambda m: np.array(m.point(lever)[0]))
+    assert motion.point(lever)[1] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("linearize", [linearize_speed, linearize_lead])
+def test_residuals(motion, linearize):
+    track = Track(CONTEXT, 1.1, motion, ())
+    expected = derivative(motion, lambda m: -linearize(track, m, PACE)[0])
+    assert linearize(track, motion, PACE)[1] == pytest.approx(expected, abs=1e-4)
