@@ -28,6 +28,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- pygeomag and vqf have no rosdep key: docs/ros.md says how to install them. -->
+  <exec_depend>iw</exec_depend>
   <exec_depend>python3-bleak</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

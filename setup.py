@@ -72,11 +72,13 @@ setup(
         ],
         "hardware": [
             "bleak",
+            "dbus-fast",
             "sounddevice",
         ],
         "test": [
             "gpxpy",
             "hypothesis",
+            "mcap",
             "mypy",
             "playwright",
             "pynmeagps",
