@@ -13,7 +13,7 @@ demo:
 	$(BIN)/indoor_loc demo $(ARGS)
 
 test: lint
-	$(BIN)/python -m pytest -n $(WORKERS) $(ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: setup
 	$(BIN)/python -m ruff check .

@@ -23,7 +23,8 @@ LIT_FOR_S = 2.0
 
 
 def _colour(rgb: str) -> ColorRGBA:
-    red, green, blue = (value / 255 for value in bytes.fromhex(rgb))
+    # In 256ths, which a message's float32 holds exactly.
+    red, green, blue = (value / 256 for value in bytes.fromhex(rgb))
     return ColorRGBA(r=red, g=green, b=blue, a=1.0)
 
 

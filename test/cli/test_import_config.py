@@ -1,0 +1,74 @@
+import pytest
+import yaml
+from support.command_line import indoor_loc
+
+from indoor_loc.parameters.loading import read_parameter_file
+
+
+def flags(*places):
+    return [place in places for place in range(15)]
+
+
+WHEELS = {"odom0": "base/odom", "odom0_config": flags(6, 11), "odom0_queue_size": 7}
+IMU = {"imu0": "/xsens/data", "imu0_config": flags(5, 11, 12)}
+GNSS = {"odom1": "odometry/gps", "odom1_config": flags(0, 1)}
+
+
+def imported(tmp_path, **nodes):
+    document = {name: {"ros__parameters": block} for name, block in nodes.items()}
+    (tmp_path / "theirs.yaml").write_text(yaml.safe_dump(document))
+    text = indoor_loc("import-config", tmp_path / "theirs.yaml").stdout
+    (tmp_path / "ours.yaml").write_text(text)
+    return read_parameter_file(tmp_path / "ours.yaml"), " ".join(text.replace("#", "").split())
+
+
+def test_two_filters_and_navsat_become_one_block(tmp_path):
+    values, text = imported(
+        tmp_path,
+        local={**WHEELS, **IMU, "frequency": 50, "world_frame": "odom", "use_control": True},
+        world={**WHEELS, **IMU, **GNSS, "frequency": 30, "world_frame": "map", "two_d_mode": True},
+        navsat={"wait_for_datum": True, "datum": [55.9, -3.2, 0.5], "yaw_offset": 0.25},
+        planner={"tolerance": 0.5},
+    )
+    assert values == {
+        "profile": "robot",
+        "frequency": 30,
+        "two_d_mode": True,
+        "wheel.topic": "base/odom",
+        "imu.topic": "/xsens/data",
+        "gnss.topic": "gps/fix",
+        "datum": [55.9, -3.2, 0, 0.75],
+    }
+    for left_out in ("frequency (50.0)", "use_control", "odom0_queue_size", "planner"):
+        assert left_out in text
+    assert "without gravity" in text
+
+
+def test_a_filter_in_the_map_alone_leaves_odom_to_its_owner(tmp_path):
+    slam = {"odom1": "lidar/odom", "odom1_config": flags(0, 1, 5, 6)}
+    values, _ = imported(tmp_path, world={**WHEELS, **slam, "world_frame": "map"})
+    assert (values["publish_odom_tf"], values["pose.topic"]) == (False, "lidar/odom")
+
+
+def test_what_cannot_be_used_is_listed(tmp_path):
+    second = {"imu1": "imu/b", "pose0": "vo", "pose0_config": flags(0), "pose0_differential": True}
+    values, text = imported(
+        tmp_path, ekf={**IMU, **second, "frequency": "fast", "publish_tf": False}
+    )
+    assert values == {"profile": "robot", "imu.topic": "/xsens/data", "publish_tf": False}
+    assert "imu1 (imu/b)" in text and "pose0 (vo)" in text and "must be a number" in text
+
+
+def test_a_flat_ros_1_file_can_be_written_out_but_not_over_itself(tmp_path):
+    theirs = tmp_path / "theirs.yaml"
+    theirs.write_text(yaml.safe_dump(WHEELS))
+    assert "odom0_config" in indoor_loc("import-config", theirs, "--out", tmp_path / "a").stdout
+    assert read_parameter_file(tmp_path / "a")["wheel.topic"] == "base/odom"
+    indoor_loc("import-config", theirs, "--out", theirs, status=2)
+    assert yaml.safe_load(theirs.read_text()) == WHEELS
+
+
+@pytest.mark.parametrize("text", ["", "[1, 2]", "amcl: {ros__parameters: {alpha1: 0.2}}"])
+def test_another_kind_of_file_is_refused(tmp_path, text):
+    (tmp_path / "other.yaml").write_text(text)
+    assert "other.yaml" in indoor_loc("import-config", tmp_path / "other.yaml", status=2).stderr
