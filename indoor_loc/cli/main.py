@@ -19,6 +19,7 @@ COMMANDS = {
     "inspect": "Show what a recording holds, and the `run` command for it.",
     "convert": "Turn any readable recording into a bag.",
     "export": "Convert a trajectory to TUM, GPX or KML.",
+    "calibrate": "Measure a sensor's parameters from a recording, and write them to a file.",
     "study": "Measure how the error depends on fix rate, outages, outliers, battery or sensors.",
     "simulate": "Write a simulated recording, with its truth, as a bag.",
     "import-config": "Convert a robot_localization parameter file to ours.",

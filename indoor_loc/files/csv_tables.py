@@ -156,9 +156,9 @@ class CsvTable:
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
 
     def _match(self, headings: list[str]) -> dict[str, int]:
-        plain = [plain_name(heading) for heading in headings]
+        plain = {plain_name(text): index for index, text in reversed(list(enumerate(headings)))}
         return {
-            name: plain.index(found[0])
+            name: plain[found[0]]
             for name, spellings in self._spellings.items()
             if (found := [spelling for spelling in spellings if spelling in plain])
         }

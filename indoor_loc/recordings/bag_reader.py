@@ -41,7 +41,8 @@ class BagReader:
             chooser = TopicChooser(types, self._sample, parameters, notes.warn)
             self.topics = chooser.choose(unnamed_radio)
         except InputError as error:
-            raise InputError(f"{self.bag.name}: {error}") from None
+            error.args = (f"{self.bag.name}: {error}",)
+            raise
         self._types = types
 
     @property
@@ -64,8 +65,7 @@ class BagReader:
         converter = Converter(self._parameters, self._notes.warn)
         decoders = self._decoders(converter)
         for received_ns, channel, data in self.bag.messages(decoders):
-            # The same arithmetic as for stamps, so that equal times stay equal.
-            received = received_ns // 1_000_000_000 + received_ns % 1_000_000_000 / 1e9
+            received = received_ns / 10**9
             try:
                 records = decoders[channel](data)
             except ValueError as error:

@@ -115,7 +115,7 @@ def unpacker(kind: str, ros1: bool = False) -> Callable[[bytes], Unpacked]:
             encoding, names = b"" if ros1 else data[:2], data[12:names_end]
             unpack, size = layout.unpack_from, len(data)
         values = unpack(data)
-        return values[0] + values[1] / 1e9, frame, values[2:]
+        return (values[0] * 10**9 + values[1]) / 10**9, frame, values[2:]
 
     return unpack_message
 

@@ -50,7 +50,7 @@ def bag_types(name: str) -> Any:
 
 def seconds(stamp: Any) -> float:
     """A builtin_interfaces/Time in seconds."""
-    return stamp.sec + stamp.nanosec / 1e9
+    return (stamp.sec * 10**9 + stamp.nanosec) / 10**9
 
 
 def nanoseconds(t: float) -> int:

@@ -22,8 +22,9 @@ from ..measurements import (
     WifiScan,
     canonical_mac,
 )
+from ..parameters import DECLARED
 from .reading import Arrival, Input, sorted_by_time
-from .table_columns import GROUPS, SPELLINGS, UNITS
+from .table_columns import GROUPS, SPELLINGS, unit_factor
 from .table_times import TimeColumn
 
 _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e9))
@@ -41,8 +42,12 @@ class _Table:
         self._table = table = CsvTable(file.path, SPELLINGS, required, file.notes.warn)
         self._refuse_incomplete_groups()
         self._times = TimeColumn(table, file.notes.warn)
-        self._factors = {n: UNITS.get(n, {}).get(table.unit(n), 1.0) for n in table.columns}
-        self._per_tesla: float | None = None
+        self._factors = {n: unit_factor(table, n) for n in table.columns}
+        # The estimator applies a unit that a parameter states, so it must not be applied here too.
+        for prefix, unit in (("a", "imu.acceleration_unit"), ("g", "imu.angular_velocity_unit")):
+            if file.parameters[unit] != DECLARED[unit].default:
+                self._factors |= {prefix + axis: 1.0 for axis in "xyz"}
+        self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
         self._radio_of = _radio_of_known_transmitters(file)
         readers: list[tuple[str, Callable[[float, Row], Record | None]]] = [
             ("ax gx", self._imu),
@@ -67,24 +72,22 @@ class _Table:
             for name in group if missing else ():
                 columns.pop(name, None)
 
-    def _timed_rows(self) -> Iterator[tuple[float, Row]]:
+    def _timed_rows(self, skip: Callable[[int, str], None]) -> Iterator[tuple[float, Row]]:
         self._times.rewind()
         for row in self._table:
             if self._table.file.ends_mid_line and len(row.cells) < len(self._table.headings):
-                self._file.skip_line(row.line, "the file ends in the middle of this row")
+                skip(row.line, "the file ends in the middle of this row")
+            elif (t := self._times.seconds(row)) is None:
+                skip(row.line, "it has no time")
             else:
-                yield self._times.seconds(row), row
+                yield t, row
 
     def is_in_order(self) -> bool:
         """Whether the rows can be streamed."""
-        skipped = self._file.notes.skipped.copy()
-        in_order = all(a[0] <= b[0] for a, b in pairwise(self._timed_rows()))
-        self._file.notes.skipped.clear()  # The real pass counts them.
-        self._file.notes.skipped.update(skipped)
-        return in_order
+        return all(a[0] <= b[0] for a, b in pairwise(self._timed_rows(lambda *_: None)))
 
     def __iter__(self) -> Iterator[Arrival]:
-        for t, row in self._timed_rows():
+        for t, row in self._timed_rows(self._file.skip_line):
             self._file.progress = self._table.file.progress
             records = [record for read in self._readers if (record := read(t, row))]
             if not records:

@@ -50,7 +50,22 @@ class Recording:
         """The share that has been read."""
         shares = [file.progress for file in self._files]
         shares += [self.bags.progress] if self.bags else []
-        return sum(shares) / len(shares)
+        return sum(shares) / max(len(shares), 1)
+
+    def leave_out(self, format_name: str) -> list[Path]:
+        """Read no file of that format, and say which ones those are."""
+        self._files = [file for file in self._files if self.formats[file.path] != format_name]
+        return [path for path, name in self.formats.items() if name == format_name]
+
+    def unused_topics(self) -> dict[tuple[str, str], int]:
+        """How many messages the bags have of each topic and type that nothing reads."""
+        counts: Counter[tuple[str, str]] = Counter()
+        for channel, count in self.bags.bag.counts.items() if self.bags else ():
+            if channel.topic not in self.topics.values() and not channel.topic.endswith(
+                "/tf_static"
+            ):
+                counts[channel.topic, channel.type] += count
+        return dict(sorted(counts.items()))
 
     def __iter__(self) -> Iterator[Arrival]:
         self.skipped.clear()

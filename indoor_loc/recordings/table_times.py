@@ -25,16 +25,14 @@ class TimeColumn:
         """Prepare for another pass over the rows."""
         self._last_time_of_day = None
 
-    def seconds(self, row: Row) -> float:
-        """The row's time, or an InputError."""
+    def seconds(self, row: Row) -> float | None:
+        """The row's time; None if it is empty or NaN."""
         text = row.text("t")
         if ":" in text or "T" in text:
             return self._moment(row, text)
         # As an integer, a count of nanoseconds keeps all its digits.
-        count = int(text) if len(text) < 30 and text.isdecimal() else row.required_number("t")
-        if not isfinite(count):
-            raise InputError(f"{row.where}: t is {text[:40]!r}; correct it or delete the line")
-        return count / self._ticks
+        count = int(text) if len(text) < 30 and text.isdecimal() else row.number("t")
+        return count / self._ticks if count is not None and isfinite(count) else None
 
     def _moment(self, row: Row, text: str) -> float:
         if date := row.text("date") if len(text.partition(":")[0]) <= 2 else "":
@@ -50,8 +48,8 @@ class TimeColumn:
 
     def _stated_ticks(self) -> int | None:
         heading = plain_name(self._table.headings[self._table.columns["t"]])
-        # The s of "ts" is no unit.
-        endings = [unit for unit in TICKS_PER_SECOND if heading.endswith(unit) and heading != "ts"]
+        has_unit = heading not in ("ts", "times", "timestamps", "stamps", "epochs")
+        endings = [unit for unit in TICKS_PER_SECOND if has_unit and heading.endswith(unit)]
         return TICKS_PER_SECOND.get(self._table.unit("t") or max(endings, key=len, default=""))
 
     def _guessed_ticks(self, warn: Callable[[str], None]) -> int:

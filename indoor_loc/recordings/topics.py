@@ -29,6 +29,13 @@ _BODY_NAME = re.compile("wheel|odom|body|local|can")
 _TABLE_FIELDS = {"ble": RSSI_REQUIRED, "wifi": RSSI_REQUIRED, "tdoa": TDOA_REQUIRED}
 
 
+class AmbiguousTopic(InputError):
+    """Only the user can say which topic is meant."""
+
+    source: str
+    candidates: list[str]
+
+
 @dataclass(frozen=True)
 class Sample:
     """What a topic's first messages show."""
@@ -81,10 +88,12 @@ class TopicChooser:
             self._chosen[source] = candidates[0]
         elif candidates and self._enabled(source):
             otherwise = "" if source == "reference" else f", or set {source}.enabled:=false"
-            raise InputError(
+            doubt = AmbiguousTopic(
                 f"several topics could be {source}: {', '.join(candidates)}; "
                 f"choose with -p {source}.topic:={candidates[0]}{otherwise}"
             )
+            doubt.source, doubt.candidates = source, candidates
+            raise doubt
 
     def _take_named(self, source: str) -> None:
         wish = self._wish(source)

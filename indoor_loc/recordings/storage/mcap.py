@@ -36,7 +36,7 @@ class McapFile(StorageFile):
     """Chunks are listed from their message indexes where they have them, else by reading them."""
 
     def _scan(self) -> None:
-        self._schemas: dict[int, str] = {}
+        self._schemas = {0: "no type"}
         with open(self.path, "rb") as file:
             self._add_listed(self._list_chunks(file), self._has_footer)
 

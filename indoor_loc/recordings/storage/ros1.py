@@ -1,11 +1,13 @@
 """ROS 1 bags (format 2.0), read from the front so that they need no index."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from functools import partial
 from io import BytesIO
+from mmap import ACCESS_READ, mmap
 from struct import error as StructError
-from struct import unpack
+from struct import iter_unpack, unpack
 from typing import BinaryIO
 
 from .chunks import Channel, Chunk, Message, StorageFile
@@ -13,6 +15,9 @@ from .compression import unpack as decompress
 
 MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = (bytes([n]) for n in range(2, 8))
+_CHUNK_HEADER = re.compile(
+    rb"[()]\0{3}(?:.\0{3}(?:op=\x05|size=.{4}|compression=(?:none|bz2|lz4))){3}", re.DOTALL
+)
 _MAX_HEADER_BYTES = 2**20
 _BROKEN = (StructError, KeyError, ValueError)
 _Header = dict[bytes, bytes]
@@ -53,39 +58,61 @@ class Ros1File(StorageFile):
 
     def _scan(self) -> None:
         self._size = os.path.getsize(self.path)
-        self._is_closed = False
+        self._index_position = 0
         chunks: list[Chunk] = []
         with open(self.path, "rb") as file:
-            try:
-                self._list_chunks(file, chunks)
-            except _BROKEN:
-                if self._is_closed:
-                    self._report_damage(f"byte {file.tell()} and after", "not a record")
-                self._is_closed = False
+            position: int | None = len(MAGIC)
+            while position is not None:
+                position = self._list_chunks(file, position, chunks)
         if not self._is_closed:
             self._report_cut(self._size)
         self._add_listed(chunks, self._is_closed)
 
-    def _list_chunks(self, file: BinaryIO, chunks: list[Chunk]) -> None:
-        for header, start, end in _records(file, len(MAGIC), self._size):
-            op = header[b"op"]
-            if op == _BAG_HEADER:
-                self._is_closed = 0 < unpack("<Q", header[b"index_pos"])[0] <= self._size
-            elif op == _CONNECTION and end <= self._size:
-                self._define(header, file.read(end - start))
-            elif op == _CHUNK:
-                # The chunk that the recorder had open has no length yet, and runs to the end.
-                is_open = start == end and not self._is_closed
-                method = header[b"compression"].decode(errors="replace")
-                load = partial(self._load, method, start, self._size if is_open else end)
-                chunks.append(Chunk(2**63, load))
-                if is_open:
-                    return
-            elif op == _INDEX and chunks and end <= self._size:
-                entries = file.read(end - start)
-                times = [_nanoseconds(entries[i : i + 8]) for i in range(0, len(entries), 12)]
-                chunks[-1].counts[_number(header[b"conn"])] += len(times)
-                chunks[-1].start_ns = min([chunks[-1].start_ns, *times])
+    @property
+    def _is_closed(self) -> bool:
+        return 0 < self._index_position <= self._size
+
+    def _list_chunks(self, file: BinaryIO, position: int, chunks: list[Chunk]) -> int | None:
+        """Goes on to the end, or else gives the place after a damaged stretch."""
+        try:
+            for header, start, end in _records(file, position, self._size):
+                if end > self._size and self._is_closed:
+                    raise ValueError
+                if header[b"op"] == _CHUNK:
+                    # The chunk that the recorder had open has no length yet, and runs to the end.
+                    is_open = start == end and not self._is_closed
+                    method = header[b"compression"].decode(errors="replace")
+                    load = partial(self._load, method, start, self._size if is_open else end)
+                    chunks.append(Chunk(2**63, load))
+                    if is_open:
+                        break
+                elif end <= self._size:
+                    self._note(header, self._read(start, end), chunks)
+                position = end
+        except _BROKEN:
+            if chunks:
+                chunks[-1].counts.clear()  # Some of its indexes may be gone.
+            resumption = self._next_chunk(file, position)
+            if resumption is not None:
+                self._report_damage(f"byte {position}", "not a record")
+            return resumption
+        return None
+
+    def _next_chunk(self, file: BinaryIO, after: int) -> int | None:
+        with mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+            if found := _CHUNK_HEADER.search(content, after + 1):
+                return found.start()
+        return self._index_position if after < self._index_position < self._size else None
+
+    def _note(self, header: _Header, data: bytes, chunks: list[Chunk]) -> None:
+        if header[b"op"] == _BAG_HEADER:
+            self._index_position = unpack("<Q", header[b"index_pos"])[0]
+        elif header[b"op"] == _CONNECTION:
+            self._define(header, data)
+        elif header[b"op"] == _INDEX and chunks:
+            times = [seconds * 10**9 + rest for seconds, rest in iter_unpack("<II4x", data)]
+            chunks[-1].counts[_number(header[b"conn"])] += len(times)
+            chunks[-1].start_ns = min([chunks[-1].start_ns, *times])
 
     def _define(self, header: _Header, data: bytes) -> None:
         number = _number(header[b"conn"])

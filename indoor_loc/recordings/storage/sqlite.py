@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import closing
 from functools import partial
-from struct import unpack_from
+from typing import Any
 
 from ...errors import InputError
 from .chunks import Channel, Chunk, Message, StorageFile
@@ -17,6 +17,16 @@ JOURNALS = ("-wal", "-journal")
 _ROWS_PER_CHUNK = 4096
 _MAX_LOST_ROWS = 2**24
 _BROKEN = (sqlite3.Error, UnicodeDecodeError, MemoryError)
+
+
+def _page_bytes(start: bytes) -> int:
+    size = int.from_bytes(start[16:18], "big")
+    return size if size > 1 else 65536
+
+
+def bytes_of_half_page(start: bytes, size: int) -> int:
+    """What a file has of a last page that was cut. SQLite would read zeros for the rest of it."""
+    return size % _page_bytes(start) if start.startswith(MAGIC) else 0
 
 
 class SqliteFile(StorageFile):
@@ -47,8 +57,8 @@ class SqliteFile(StorageFile):
             self._report_cut(os.path.getsize(self.path))
 
     def _is_shorter_than_declared(self) -> bool:
-        page_bytes, pages = unpack_from(">H10xI", self._read(0, 32).ljust(32), 16)
-        return bool(os.path.getsize(self.path) < pages * (65536 if page_bytes == 1 else page_bytes))
+        start = self._read(0, 32)
+        return os.path.getsize(self.path) < int.from_bytes(start[28:], "big") * _page_bytes(start)
 
     def _list_chunks(self, database: sqlite3.Connection) -> None:
         first = 0
@@ -73,7 +83,7 @@ class SqliteFile(StorageFile):
 
     def _rows(
         self, database: sqlite3.Connection, columns: str, first: int, last: int | None
-    ) -> Iterator[tuple]:  # type: ignore[type-arg]
+    ) -> Iterator[tuple[Any, ...]]:
         """Up to a chunk of rows from `first` on, each with its number, stepping over damage."""
         query = f"SELECT rowid, {columns} FROM messages WHERE rowid BETWEEN ? AND ? LIMIT ?"
         left, stride, limit = _ROWS_PER_CHUNK, 1, _ROWS_PER_CHUNK

@@ -1,0 +1,216 @@
+"""`indoor_loc inspect`."""
+
+import argparse
+import shlex
+from collections.abc import Iterator
+from datetime import datetime, timezone
+from math import acos, degrees, hypot
+
+from ..evaluation.progress import watched
+from ..evaluation.text_table import aligned
+from ..measurements import SOURCES, Vector
+from ..parameters import Parameters
+from ..recordings import Recording, open_recording
+from ..recordings.inspection import Inspection, Timing
+from ..recordings.topics import AmbiguousTopic
+from ..rotations import from_rpy, rotate
+from ..site import Site
+from .options import add_parameter_options, parameters_from, site_from
+
+_FOREIGN_LEAD_S = 0.5
+_UPRIGHT_DEGREES = 30
+_UNIT_NAMES = {
+    "imu.acceleration_unit": "m/s²",
+    "imu.angular_velocity_unit": "rad/s",
+    "mag.unit": "T",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="whatever `run` takes")
+    add_parameter_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Describe the inputs, and end with the command that localizes them."""
+    given = parameters_from(arguments)
+    site = site_from(given)
+    recording, choices, notes = _open_somehow(arguments.inputs, given, site)
+    # Sound means nothing without the beacons' codes, but the other inputs can still be described.
+    unheard = [] if site.ultrasound else recording.leave_out("wav")
+    notes += [f"{path}: give --site with the ultrasonic beacons to hear them" for path in unheard]
+    found = Inspection(watched(recording, "Reading", lambda _: recording.progress, every=200))
+    profile, reason = found.likely_profile()
+    if "profile" in given.given:
+        profile, reason = given["profile"], "as given"
+    settings = found.likely_settings(profile)
+    notes += _findings(found, given.updated({"profile": profile}), site, settings)
+    notes += recording.warnings + [f"skipped {n} × {why}" for why, n in recording.skipped.items()]
+    paragraphs = [
+        _overview(recording, found),
+        _sources(recording, found),
+        _unused_topics(recording),
+        "\n".join(notes),
+    ]
+    if unheard or found.timings.keys() & set(SOURCES):
+        command = _command(arguments, given, {"profile": profile, **choices, **settings})
+        command += " --site SITE_FILE" if unheard and not arguments.site else ""
+        paragraphs.append(f"Profile {profile}: {reason}. To localize it:\n\n  {command}")
+    else:
+        paragraphs.append("It has no measurements. A file of true positions goes to --reference.")
+    print(_printable("\n\n".join(filter(None, paragraphs))))
+
+
+def _open_somehow(
+    inputs: list[str], parameters: Parameters, site: Site
+) -> tuple[Recording, dict[str, str], list[str]]:
+    """Where `run` would ask which topic is meant, takes the first and says so."""
+    choices: dict[str, str] = {}
+    notes = []
+    while True:
+        try:
+            return open_recording(inputs, parameters.updated(choices), site), choices, notes
+        except AmbiguousTopic as doubt:
+            choices[f"{doubt.source}.topic"] = doubt.candidates[0]
+            notes.append(
+                f"{doubt.source}: could be {' or '.join(doubt.candidates)}; took the first"
+            )
+
+
+def _printable(text: str) -> str:
+    """Names in a recording must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def _overview(recording: Recording, found: Inspection) -> str:
+    lines = [f"{path}: {name.replace('_', ' ')}" for path, name in recording.formats.items()]
+    if found.timings:
+        first = min(timing.first for timing in found.timings.values())
+        last = max(timing.last for timing in found.timings.values())
+        start = f"t = {first:.3f} s"
+        if 5e8 < first < 5e9:
+            start += f" ({datetime.fromtimestamp(first, timezone.utc):%Y-%m-%d %H:%M:%S} UTC)"
+        lines.append(f"{last - first:.1f} s from {start}")
+    return "\n".join(lines)
+
+
+def _sources(recording: Recording, found: Inspection) -> str:
+    start = min((timing.first for timing in found.timings.values()), default=0.0)
+    rows = [["Source", "messages", "rate, Hz", "from, s", "to, s", "gaps", "clock offset, s"]]
+    for source in (*SOURCES, "reference"):
+        if timing := found.timings.get(source):
+            longest = (
+                f", longest {timing.longest_gap_s:.1f} s at {timing.longest_gap_at - start:.1f} s"
+            )
+            rows.append(
+                [
+                    f"{source} ({recording.topics[source]})"
+                    if source in recording.topics
+                    else source,
+                    str(timing.count),
+                    "-" if timing.rate_hz is None else f"{timing.rate_hz:.4g}",
+                    f"{timing.first - start:.1f}",
+                    f"{timing.last - start:.1f}",
+                    f"{timing.gaps}{longest}" if timing.gaps else "0",
+                    "-" if timing.lateness_s is None else f"{round(timing.lateness_s, 3) + 0:.3f}",
+                ]
+            )
+    return aligned(rows) if found.timings else ""
+
+
+def _unused_topics(recording: Recording) -> str:
+    counts = recording.unused_topics()
+    rows = [[f"{topic} ({kind})", str(count)] for (topic, kind), count in counts.items()]
+    return aligned([["Not used", "messages"], *rows]) if rows else ""
+
+
+def _findings(
+    found: Inspection, parameters: Parameters, site: Site, settings: dict[str, str | bool]
+) -> Iterator[str]:
+    yield from _units(found, settings)
+    if (up := found.up()) and hypot(*up) and "imu.gravity_removed" not in settings:
+        yield _gravity(up, found, parameters)
+    for source in filter(found.timings.__contains__, ("gnss", "cell")):
+        sigma = found.quantile(f"{source} sigma")
+        default = f"no covariance, so σ is {source}.sigma, {parameters[f'{source}.sigma']:g} m"
+        yield f"{source}: " + (default if sigma is None else f"median σ {sigma:.3g} m")
+    for source, heard in found.heard.items():
+        advice = "; give --site to use them" if site == Site() else ""
+        yield f"{source}: {len(heard)} transmitters heard{advice}"
+    for (source, fault), count in (+found.faults).items():
+        yield f"{source}: {count} {fault}"
+    for source, timing in found.timings.items():
+        yield from (f"{source}: {fault}" for fault in _clock_faults(timing, parameters))
+    starts = {source: timing.first for source, timing in found.timings.items()}
+    ends = {source: timing.last for source, timing in found.timings.items()}
+    if starts and (apart := max(starts.values()) - min(ends.values())) > 3600:
+        late, early = max(starts, key=starts.__getitem__), min(ends, key=ends.__getitem__)
+        yield f"{late} starts {apart:.0f} s after {early} ends; are they on the same clock?"
+
+
+def _units(found: Inspection, settings: dict[str, str | bool]) -> Iterator[str]:
+    def unit(parameter: str) -> str:
+        return f"likely in {settings.get(parameter, _UNIT_NAMES[parameter])}"
+
+    if (force := found.quantile("force")) is not None:
+        removed = ", with gravity removed" if "imu.gravity_removed" in settings else ""
+        likely = unit("imu.acceleration_unit") + removed
+        yield f"imu: acceleration has median size {force:.3g}, {likely}"
+    if (rate := found.quantile("turn rate", 0.99)) is not None:
+        yield f"imu: turn rate stays under {rate:.3g} for 99 %, {unit('imu.angular_velocity_unit')}"
+    elif "imu" in found.timings:
+        yield "imu: has no gyro"
+    if found.has_orientation:
+        yield "imu: gives its own orientation"
+    if (field := found.quantile("field")) is not None:
+        yield f"mag: field has median size {field:.3g}, {unit('mag.unit')}"
+    if (speed := found.quantile("speed", 0.99)) is not None:
+        yield f"wheel: speed stays under {speed:.3g} m/s for 99 %"
+
+
+def _gravity(up: Vector, found: Inspection, parameters: Parameters) -> str:
+    def angle_to(axis: float) -> float:
+        return degrees(acos(max(-1.0, min(1.0, axis / hypot(*up)))))
+
+    index = max(range(3), key=lambda axis: abs(up[axis]))
+    axis = ("-" if up[index] > 0 else "+") + "xyz"[index]
+    text = f"imu: gravity points along its {axis} axis, within {angle_to(abs(up[index])):.0f}°"
+    mounting = found.mountings.get("imu")
+    rpy = parameters["imu.mount_rpy"] or (mounting.rpy if mounting else None)
+    if parameters["profile"] not in ("vehicle", "robot"):
+        return text
+    if rpy is None:
+        return f"{text}; no transform or imu.mount_rpy gives its mounting"
+    tilt = angle_to(rotate(from_rpy(rpy), up)[2])
+    verdict = "agrees" if tilt < _UPRIGHT_DEGREES else f"is {tilt:.0f}° off; correct imu.mount_rpy"
+    angles = ", ".join(f"{round(degrees(angle))}°" for angle in rpy)
+    return f"{text}; its mounting (roll, pitch, yaw {angles}) {verdict}"
+
+
+def _clock_faults(timing: Timing, parameters: Parameters) -> Iterator[str]:
+    late = timing.lateness_s
+    if late is not None and not -_FOREIGN_LEAD_S <= late <= parameters["max_lateness"]:
+        side = "behind" if late > 0 else "ahead of"
+        yield f"stamps are {abs(late):.1f} s {side} the recorder's clock; receive time will be used"
+    for count, fault in (
+        (timing.unset_stamps, "are zero"),
+        (timing.repeated_stamps, "repeat the one before"),
+        (timing.stamps_going_back, "go back in time"),
+    ):
+        if count:
+            yield f"{count} stamps {fault}"
+
+
+def _command(arguments: argparse.Namespace, given: Parameters, found: dict[str, str | bool]) -> str:
+    inputs = [f"./{path}" if path.startswith("-") else path for path in arguments.inputs]
+    words = ["indoor_loc", "run", *inputs, "--out", "out", "--profile", str(found["profile"])]
+    for option in ("site", "config"):
+        words += [f"--{option}", getattr(arguments, option)] if getattr(arguments, option) else []
+    for assignment in arguments.param:
+        words += ["-p", assignment]
+    for name, value in found.items():
+        is_open = name not in given.given or name.endswith(".topic")
+        if name != "profile" and is_open:
+            words += ["-p", f"{name}:={'true' if value is True else value}"]
+    return shlex.join(words)
