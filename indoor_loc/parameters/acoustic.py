@@ -21,8 +21,7 @@ PARAMETERS = (
         0.002,
         "m",
         "How far the receiver sways and bobs about where the motion model has it.",
-        handheld=0.025,
-        thigh=0.025,
+        handheld=0.01,
     ),
     Parameter(
         "tdoa.wav_start",

@@ -41,12 +41,12 @@ _RATE_HZ = 100_000
 def simulate(
     rng: Generator, *, speed: float = 1.2, snr_db: float = 10.0, imu: bool = True
 ) -> Simulation:
-    """The leg, the IMU's place around it and the walker's build are drawn at random."""
+    """The walker's build, the leg, the IMU's place around it and one stop are drawn at random."""
     require_within(0.3, 2.0, speed=speed)
     require_within(-40, 100, snr_db=snr_db)
     walk_rng, imu_rng, sound_rng = rng.spawn(3)
-    waypoints = np.array((START, CORNER, END)) + rng.uniform(-0.3, 0.3, (3, 2))
-    walk = gait.walk(walk_rng, waypoints.tolist(), speed, height=RECEIVER_HEIGHT_M)
+    pauses = {rng.uniform(4, 33): rng.uniform(1, 3)}
+    walk = gait.walk(walk_rng, waypoints(rng), speed, pauses, RECEIVER_HEIGHT_M)
     leg, angle = str(rng.choice(("left", "right"))), rng.uniform(-np.pi, np.pi)
     samples = gait.thigh_samples(imu_rng, walk, leg, angle) if imu else []
     records = in_arrival_order(samples, sensors.references(walk.body))
@@ -56,6 +56,12 @@ def simulate(
         {"profile": "thigh" if imu else "tag", "height": RECEIVER_HEIGHT_M},
         Site(ultrasound=ULTRASOUND),
     )
+
+
+def waypoints(rng: Generator) -> list[tuple[float, float]]:
+    """Along the corridor, weaving from side to side as people do."""
+    line = np.vstack((np.linspace(START, CORNER, 5), np.linspace(CORNER, END, 5)[1:]))
+    return [(x, y) for x, y in (line + rng.uniform(-0.5, 0.5, line.shape)).tolist()]
 
 
 def heard_cycles(rng: Generator, body: Motion, snr_db: float) -> list[tuple[float, Record]]:

@@ -11,7 +11,7 @@ from ..hyperbolic import Solution
 from ..motion.manoeuvring import Manoeuvring
 from ..range_differences import RangeDifferences
 from ..track import Track
-from .position import PositionAiding
+from .position import MIN_STREAK, PositionAiding
 from .tdoa_model import Listener, horizontal_sigma
 
 RADIO_SPEED_M_S = 1e5
@@ -24,7 +24,7 @@ SMALL_JUMP_M = 0.3
 MAX_JUMPS = 8
 """So many in quick succession show that the heading or the speed is wrong too."""
 ARRIVAL_GAP_S = 1.0
-ARRIVAL_STREAK = 3
+PATIENCE_S = 2.0
 FRESH_HEIGHT_SIGMA_M = 1.0
 MAX_ANCHOR_SCALE = 30.0
 SUSPECT_AFTER = 30
@@ -157,10 +157,12 @@ class TimeDifferences(PositionAiding):
         return self._fuse(track, differences)
 
     def _is_overruled(self, track: Track, source: str, residual: Array, sigma: float) -> bool:
-        """On arrival under a unit, whatever held the track until then gives way quickly."""
+        """Fixes come fast, and whatever held the track before a unit was reached gives way."""
         overruled = super()._is_overruled(track, source, residual, sigma)
-        has_arrived = self._first[0] - self._used_t > ARRIVAL_GAP_S
-        return overruled or (has_arrived and self._streak >= ARRIVAL_STREAK)
+        since_t = self._first[0]
+        has_arrived = since_t - self._used_t > ARRIVAL_GAP_S
+        has_waited = has_arrived or track.t - since_t > PATIENCE_S
+        return overruled or (has_waited and self._streak >= MIN_STREAK)
 
     def _learn(self, cost_per_spare: float) -> None:
         """Trust the beacons' positions less while the differences disagree among themselves."""
