@@ -97,11 +97,11 @@ class Kalman(Forkable):
         self.covariance, self.size = covariance, len(covariance)
         return transition
 
-    def widen_prior(self, column: int, count: int, variance: float) -> None:
-        """Change the variance towards which some nuisance states relax."""
-        start = column - self.motion_size
-        self._variances = self._variances.copy()
-        self._variances[start : start + count] = variance
+    def retune(self, column: int, count: int, variance: float, time_constant_s: float) -> None:
+        """Change how some nuisance states wander."""
+        states = slice(column - self.motion_size, column - self.motion_size + count)
+        self._variances, self._rates = self._variances.copy(), self._rates.copy()
+        self._variances[states], self._rates[states] = variance, 1 / time_constant_s
 
     def predict(self, motion_transition: Array, motion_noise: Array, dt: float) -> Array:
         """Step the covariance, and return the whole transition.
@@ -126,6 +126,16 @@ class Kalman(Forkable):
         self.covariance, self.size, self.motion_size = covariance, size, rows
         self.nuisances = self.nuisances * decay
         return transition
+
+    def fade(self, columns: slice, kept: float) -> Array:
+        """Move some nuisance states towards their prior, and return the transition."""
+        factors = np.ones(self.size)
+        factors[columns] = kept
+        own = factors[self.motion_size :]
+        noise = np.append(np.zeros(self.motion_size), self._variances * (1 - own * own))
+        self.covariance = self.covariance * factors * factors[:, None] + np.diag(noise)
+        self.nuisances = self.nuisances * own
+        return np.diag(factors)
 
     def weigh(self, residual: Array, jacobian: Array, noise: Array) -> Innovation:
         """Compare a residual, measured less predicted, with its expected size."""

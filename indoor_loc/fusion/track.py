@@ -1,6 +1,6 @@
 """One hypothesis: a motion model, its Kalman filter and the sources that aid it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf, sqrt
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +10,7 @@ from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate, Update
 from ..forkable import Forkable
 from ..measurements import Vector
 from ..rotations import ZERO, Array, add_scaled, wrap_angle, yaw_of
+from .cloud import Cloud
 from .context import Context, Notice
 from .holds import Holds
 from .kalman import Kalman, Nuisance, identity
@@ -25,6 +26,7 @@ CONSTRAINT_EVIDENCE = 0.2
 """The errors of constraints repeat from epoch to epoch, so each is worth only this much."""
 
 _POSITION, _VELOCITY = np.eye(3, 9), np.eye(3, 9, 3)
+_LEVEL = np.diag((1.0, 1.0, 0.0))
 
 Role = Literal["position", "velocity", "constraint", "hint"]
 """A position or velocity in the map; something every hypothesis is judged by; or neither."""
@@ -56,6 +58,10 @@ class Track(Forkable):
         self.turned = 0.0
         """The sum of all turning that was sensed, without the corrections."""
         self.holds = Holds()
+        self.cloud: Cloud | None = None
+        """The shape of the belief, where it is not Gaussian."""
+        self.draws = 0
+        """How often the cloud has been weighed."""
         self.outbox: tuple[Any, ...] = ()
         self._output_covariance: tuple[Array, Array] | None = None
 
@@ -126,11 +132,16 @@ class Track(Forkable):
         column = kalman.column(states)
         if column is None:
             self._leave_node()
-            column, transition = kalman.size, kalman.add(states)
-            if self.recorder:
-                self.recorder.link(transition, kalman.covariance)
+            column = kalman.size
+            self._link(kalman.add(states))
         start = column - kalman.motion_size
         return column, kalman.nuisances[start : start + len(states.names)].tolist()
+
+    def fade(self, states: Nuisance, kept: float) -> None:
+        """Let a source's own states forget all but the share `kept`, for a reason other than time."""
+        column, _ = self.nuisance(states)
+        self._leave_node()
+        self._link(self.kalman.fade(slice(column, column + len(states.names)), kept))
 
     def widen(self, motion_jacobian: Array) -> Array:
         """A Jacobian with zero columns for the nuisance states, to be filled in."""
@@ -139,9 +150,12 @@ class Track(Forkable):
         return jacobian
 
     def fuse(
-        self, source: str, residual: Array, jacobian: Array, noise: Array, gate: float, role: Role
+        self, source: str, residual: Array, jacobian: Array, noise: Array, gate: float, role: Role, spared: Sequence[int] = (),
     ) -> Update:
-        """Gate and apply a measurement. The caller may amend the record, and then `report` it."""
+        """Gate and apply a measurement. The caller may amend the record, and then `report` it.
+
+        The errors in the columns `spared` are allowed for but not corrected (Schmidt's filter).
+        """
         innovation = self.kalman.weigh(residual, jacobian, noise)
         nis, limit = innovation.nis, gate * gate
         if role == "constraint":
@@ -154,6 +168,10 @@ class Track(Forkable):
             update.rejection = "outlier"
             return update
         update.gain = max(0.0, 1 - sum(noise.diagonal().tolist()) / innovation.variance)
+        if spared:
+            innovation.gain[spared, :] = 0.0
+        if self.cloud:
+            self.cloud = self.cloud.after(identity(self.kalman.size) - innovation.gain @ jacobian)
         spread = self.position_variance
         error = self._take_up(self.kalman.update(innovation))
         if role == "position":
@@ -165,6 +183,7 @@ class Track(Forkable):
 
     def replace(self, correction: Array, covariance: Array) -> None:
         """Adopt a posterior that was worked out elsewhere, such as by moment matching."""
+        self.cloud = None
         self._take_up(self.kalman.replace(correction, covariance))
 
     def _take_up(self, correction: Array) -> list[float]:
@@ -190,9 +209,13 @@ class Track(Forkable):
     def _transit(
         self, transition: Array, noise: Array, dt: float = 0.0, realigned: bool = False
     ) -> None:
-        whole = self.kalman.predict(transition, noise, dt)
+        self._link(self.kalman.predict(transition, noise, dt), realigned)
+
+    def _link(self, transition: Array, realigned: bool = False) -> None:
+        if self.cloud:
+            self.cloud = self.cloud.after(transition)
         if self.recorder:
-            self.recorder.link(whole, self.kalman.covariance, realigned)
+            self.recorder.link(transition, self.kalman.covariance, realigned)
 
     def report(self, update: Update) -> None:
         """Pass on what became of a measurement, should this hypothesis lead."""
@@ -246,6 +269,10 @@ class Track(Forkable):
         if dt > 1e-6:
             ahead = _POSITION + _VELOCITY * dt
             spread = ahead.dot(output).dot(ahead.T)
+        if self.anchored and self.heading == "unknown":
+            # The sensor's place is known, but not on which side of it base_link lies.
+            x, y, _ = self.pivot
+            spread = spread + _LEVEL * (x * x + y * y)
         _, _, _, vx, vy, vz, roll, pitch, yaw = np.sqrt(np.abs(output.diagonal())).tolist()
         state = self.motion.kinematics(interval)
         return Estimate(

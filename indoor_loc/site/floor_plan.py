@@ -41,13 +41,21 @@ class FloorPlan:
         """The inverse of `to_cells`."""
         return cells * self.resolution @ self._axes().T + self.origin[:2]
 
-    def is_blocked(self, points: Array) -> NDArray[np.bool_]:
-        """Whether each point lies in an occupied cell. Beyond the plan nothing is."""
+    def at(self, points: Array) -> NDArray[np.int8]:
+        """The occupancy at each point; beyond the plan it is unknown."""
         cells = np.floor(self.to_cells(points)).astype(np.intp)
         column, row = cells[..., 0], cells[..., 1]
         rows, columns = self.occupancy.shape
         inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-        return inside & (self.occupancy[row * inside, column * inside] > OCCUPIED // 2)
+        return np.where(inside, self.occupancy[row * inside, column * inside], np.int8(UNKNOWN))
+
+    def is_blocked(self, points: Array) -> NDArray[np.bool_]:
+        """Whether each point lies in an occupied cell."""
+        return self.at(points) > OCCUPIED // 2
+
+    def is_free(self, points: Array) -> NDArray[np.bool_]:
+        """Whether each point lies in a cell that is known to be free."""
+        return self.at(points).view(np.uint8) <= OCCUPIED // 2
 
     def _axes(self) -> Array:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])

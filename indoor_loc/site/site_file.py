@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 
@@ -13,10 +13,10 @@ from ..files.yaml_documents import read_yaml
 from ..geodesy import Datum
 from .fields import existing_file, mapping_of, number, shown
 from .floor_plan import FloorPlan, load_floor_plan, save_floor_plan
+from .radio_map import RadioMap
+from .radio_map_file import load_radio_map, save_radio_map
 from .transmitters import Transmitter, parse_transmitters
-
-if TYPE_CHECKING:
-    from .ultrasound import Ultrasound
+from .ultrasound import Ultrasound, parse_ultrasound
 
 FORMAT = 1
 _KEYS = ("format", "datum", "floor_plan", "radio_map", "ble", "wifi", "ultrasound")
@@ -29,10 +29,10 @@ class Site:
 
     datum: Datum | None = None
     floor_plan: FloorPlan | None = None
-    radio_map: Any = None
+    radio_map: RadioMap | None = None
     ble: tuple[Transmitter, ...] = ()
     wifi: tuple[Transmitter, ...] = ()
-    ultrasound: "Ultrasound | None" = None
+    ultrasound: Ultrasound | None = None
 
 
 def load_site(path: str | PathLike[str]) -> Site:
@@ -50,11 +50,11 @@ def load_site(path: str | PathLike[str]) -> Site:
             parts[key] = _parse_datum(value, where)
         elif key == "floor_plan":
             parts[key] = load_floor_plan(existing_file(value, path.parent, where))
+        elif key == "radio_map":
+            parts[key] = load_radio_map(existing_file(value, path.parent, where))
         elif key in ("ble", "wifi"):
             parts[key] = parse_transmitters(value, path.parent, where)
         elif key == "ultrasound":
-            from .ultrasound import parse_ultrasound
-
             parts[key] = parse_ultrasound(value, where)
     return Site(**parts)
 
@@ -69,6 +69,9 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
     if site.floor_plan:
         document["floor_plan"] = "floor_plan.yaml"
         save_floor_plan(site.floor_plan, path.with_name(document["floor_plan"]))
+    if site.radio_map:
+        document["radio_map"] = "radio_map.npz"
+        save_radio_map(site.radio_map, path.with_name(document["radio_map"]))
     for key, transmitters in (("ble", site.ble), ("wifi", site.wifi)):
         if transmitters:
             document[key] = [transmitter.to_mapping() for transmitter in transmitters]

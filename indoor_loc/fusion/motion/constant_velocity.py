@@ -15,6 +15,10 @@ VERTICAL_SHARE = 0.1
 """Of the horizontal acceleration and speed: platforms keep close to the ground."""
 MIN_COURSE_SPEED_M_S = 0.3
 MAX_AGILITY = 30.0
+ROAMING_FOR_S = 30.0
+ROAMING_MEMORY_S = 15.0
+STRAIGHT_M = 6.0
+SHUFFLE_M2_S = 0.03
 
 _POINT = np.eye(3, 6)
 _VELOCITY = np.eye(3, 6, 3)
@@ -38,6 +42,11 @@ class ConstantVelocity(Motion):
     def __init__(self) -> None:
         self.velocity = ZERO
         self._agility = 1.0
+        self._roaming_s = 0.0
+
+    def roam(self) -> None:
+        """Hear that only signal strengths hold the track, as they do for a slow tag indoors."""
+        self._roaming_s = ROAMING_FOR_S
 
     def initial_sigmas(self, context: Context) -> Array:
         speed = context.parameters["motion.initial_speed_sigma"]
@@ -46,9 +55,21 @@ class ConstantVelocity(Motion):
     def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
         dt = interval.dt
         self.position = add_scaled(self.position, self.velocity, dt)
+        self._roaming_s -= dt
+        if self._roaming_s > 0:
+            return self._roam(dt, context)
         density = context.parameters["motion.acceleration_sigma"] ** 2 * self._agility
         noise = _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
         return identity(6) + _DRIFT * dt, noise * (density * dt)
+
+    def _roam(self, dt: float, context: Context) -> tuple[Array, Array]:
+        """Corners come every few metres, so the faster it goes, the sooner its velocity changes."""
+        kept, speed = exp(-dt / ROAMING_MEMORY_S), hypot(*self.velocity[:2])
+        self.velocity = add_scaled(ZERO, self.velocity, kept)
+        density = context.parameters["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
+        noise = _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
+        transition = identity(6) + _DRIFT * dt + (kept - 1) * (_VELOCITY.T @ _VELOCITY)
+        return transition, (noise * density + _POSITION_NOISE * SHUFFLE_M2_S) * dt
 
     def correct(self, error: list[float]) -> None:
         dx, dy, dz, dvx, dvy, dvz = error
@@ -58,6 +79,7 @@ class ConstantVelocity(Motion):
             self.orientation = from_yaw(atan2(vy, vx))
 
     def note_surprise(self, nis_per_row: float) -> None:
+        self._roaming_s = 0.0
         change = exp(0.15 * (min(nis_per_row, 10.0) - 1.3))
         self._agility = min(max(self._agility * change, 1.0), MAX_AGILITY)
 

@@ -10,7 +10,9 @@ from ..aiding.cell import CellPosition
 from ..aiding.gnss import GnssPosition, GnssSpeed
 from ..aiding.height import GivenHeight
 from ..aiding.pose import ExternalPose
+from ..aiding.rssi import SignalStrengths
 from ..aiding.tdoa import TimeDifferences
+from ..aiding.walls import Walls
 from ..context import Context
 from ..motion.base import Motion
 from ..motion.constant_velocity import ConstantVelocity
@@ -45,6 +47,9 @@ class Platform(Forkable):
             CellPosition(),
             ExternalPose(),
             TimeDifferences(),
+            SignalStrengths("ble", context),
+            SignalStrengths("wifi", context),
+            *([Walls()] if context.site.floor_plan else []),
             GivenHeight(),
         )
 

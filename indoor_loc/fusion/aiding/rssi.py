@@ -1,0 +1,240 @@
+"""BLE and WiFi signal strengths, against a radio map or a path-loss model."""
+
+from dataclasses import replace
+from math import exp, hypot, inf, sqrt
+from statistics import median
+
+import numpy as np
+
+from ...estimates import Update
+from ...measurements import RssiReading, RssiScan
+from ...rotations import ZERO, Array, yaw_of
+from ...signals.rssi import RssiHistory
+from ..cloud import Draw, systematic_choice
+from ..context import Context
+from ..kalman import Nuisance
+from ..motion.constant_velocity import ConstantVelocity
+from ..radio.coverage import WINDOW_S, Coverage, Hearing
+from ..radio.fading import Fading, aged, weigh
+from ..radio.search import NODES_PER_REACH, log_likelihood, search, tempering
+from ..senses import Epoch
+from ..track import Track
+from .base import Aiding
+
+BATCH_S = 0.4
+"""Readings that come faster are weighed together."""
+BIAS = Nuisance(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0))
+BIAS_LENGTH_SIGMAS = 8.0
+CREEP_M_S = 0.03
+"""Even at rest the surroundings change, as if one moved this fast."""
+LOST_SIGMA_M = 300.0
+VAGUE_REACHES = 0.6
+"""A track this vague has too few particles where it matters, so they are drawn from the scan."""
+OFF_PLAN_NATS = 3.0
+INDOOR_SPEED_SIGMA_M_S = 0.5
+USUAL_GAP_NATS, MAX_GAP_NATS, LOST_NATS = 4.0, 10.0, 11.0
+CLEAR_YAW_SIGMA_RAD = 0.6
+
+
+class SignalStrengths(Aiding):
+    """Weighs the particles by one source's readings, and finds the place when it is unknown.
+
+    A map is wrong in the same way for some metres. That bias is a state, as for GNSS, so that the
+    ellipse stays honest however many scans come.
+    """
+
+    def __init__(self, source: str, context: Context) -> None:
+        self.sources = (source,)  # type: ignore[misc]
+        self._source, self._coverage = source, Coverage(context.site, source, context.parameters)
+        self._history = RssiHistory()
+        self._waiting: tuple[tuple[float, RssiReading], ...] = ()
+        """Readings with the time at which each was heard."""
+        self._waiting_scans = 0
+        self._recent: dict[int, float] = {}
+        self._fading = Fading()
+        self._weighed_t = self._searched_t = -inf
+        self._metres = self._lost_nats = 0.0
+
+    def apply(self, track: Track, scan: RssiScan) -> None:
+        source, index = self._source, self._coverage.index
+        max_age_s = track.context.parameters[f"{source}.max_age"]
+        fresh, self._history = self._history.sifted(scan, max_age_s)
+        known = tuple([(scan.t - max(r.age, 0.0), r) for r in fresh if r.mac in index])
+        if not known:
+            reason = "unknown transmitter" if fresh else "stale"
+            track.report(Update(scan.t, source, reason if index else "not in the site"))
+            return
+        self._count(track, "stale", len(scan.readings) - len(fresh))
+        self._count(track, "unknown transmitter", len(fresh) - len(known))
+        self._waiting, self._waiting_scans = self._waiting + known, self._waiting_scans + 1
+        if track.t - self._weighed_t >= BATCH_S:
+            self._use_waiting(track)
+
+    def on_epoch(self, track: Track, epoch: Epoch) -> None:
+        if self._weighed_t == -inf:
+            return
+        speed = hypot(*track.motion.kinematics().velocity[:2])
+        self._metres += (speed + CREEP_M_S) * epoch.dt
+        if self._waiting and track.t - self._weighed_t >= 1.5 * BATCH_S:
+            self._use_waiting(track)
+
+    def _count(self, track: Track, reason: str, readings: int) -> None:
+        if readings:
+            track.report(Update(track.t, self._source, f"single readings: {reason}", readings))
+
+    def _use_waiting(self, track: Track) -> None:
+        age_s = track.t - median([t for t, _ in self._waiting])
+        is_first = self._weighed_t == -inf
+        hearing = self._coverage.hearing([reading for _, reading in self._waiting])._replace(
+            window_share=min((track.t - self._weighed_t) / WINDOW_S, 1.0), yaw=_walkers_yaw(track)
+        )
+        self._recent = {n: t for n, t in self._recent.items() if track.t - t < WINDOW_S * 0.9}
+        self._recent |= dict.fromkeys(hearing.transmitters.tolist(), track.t)
+        power = tempering(self._coverage.calibration.sharpness, len(self._recent))
+        if is_first:
+            power = min(power, 0.5)
+        update = self._use(track, hearing, age_s, power)
+        track.report(replace(update, count=self._waiting_scans))
+        self._waiting, self._waiting_scans, self._weighed_t, self._metres = (), 0, track.t, 0.0
+
+    def _use(self, track: Track, hearing: Hearing, age_s: float, power: float) -> Update:
+        calibration = self._coverage.calibration
+        spread = track.position_variance if track.anchored else inf
+        self._age_bias(track)
+        if not track.anchored or self._is_lost(track, hearing, power):
+            update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=True)
+        elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2:
+            update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=False)
+        else:
+            update = self._follow(track, hearing, age_s, min(power * hearing.window_share, 1.0))
+        if not update.rejection:
+            update.gain = max(1 - track.position_variance / spread, 0.0)
+            track.holds = track.holds.noted(self._source, track.t, update.gain)
+            if isinstance(track.motion, ConstantVelocity) and _only_radio_holds(track):
+                track.motion.roam()
+        return update
+
+    def _sigma_db(self, track: Track) -> float:
+        settings, name = track.context.parameters, f"{self._source}.sigma"
+        is_surveyed = self._coverage.map is not None and name not in settings.given
+        return self._coverage.calibration.sigma_db if is_surveyed else settings[name]
+
+    def _age_bias(self, track: Track) -> None:
+        """Both sources share the bias, so each ages it by its part."""
+        length_m = BIAS_LENGTH_SIGMAS * self._coverage.calibration.bias_m
+        radios = sum(source in ("ble", "wifi") for source in track.holds.at(track.t))
+        track.fade(BIAS, exp(-self._metres / length_m / max(radios, 1)))
+
+    def _listener(self, track: Track, age_s: float) -> tuple[Array, Array]:
+        """Where the map would put the receiver at the time of hearing, and the Jacobian."""
+        column, bias = track.nuisance(BIAS)
+        lever, bias_m = track.context.lever(self._source), self._coverage.calibration.bias_m
+        position, position_jacobian = track.motion.point(lever)
+        velocity, velocity_jacobian = track.motion.point_velocity(lever)
+        jacobian = track.widen(position_jacobian[:2] - age_s * velocity_jacobian[:2])
+        jacobian[(0, 1), (column, column + 1)] = bias_m
+        point = np.subtract(position[:2], np.multiply(velocity[:2], age_s))
+        return point + np.multiply(bias, bias_m), jacobian
+
+    def _follow(self, track: Track, hearing: Hearing, age_s: float, power: float) -> Update:
+        source, coverage = self._source, self._coverage
+        centre, jacobian = self._listener(track, age_s)
+        draw = Draw(track)
+        points = centre + draw.sample(jacobian)
+        # Far from all data the map has no say, or it would drag a walker in from the street.
+        trust = min(2 - float(np.quantile(coverage.remoteness(points[::20], hearing), 0.3)), 1.0)
+        if trust <= 0:
+            return Update(track.t, source, "outside the covered area")
+        if source not in draw.luggage:
+            self._fading = Fading()
+            draw.luggage[source] = np.zeros((len(points), len(self._fading.keys)), np.float32)
+        known = (*aged(self._fading, draw.luggage[source], self._metres), draw.weights)
+        gate = track.context.parameters[f"{source}.gate"]
+        forecast = coverage.forecast(points, hearing)
+        result = weigh(coverage, hearing, forecast, self._sigma_db(track), known, gate)
+        self._fading, draw.luggage[source] = result.fading, result.values
+        track.log_weight += draw.commit(power * trust * result.log_likelihood.astype(float))
+        self._count(track, "outlier", int((result.sigmas_off > gate).sum()))
+        ratio = sqrt(np.square(result.sigmas_off).mean()) / gate
+        return Update(track.t, source, None, 1, result.residual_db, result.sigma_db, ratio)
+
+    def _is_lost(self, track: Track, hearing: Hearing, power: float) -> bool:
+        """Whether scan after scan fits some other place far better than anywhere near the track."""
+        if track.t - self._searched_t < WINDOW_S * 0.9 or _sharper_source_holds(track):
+            return False
+        self._searched_t, coverage = track.t, self._coverage
+        sigma_m = hypot(sqrt(track.position_variance / 2), coverage.calibration.bias_m)
+        nearby = np.add(track.motion.point(ZERO)[0][:2], sigma_m * _STAR)
+        points = np.concatenate((nearby, coverage.seeds(hearing)))
+        fit = min(power, 1.0) * log_likelihood(coverage, hearing, points, self._sigma_db(track))
+        gap = min(fit[len(nearby) :].max() - fit[: len(nearby)].max(), MAX_GAP_NATS)
+        self._lost_nats = max(self._lost_nats + gap - USUAL_GAP_NATS, 0.0)
+        if self._lost_nats < LOST_NATS:
+            return False
+        self._lost_nats = 0.0
+        track.warn(
+            f"{self._source} recovery",
+            f"{self._source} kept pointing to another place, so the track was moved there. If this "
+            "recurs, check the site's transmitters and floor plan, or survey again.",
+        )
+        return True
+
+    def _find(
+        self, track: Track, hearing: Hearing, age_s: float, power: float, is_lost: bool
+    ) -> Update:
+        """Draw a new cloud from the hearing itself."""
+        coverage, plan = self._coverage, track.context.site.floor_plan
+        nodes, fit, log_prior = search(coverage, hearing, self._sigma_db(track), power)
+        log_weights = power * fit + log_prior
+        if is_lost:
+            _let_go(track, nodes[log_weights.argmax()])
+        centre, jacobian = self._listener(track, age_s)
+        inverse = np.linalg.inv(jacobian @ track.kalman.covariance @ jacobian.T)
+        squared_sigmas = np.einsum("ni,ij,nj->n", nodes - centre, inverse, nodes - centre)
+        if squared_sigmas.min() > track.context.parameters[f"{self._source}.gate"] ** 2:
+            return Update(track.t, self._source, "outside the covered area")
+        log_weights -= squared_sigmas / 2
+        weights = np.exp(log_weights - log_weights.max())
+        draw = Draw(track, afresh=True)
+        count = len(draw.weights)
+        points = nodes[systematic_choice(weights / weights.sum(), count, draw.random)]
+        spacing_m = coverage.calibration.reach_m / NODES_PER_REACH
+        draw.place(jacobian, points - centre + spacing_m * (draw.random.random((count, 2)) - 0.5))
+        cost = np.zeros(count)
+        if plan:
+            position, position_jacobian = track.motion.point(ZERO)
+            places = position[:2] + draw.sample(track.widen(position_jacobian[:2]))
+            weight = track.context.parameters["floor_plan.weight"]
+            cost = OFF_PLAN_NATS * weight * ~plan.is_free(places)
+        draw.commit(-cost)
+        return Update(track.t, self._source, position=track.motion.point(ZERO)[0])
+
+
+_STAR = np.array([(x, y) for x in (-1.5, 0, 1.5) for y in (-1.5, 0, 1.5)])
+
+
+def _let_go(track: Track, point: Array) -> None:
+    """Forget the position, and with no IMU take the speed to be one that is usual indoors."""
+    x, y, _ = track.motion.point(ZERO)[0]
+    shift = (float(point[0]) - x, float(point[1]) - y, 0.0)
+    track.loosen({0: LOST_SIGMA_M, 1: LOST_SIGMA_M}, shift)
+    if not track.anchored and isinstance(track.motion, ConstantVelocity):
+        velocity, jacobian = track.motion.point_velocity(ZERO)
+        noise = np.eye(3) * INDOOR_SPEED_SIGMA_M_S**2
+        track.fuse("indoors", np.negative(velocity), track.widen(jacobian), noise, inf, "hint")
+        track.velocity_known = True
+    track.anchored = True
+
+
+def _walkers_yaw(track: Track) -> float | None:
+    is_walking = track.context.parameters["profile"] == "handheld" and track.oriented
+    is_clear = is_walking and track.heading != "unknown" and track.yaw_sigma < CLEAR_YAW_SIGMA_RAD
+    return yaw_of(track.motion.orientation) if is_clear else None
+
+
+def _only_radio_holds(track: Track) -> bool:
+    return all(source in ("ble", "wifi", "cell") for source in track.holds.at(track.t))
+
+
+def _sharper_source_holds(track: Track) -> bool:
+    return not _only_radio_holds(track) and track.position_variance < 2 * 5.0**2

@@ -1,0 +1,1 @@
+"""Signal strengths: what should be heard where, and how the readings err."""

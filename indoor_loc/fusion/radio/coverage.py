@@ -1,0 +1,138 @@
+"""What a site says of one source: a surveyed map, transmitters of known position, or both."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...measurements import RssiReading
+from ...parameters import Parameters
+from ...rotations import Array
+from ...site import Site
+from ...site.propagation import facing, spreading_db, squared_distances
+from ...site.radio_map import NODES_PER_REACH, Calibration, Indices, snapped
+
+ASSUMED_HEIGHT_M = 1.2
+"""Of the receiver, when the parameter is unset."""
+WINDOW_S = 2.0
+"""The length of scan that a map's detection rates and sharpness refer to."""
+SCAN_SIZE_DOUBT = 5.0
+"""The smaller, the less it matters how many transmitters a scan holds, and the more which."""
+SEARCHED_TRANSMITTERS = 4
+MAX_SEEDS = 400
+PIVOT_M = 5.0
+"""At this distance, an error in the exponent leaves the level as it is."""
+UNSURVEYED = Calibration(sharpness=8.0, bias_m=0.5)
+
+
+class Hearing(NamedTuple):
+    """The mean level of each transmitter that was heard, by ascending number."""
+
+    transmitters: Indices
+    dbm: Array
+    window_share: float = 1.0
+    """How much of a full window was spent listening."""
+    yaw: float | None = None
+    """The way a walker faced, whose body shades what is behind."""
+
+
+class Forecast(NamedTuple):
+    """By point and heard transmitter."""
+
+    level_dbm: Array
+    spreading_db: Array
+    """The level's slope with the exponent, for the transmitters that the map lacks."""
+    log_detection: Array
+    """By point: the log likelihood of hearing just these transmitters."""
+
+
+class Coverage:
+    """Numbers the surveyed transmitters first, and then those known only by their position."""
+
+    def __init__(self, site: Site, source: str, settings: Parameters) -> None:
+        self.map = site.radio_map.layers.get(source) if site.radio_map else None
+        self.index = dict(self.map.index) if self.map else {}
+        self.surveyed = len(self.map.trends) if self.map else 0
+        placed = [each for each in getattr(site, source) if each.mac not in self.index]
+        self.index.update({each.mac: self.surveyed + n for n, each in enumerate(placed)})
+        self._positions = np.array([each.position for each in placed]).reshape(-1, 3)
+        height = ASSUMED_HEIGHT_M if settings["height"] is None else settings["height"]
+        self._positions[:, 2] -= height
+        power, exponent = settings[f"{source}.power"], settings[f"{source}.exponent"]
+        self._power = np.array([power if t.power is None else t.power for t in placed])
+        self._exponent = np.array([t.exponent or exponent for t in placed])
+        self.is_calibrated = np.array([each.power is not None for each in placed], bool)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """The survey's. Without one, the reach follows from how far apart the transmitters are."""
+        if self.map:
+            return self.map.calibration
+        from scipy.spatial import cKDTree
+
+        places = np.unique(self._positions[:, :2], axis=0)
+        spacing_m = float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]))
+        reach_m = min(max(3 * spacing_m, 6.0), 60.0)
+        return UNSURVEYED._replace(reach_m=reach_m, bias_m=reach_m / 30)
+
+    def hearing(self, readings: Iterable[RssiReading]) -> Hearing:
+        """Of readings of known transmitters."""
+        numbers, levels = zip(*[(self.index[r.mac], r.rssi) for r in readings], strict=True)
+        transmitters, which = np.unique(numbers, return_inverse=True)
+        return Hearing(transmitters, np.bincount(which, levels) / np.bincount(which))
+
+    def forecast(self, points: Array, hearing: Hearing) -> Forecast:
+        """What each point should hear of these transmitters."""
+        nodes, node = snapped(points, self.calibration.reach_m / NODES_PER_REACH)
+        split = np.searchsorted(hearing.transmitters, self.surveyed)
+        mapped, placed = hearing.transmitters[:split], hearing.transmitters[split:] - self.surveyed
+        positions = self._positions[placed]
+        spread = spreading_db(squared_distances(points, positions) + positions[:, 2] ** 2)
+        level = np.empty((len(points), len(hearing.dbm)), np.float32)
+        level[:, split:] = self._power[placed] + self._exponent[placed] * spread
+        log_detection = np.zeros(len(nodes))
+        if self.map and split:
+            expected = self.map.expect(nodes, mapped)
+            surveyed = expected.level_dbm
+            if hearing.yaw is not None:
+                ahead = facing(nodes, self.map.trends[mapped], hearing.yaw)
+                surveyed = surveyed + self.calibration.body_db * ahead
+            level[:, :split] = surveyed.astype(np.float32)[node]
+            total = expected.total_heard * hearing.window_share + SCAN_SIZE_DOUBT
+            log_detection = np.log(expected.heard).sum(axis=1)
+            log_detection -= (split + SCAN_SIZE_DOUBT) * np.log(total)
+        return Forecast(level, spread - spreading_db(PIVOT_M**2), log_detection[node])
+
+    def remoteness(self, points: Array, hearing: Hearing) -> Array:
+        """How far each point is from the survey or a heard transmitter; within 1 all is well."""
+        distance = np.full(len(points), np.inf)
+        if self.map:
+            distance = self.map.distance_to_data(points) * 3
+        if len(placed := self._placed(hearing.transmitters)):
+            nearest = np.sqrt(squared_distances(points, placed).min(axis=1))
+            distance = np.minimum(distance, nearest * 2)
+        return distance / self.calibration.reach_m
+
+    def seeds(self, hearing: Hearing) -> Array:
+        """Points from which to search: where the strongest transmitters can be heard."""
+        strongest = hearing.transmitters[np.argsort(-hearing.dbm)[:SEARCHED_TRANSMITTERS]]
+        reach_m = self.calibration.reach_m
+        seeds = around(self._placed(strongest), reach_m / 2, reach_m / 8)
+        if self.map:
+            entries, _ = self.map.entries_of(strongest[strongest < self.surveyed])
+            cells = self.map.cells[np.unique(self.map.entry_cell[entries])]
+            seeds = np.concatenate((seeds, snapped(cells, reach_m / 8)[0]))
+        return seeds[:: -(-len(seeds) // MAX_SEEDS)]
+
+    def _placed(self, transmitters: Indices) -> Array:
+        return self._positions[transmitters[transmitters >= self.surveyed] - self.surveyed, :2]
+
+
+def around(points: Array, radius: float, spacing: float) -> Array:
+    """The nodes of a square grid that lie within `radius` of any of the points."""
+    steps = np.arange(-int(radius / spacing), int(radius / spacing) + 1) * spacing
+    disc = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    disc = disc[np.hypot(*disc.T) <= radius]
+    centres = snapped(points, spacing)[0]
+    return snapped((centres[:, None] + disc).reshape(-1, 2), spacing)[0]

@@ -1,0 +1,153 @@
+"""The errors that readings share, learnt while running.
+
+They are linear in decibels, so each particle carries its own estimate of them, given its own path,
+and one covariance serves all. A level that is wrong in the same way ten times counts about once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...rotations import Array
+from .coverage import Coverage, Forecast, Hearing
+
+OFFSET, LEVEL, EXPONENT = range(3)
+"""The receiver against the survey's; and the level and exponent of all unsurveyed transmitters."""
+COMMON_SIGMAS = (4.0, 6.0, 0.3)
+COMMON_MEMORY_M = 2000.0
+SCAN_OFFSET_DB = 2.5
+"""A hand or a body dims all of one scan."""
+SHADOW_SHARE = 0.35
+UNSURVEYED_SHADOW_SHARE = 0.45
+SHADOW_LENGTH_REACHES = 0.25
+POWER_SIGMA_DB, CALIBRATED_POWER_SIGMA_DB = 3.0, 1.0
+MAX_STATES = 250
+STRENGTH_DB = 20.0
+"""A reading this much above the usual counts double, since fading only ever takes away."""
+MISFIT_RATE = 0.15
+TOLERATED_MISFIT = 3.0
+ROBUST_SIGMAS = 2.5
+
+
+class Fading(NamedTuple):
+    """The states of one source: the common ones, then shadows and powers, oldest first."""
+
+    keys: NDArray[np.intp] = np.arange(-3, 0)
+    """Twice the transmitter's number for its shadow, and one more for its power."""
+    covariance: Array = np.diag(np.square(COMMON_SIGMAS))
+    prior_variance: Array = np.square(COMMON_SIGMAS)
+    memory_m: Array = np.full(3, COMMON_MEMORY_M)
+    misfit: Array = np.ones(3)
+    """The running mean of the squared residual in deviations; a moved transmitter's is large."""
+
+
+class Weighing(NamedTuple):
+    """What one hearing says of each particle, and the states after it."""
+
+    log_likelihood: Array
+    fading: Fading
+    values: Array
+    """By particle and state."""
+    sigmas_off: Array
+    """By transmitter: the whole cloud's residual, in deviations."""
+    residual_db: float
+    sigma_db: float
+
+
+def aged(fading: Fading, values: Array, metres: float) -> tuple[Fading, Array]:
+    """The states after that distance."""
+    kept = np.exp(-metres / fading.memory_m)
+    covariance = fading.covariance * kept * kept[:, None]
+    covariance += np.diag(fading.prior_variance * (1 - kept * kept))
+    return fading._replace(covariance=covariance), values * kept.astype(np.float32)
+
+
+def weigh(
+    coverage: Coverage,
+    hearing: Hearing,
+    forecast: Forecast,
+    sigma_db: float,
+    known: tuple[Fading, Array, Array] | None = None,
+    gate: float = np.inf,
+) -> Weighing:
+    """Compare a hearing with a forecast. `known` holds the states, their values and the weights."""
+    count, heard = forecast.level_dbm.shape
+    fading, values, weights = known or (Fading(), np.zeros((count, 3), np.float32), None)
+    fading, values, shadows, powers = _with_states_for(coverage, hearing, sigma_db, fading, values)
+    split, rows = heard - len(powers), np.arange(heard)
+
+    residual = hearing.dbm.astype(np.float32) - forecast.level_dbm - values[:, shadows]
+    residual[:, :split] -= values[:, OFFSET, None]
+    residual[:, split:] -= values[:, LEVEL, None] + values[:, powers]
+    residual[:, split:] -= values[:, EXPONENT, None] * forecast.spreading_db
+    jacobian = np.zeros((heard, len(fading.keys)))
+    jacobian[rows, shadows] = jacobian[rows[split:], powers] = 1.0
+    jacobian[:split, OFFSET] = jacobian[split:, LEVEL] = 1.0
+
+    noise = np.full(heard, sigma_db**2)
+    level = hearing.dbm[:split] - (0.0 if weights is None else weights @ values[:, OFFSET])
+    noise[:split] /= np.clip(1 + (level - coverage.calibration.typical_dbm) / STRENGTH_DB, 0.3, 2.5)
+    sigmas_off, mean = np.zeros(heard), np.zeros(heard)
+    if weights is not None:
+        jacobian[split:, EXPONENT] = weights @ forecast.spreading_db
+        mean = weights @ residual
+        doubt = weights @ np.square(residual - mean) + sigma_db**2
+        sigmas_off = np.abs(mean - np.median(mean) * (heard > 2)) / np.sqrt(doubt)
+        fading, distrust = _distrust(fading, shadows, sigmas_off)
+        noise *= np.where(sigmas_off > gate, 1e6, distrust)
+
+    cross = fading.covariance @ jacobian.T
+    inverse = np.linalg.inv(jacobian @ cross + np.diag(noise) + SCAN_OFFSET_DB**2)
+    whitened = residual @ inverse.astype(np.float32)
+    log_likelihood = forecast.log_detection - 0.5 * np.einsum("ij,ij->i", whitened, residual)
+    if weights is not None:
+        values = values + whitened @ cross.T.astype(np.float32)
+        covariance = fading.covariance - cross @ inverse @ cross.T
+        fading = fading._replace(covariance=(covariance + covariance.T) / 2)
+    residual_db = float(np.sqrt(np.square(mean).mean()))
+    return Weighing(log_likelihood, fading, values, sigmas_off, residual_db, sigma_db)
+
+
+def _distrust(fading: Fading, shadows: Array, sigmas_off: Array) -> tuple[Fading, Array]:
+    """By how much to widen each reading's variance: for being far off now, or time after time."""
+    misfit = fading.misfit.copy()
+    misfit[shadows] += MISFIT_RATE * (np.minimum(sigmas_off**2, 25.0) - misfit[shadows])
+    # When all of them misfit, it is the track that is wrong.
+    usual = TOLERATED_MISFIT * max(float(np.median(misfit[shadows])), 0.7)
+    lasting = np.maximum(misfit[shadows] / usual, 1.0) ** 3
+    return fading._replace(misfit=misfit), lasting * np.maximum(sigmas_off / ROBUST_SIGMAS, 1) ** 2
+
+
+def _with_states_for(
+    coverage: Coverage, hearing: Hearing, sigma_db: float, fading: Fading, values: Array
+) -> tuple[Fading, Array, Array, Array]:
+    """Move the heard transmitters' states to the end, adding new ones and dropping the oldest."""
+    is_placed = hearing.transmitters >= coverage.surveyed
+    placed = hearing.transmitters[is_placed]
+    wanted = np.concatenate((2 * hearing.transmitters, 2 * placed + 1))
+    shadow_sigma = sigma_db * np.where(is_placed, UNSURVEYED_SHADOW_SHARE, SHADOW_SHARE)
+    is_calibrated = coverage.is_calibrated[placed - coverage.surveyed]
+    power_sigma = np.where(is_calibrated, CALIBRATED_POWER_SIGMA_DB, POWER_SIGMA_DB)
+    shadow_m = SHADOW_LENGTH_REACHES * coverage.calibration.reach_m
+
+    column = dict(zip(fading.keys.tolist(), range(len(fading.keys)), strict=True))
+    found = np.array([column.pop(key, -1) for key in wanted.tolist()])
+    others = list(column.values())
+    others = others[:3] + others[3:][::-1][: max(MAX_STATES - len(wanted), 0)][::-1]
+    source = np.concatenate((others, found))
+    is_old = source >= 0
+    prior = np.concatenate((fading.prior_variance[others], shadow_sigma**2, power_sigma**2))
+    covariance = fading.covariance[np.ix_(source, source)] * is_old * is_old[:, None]
+    memory = np.repeat((shadow_m, COMMON_MEMORY_M), (len(is_placed), len(placed)))
+    arranged = Fading(
+        np.concatenate((fading.keys[others], wanted)),
+        covariance + np.diag(prior * ~is_old),
+        prior,
+        np.concatenate((fading.memory_m[others], memory)),
+        np.where(is_old, fading.misfit[source], 1.0),
+    )
+    columns = np.arange(len(others), len(source))
+    values = values.take(source, axis=1)
+    values[:, ~is_old] = 0.0
+    return arranged, values, columns[: len(is_placed)], columns[len(is_placed) :]

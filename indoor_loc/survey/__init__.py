@@ -1,0 +1,1 @@
+"""Radio maps from recordings whose positions are known."""

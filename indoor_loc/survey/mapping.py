@@ -1,0 +1,45 @@
+"""From placed readings to a site with a radio map."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..site import Site
+from ..site.radio_map import RadioMap
+from .fingerprints import MIN_SCANS, find_transmitters
+from .fitting import fit_signal_map
+from .readings import Collector
+from .validation import Validation, calibrated, validate
+
+
+@dataclass
+class Survey:
+    """The site with its new radio map, and by source how good that is."""
+
+    site: Site
+    validations: dict[str, Validation | None]
+
+
+def map_site(collector: Collector, site: Site) -> Survey:
+    """Fit and validate a map for each source. A source that was not heard keeps its old map."""
+    layers, validations = dict(site.radio_map.layers) if site.radio_map else {}, {}
+    for source, readings in collector.readings().items():
+        transmitters = find_transmitters(readings, has_twins=source == "wifi")
+        if not len(transmitters.macs):
+            continue
+        positions = {
+            int(each.mac.replace(":", ""), 16): np.array(each.position)
+            for each in getattr(site, source)
+        }
+        layer, smoothness = fit_signal_map(readings, transmitters, positions)
+        validations[source] = validate(layer, readings, transmitters, positions, smoothness)
+        layers[source] = calibrated(layer, validations[source])
+    if not validations:
+        skipped = ", ".join(f"{n} {why}" for why, n in collector.skipped.items() if n) or "none"
+        raise InputError(
+            f"no transmitter was heard in {MIN_SCANS} scans at known positions (readings skipped: "
+            f"{skipped}); a survey needs BLE or WiFi, and waypoints or reference poses at the "
+            "same times"
+        )
+    return Survey(replace(site, datum=collector.datum, radio_map=RadioMap(layers)), validations)
