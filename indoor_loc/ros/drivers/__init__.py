@@ -1,0 +1,1 @@
+"""The sensors' nodes. Each names its parameters and its device; `DriverNode` does the rest."""
