@@ -67,7 +67,7 @@ def _open_somehow(
 ) -> tuple[Recording, dict[str, str], list[str]]:
     """Where `run` would ask which topic is meant, takes the first and says so."""
     choices: dict[str, str] = {}
-    notes = []
+    notes: list[str] = []
     while True:
         try:
             return open_recording(inputs, parameters.updated(choices), site), choices, notes

@@ -77,6 +77,8 @@ class _Epoch:
     """What the sentences of one instant say."""
 
     time_of_day: float
+    begun: float | None
+    """The caller's `now` at its first sentence."""
     kinds: set[str] = field(default_factory=set)
     midnight: int | None = None
     position: tuple[float, float] | None = None
@@ -105,6 +107,8 @@ class NmeaParser:
         self.quality = 0
         """As in GGA: 0 is no fix, 4 and 5 are RTK."""
         self.has_date = False
+        self.newest: tuple[float, float] | None = None
+        """The time of the last valid epoch given, and the `now` at which it began to arrive."""
         self._prompt = prompt
         self._pending = b""
         self._has_checksums = False
@@ -161,7 +165,7 @@ class NmeaParser:
             time_of_day = _time_of_day(fields[time_index])
             if not self._epoch or abs(time_of_day - self._epoch.time_of_day) > 1e-4:
                 self._close_epoch()
-                self._epoch = _Epoch(time_of_day)
+                self._epoch = _Epoch(time_of_day, self._now)
         if epoch := self._epoch:
             read(self, epoch, fields)
             if time_index:
@@ -193,6 +197,8 @@ class NmeaParser:
             return
         self.quality = epoch.quality
         valid = epoch.quality in _SIGMA_AT_DOP_1
+        if valid and epoch.begun is not None:
+            self.newest = (t, epoch.begun)
         readings = [
             GnssFix(t, *epoch.position, epoch.altitude, self._sigma(epoch), valid),
             velocity_from_course(t, *epoch.course) if valid and epoch.course else None,

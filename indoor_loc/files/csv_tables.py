@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 from ..errors import InputError
 from .text import PathLike, TextFile
@@ -150,7 +151,7 @@ class CsvTable:
                 f"put quotation marks round any cell that holds {self._delimiter!r}"
             ) from None
 
-    def _split(self, lines: Iterable[str]) -> "csv._reader":
+    def _split(self, lines: Iterable[str]) -> Any:
         if self._delimiter == " ":
             lines = (line.replace("\t", " ").strip() for line in lines)
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)

@@ -1,7 +1,7 @@
 """YAML without its traps: no code, no base-60 or octal numbers, no alias bombs."""
 
 import re
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import yaml
 
@@ -86,7 +86,7 @@ def _check_limits(text: str) -> None:
             problem = f"more than the limit of {MAX_YAML_VALUES:,} values, with aliases expanded"
         else:
             continue
-        raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=cast(yaml.Mark, event.start_mark))
 
 
 def parse_yaml(text: str, where: object) -> Any:

@@ -77,9 +77,11 @@ def test_noise_and_chunking_change_nothing(size):
 def test_an_epoch_is_given_as_soon_as_it_is_whole():
     parser = NmeaParser()
     parser.feed(gga("000001") + rmc("000001") + gst("000001"))
-    assert {reading.t for reading in parser.feed(gga("000002") + rmc("000002"))} == {MIDNIGHT + 1}
-    assert [type(reading) for reading in parser.feed(gst("000002"))] == [GnssFix, GnssVelocity]
-    assert parser.finish() == []
+    assert {reading.t for reading in parser.feed(gga("000002") + rmc("000002"), 7.0)} == {
+        MIDNIGHT + 1
+    }
+    assert [type(reading) for reading in parser.feed(gst("000002"), 7.5)] == [GnssFix, GnssVelocity]
+    assert (parser.finish(), parser.newest) == ([], (MIDNIGHT + 2, 7.0))
 
 
 def test_midnight():
