@@ -15,6 +15,9 @@ CASES = {
     "commands": "commands:start_up_and_length",
     "ten-hours": "commands:ten_hours",
     "report": "commands:report",
+    "ultrasound": "ultrasound:recordings",
+    "ultrasound-conditions": "ultrasound:conditions",
+    "ultrasound-cost": "ultrasound:cost",
 }
 """Each name's `module:function` in this folder, which yields `Row`s or raises `Skipped`."""
 
