@@ -64,13 +64,14 @@ class Pacer(ABC):
         """The records that the engine gets in its place."""
         t = measurement.t
         if type(measurement) is Imu and t >= self._imu_t:
-            if t - self._paced_t > PACE_PERIOD_S - 1e-3:
+            is_due = t - self._paced_t > 0.9 * PACE_PERIOD_S
+            if is_due:
                 self._check_mount()
             self._imu_t = t
             self._strides += self._odometer.add(measurement)
             if self._odometer.t is None:
                 return (measurement,)
-            return (self._pace(t),) if t - self._paced_t > PACE_PERIOD_S - 1e-3 else ()
+            return (self._pace(t),) if is_due else ()
         if type(measurement) is MagneticField and abs(t - self._imu_t) < 1.0:
             self._odometer.add(self._in_imu_axes(measurement))
             self._field_count += 1
@@ -178,4 +179,4 @@ class ChairPacer(Pacer):
             sigma = hypot(self._chair.speed_sigma, 0.05)
             along = sigma * self._PACES_PER_ERROR**0.5
             pace.speed_sigmas = (along, 0.15 if pace.senses_turns else along)
-            pace.acceleration_density = sigma * sigma / 2 + 0.01
+            pace.acceleration_density = sigma * sigma / 4 + 0.01

@@ -23,11 +23,13 @@ class Attitude:
         # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
         self._filter = VQF(TICK_S, motionBiasEstEnabled=False)
         self._gravity: Vector = ZERO
+        self._follows_device = False
 
     def add(self, tick: Imu) -> None:
         """Advance by one tick of a `Resampler`."""
         assert tick.acceleration is not None
         self.senses_turns = tick.angular_velocity is not None or tick.orientation is not None
+        self._follows_device = self.senses_turns and tick.angular_velocity is None
         if tick.angular_velocity is not None:
             self._filter.update(np.array(tick.angular_velocity), np.array(tick.acceleration))
             w, x, y, z = self._filter.getQuat6D().tolist()
@@ -42,5 +44,7 @@ class Attitude:
 
     def levelled_by(self) -> Quaternion:
         """All the corrections that gravity has made to the gyro's attitude so far."""
+        if self._follows_device:
+            return IDENTITY
         w, x, y, z = self._filter.getQuat3D().tolist()
         return multiply(self.orientation, inverse((x, y, z, w)))

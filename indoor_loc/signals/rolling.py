@@ -12,7 +12,8 @@ from ..rotations import IDENTITY, Array, inverse, multiply, rotate, wrap_angle
 from .carried import Odometer, Stride
 from .ticks import TICK_S
 
-USUAL_SPEED_M_S = 0.8
+_USUAL_SPEED_M_S, _USUAL_SPEED_SIGMA_M_S = 0.5, 0.45
+"""Of a chair that is not at rest."""
 _BATCH_TICKS = 5
 _DT = _BATCH_TICKS * TICK_S
 _NOISE = np.repeat(np.square((0.02, 0.008, 0.002)), 2) * _DT
@@ -32,16 +33,17 @@ class RollingOdometer(Odometer):
     def __init__(self) -> None:
         super().__init__()
         self.compass.offset = None
-        self.speed_sigma = USUAL_SPEED_M_S
+        self.speed_sigma = self._doubt = _USUAL_SPEED_SIGMA_M_S
         self.ahead: complex | None = None
         """The way that the wheels roll, from `facing.heading`; None until they have shown it."""
         self._state = np.zeros(6)
-        self._covariance = np.diag(np.repeat(np.square((USUAL_SPEED_M_S, 0.15, 0.1)), 2))
+        self._covariance = np.diag(np.repeat(np.square((0.8, 0.15, 0.1)), 2))
         self._force, self._ticks = 0j, 0
         self._heading: float | None = None
         self._spread, self._travel = 0j, 0j
         self._levelled_by = IDENTITY
-        self._quiet_s = 0.0
+        self._quiet_s = self._steady_s = self._moving_s = 0.0
+        self._mean_force = self._steady_force = 0j
         self._vertical = STANDARD_GRAVITY
         self._rattle = self._rolling_rattle = 0.0
         self._earlier_velocity = 0j
@@ -96,21 +98,35 @@ class RollingOdometer(Odometer):
         self.still = self._stands()
         if self.still:
             self._update(_VELOCITY, 0.01)
+            self._steady_s = 0.0
         else:
             # Keeps the speed within reason when nothing else does.
-            self._update(_VELOCITY, 12 * USUAL_SPEED_M_S)
-            if self._quiet_s > 0.8:
-                # A force that stays the same is tilt or bias: no chair keeps on speeding up.
-                self._update(_FALSE_FORCE, 0.06, (self._force.real, self._force.imag))
+            self._update(_VELOCITY, 10.0)
+            self._cruise(turn_rate)
             if self.ahead is not None:
                 sideways = np.array(((-self.ahead.imag, self.ahead.real, 0, 0, 0, 0),))
                 # Away from the axle, a turn does move the IMU sideways.
                 self._update(sideways, hypot(0.15, 1.5 * turn_rate))
         velocity = complex(*self._state[:2])
-        self.speed_sigma = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
+        self._doubt = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
         self._learn_ahead(velocity, turn_rate)
         speed = abs(velocity) if self.ahead is None else (velocity / self.ahead).real
+        # As the integrated speed loses its worth, the usual one takes over.
+        usual_share = 1 / (1 + (_USUAL_SPEED_SIGMA_M_S / self._doubt) ** 4)
+        self._moving_s = 0.0 if self.still else self._moving_s + _DT
+        speed += usual_share * (_USUAL_SPEED_M_S * (self._moving_s > 1.5) - speed)
+        self.speed_sigma = min(self._doubt, _USUAL_SPEED_SIGMA_M_S)
         self.velocity = 0j if self.still else rect(speed, self.facing.heading)
+
+    def _cruise(self, turn_rate: float) -> None:
+        """A force that stays the same is tilt or bias: no chair keeps on speeding up."""
+        self._mean_force += (self._force - self._mean_force) * _DT / 0.5
+        change = abs(self._mean_force - self._steady_force)
+        if change > 0.1 or abs(turn_rate) > 0.1:
+            self._steady_force, self._steady_s = self._mean_force, 0.0
+        self._steady_s += _DT
+        if self._steady_s > 1.5:
+            self._update(_FALSE_FORCE, 0.1, (self._force.real, self._force.imag))
 
     def _stands(self) -> bool:
         """Whether the IMU is quiet, and not just because the chair glides on a smooth floor."""
@@ -127,13 +143,13 @@ class RollingOdometer(Odometer):
         velocity = complex(*self._state[:2])
         self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
         braked = abs(velocity - self._earlier_velocity) > 0.12
-        doubt = 0.08 + 2 * self.speed_sigma * min(1.0, self._quiet_s) * braked
+        doubt = 0.08 + 2 * self._doubt * min(1.0, self._quiet_s) * braked
         return quiet and (speed < doubt or self._quiet_s > patience_s)
 
     def _learn_ahead(self, velocity: complex, turn_rate: float) -> None:
-        if self.speed_sigma > 0.5 * abs(velocity) or self.still:
+        if self._doubt > 0.5 * abs(velocity) or self.still:
             return
-        weight = _DT / (1 + (self.speed_sigma / 0.05) ** 2 + (turn_rate / 0.1) ** 2)
+        weight = _DT / (1 + (self._doubt / 0.05) ** 2 + (turn_rate / 0.1) ** 2)
         self._spread += weight * velocity**2
         self._travel += weight * velocity
         if abs(self._spread) < 0.01:

@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from ...estimates import Step, Update
-from ...rotations import Array, wrap_angle
+from ...rotations import Array, wrap_angle, yaw_of
 from ..kalman import identity
 from ..motion.reckoning import GAIN, LEAD, SCALE, VELOCITY, Forget, Reckoning, times
 from ..pacing import Pace
@@ -42,6 +42,7 @@ class Paces(Aiding):
         if not isinstance(motion, Reckoning):
             self._compass = CarriedCompass()
             self._compass.set_aside(track, pace, "carried by a vehicle")
+            _report_steps(track, pace, yaw_of(motion.orientation) - pace.heading, 1.0)
             return
         track.feed_motion(pace)
         self._compass.apply(track, motion, pace)
@@ -53,10 +54,7 @@ class Paces(Aiding):
             self._fuse_steps(track, motion, pace)
         if not motion.oriented and pace.senses_turns:
             self._settle_heading(track, motion)
-        frame_yaw = phase(motion.gain)
-        for stride in pace.strides:
-            heading = wrap_angle(frame_yaw + stride.heading)
-            track.outbox += (Step(stride.t, stride.length * motion.scale, heading),)
+        _report_steps(track, pace, phase(motion.gain), motion.scale)
 
     def _heading_is_wrong(self, track: Track, motion: Reckoning) -> bool:
         """A heading that is far off shows as a scale or a compass offset beyond belief."""
@@ -107,6 +105,12 @@ class Paces(Aiding):
             self._refused_steps = max(0, self._refused_steps + (1 if update.rejection else -0.5))
             update.count = len(pace.strides)
             track.report(update)
+
+
+def _report_steps(track: Track, pace: Pace, frame_yaw: float, scale: float) -> None:
+    for stride in pace.strides:
+        heading = wrap_angle(frame_yaw + stride.heading)
+        track.outbox += (Step(stride.t, stride.length * scale, heading),)
 
 
 def fuse_given_gain(track: Track, residual: Array, jacobian: Array, noise: Array) -> None:

@@ -1,8 +1,11 @@
 """Notices that a walker or a wheelchair is being carried by a vehicle, or has lost its IMU."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from math import hypot, inf
 
+from ..context import Context
+from ..motion.base import Motion
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.reckoning import Reckoning
 from ..pacing import Pace
@@ -14,7 +17,7 @@ from .base import Aiding
 MAX_GAP_S = 5.0
 RIDING_SPEED_M_S = 2.0
 """Faster than this, beyond what the IMU accounts for."""
-FIXES_TO_TELL = 4
+FIXES_TO_TELL = 5
 ALIGHTING_S = 2.0
 PARKED_S = 60.0
 
@@ -24,7 +27,8 @@ class Ride(Aiding):
 
     sources = ("pace", "gnss", "gnss_velocity")
 
-    def __init__(self, on_wheels: bool) -> None:
+    def __init__(self, on_wheels: bool, without_imu: Callable[[Context], Motion]) -> None:
+        self._without_imu = without_imu
         self._on_wheels = on_wheels
         self._riding = False
         self._reckoned_m = 0.0
@@ -35,11 +39,13 @@ class Ride(Aiding):
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
         if isinstance(track.motion, Reckoning) and track.motion.silent_s > MAX_GAP_S:
-            track.switch(ConstantVelocity())
+            track.switch(self._without_imu(track.context))
 
     def apply(self, track: Track, record: Pace | MapFix | MapVelocity) -> None:
         if isinstance(record, Pace):
-            self._reckoned_m += abs(record.speed) * min(record.t - self._paced_t, 0.5)
+            # On wheels, the IMU takes the vehicle's acceleration for the chair's own.
+            own_speed = min(abs(record.speed), 0.5 if self._on_wheels else inf)
+            self._reckoned_m += own_speed * min(record.t - self._paced_t, 0.5)
             self._paced_t = record.t
             if not isinstance(track.motion, Reckoning) and self._has_alighted(track, record):
                 self._riding = False
@@ -50,7 +56,8 @@ class Ride(Aiding):
         )
         if speed:
             self._fast_t = record.t
-            if isinstance(track.motion, Reckoning):
+            is_held_indoors = {*track.holds.at(record.t)[:1]} - {"gnss", "cell"}
+            if isinstance(track.motion, Reckoning) and not is_held_indoors:
                 self._riding = True
                 track.switch(ConstantVelocity())
                 track.loosen({0: 2 * speed, 1: 2 * speed, 3: 2 * speed, 4: 2 * speed})
@@ -73,11 +80,12 @@ class Ride(Aiding):
         self._fixes = (*self._fixes[1 - FIXES_TO_TELL :], entry)
         (start_t, start, start_m), (_, end, end_m) = self._fixes[0], entry
         way, span_s = end - start, fix.t - start_t
-        least_m = max(RIDING_SPEED_M_S * span_s, 2 * fix.covariance.trace() ** 0.5)
-        if len(self._fixes) < FIXES_TO_TELL or abs(way) - 1.5 * (end_m - start_m) < least_m:
+        least_m = max(RIDING_SPEED_M_S * span_s, 2.5 * fix.covariance.trace() ** 0.5)
+        if len(self._fixes) < FIXES_TO_TELL or abs(way) - 2 * (end_m - start_m) < least_m:
             return 0.0
-        shares = [((b[1] - a[1]) / way).real for a, b in pairwise(self._fixes)]
-        return abs(way) / span_s if min(shares) > 0.12 else 0.0
+        hops_m = [abs(b[1] - a[1]) for a, b in pairwise(self._fixes)]
+        is_steady = abs(way) > 0.85 * sum(hops_m) and max(hops_m) < 0.55 * abs(way)
+        return abs(way) / span_s if is_steady else 0.0
 
     def _doppler(self, track: Track, reading: MapVelocity) -> float:
         motion, speed = track.motion, hypot(*reading.velocity[:2])

@@ -22,7 +22,7 @@ class Walker(Platform):
         return Reckoning(senses_acceleration=self.on_wheels)
 
     def aiding(self, context: Context) -> tuple[Aiding, ...]:
-        return (Ride(self.on_wheels), Paces(), *super().aiding(context))
+        return (Ride(self.on_wheels, super().first_motion), Paces(), *super().aiding(context))
 
 
 class Wheelchair(Walker):
