@@ -38,6 +38,7 @@ def start_up_and_length() -> Iterator[Row]:
     yield Row("`indoor_loc --help`", "< 0.3 s", f"{help_s:.2f} s", help_s < 0.3)
     with tempfile.TemporaryDirectory() as folder:
         short, long = (_cost_of_ride(Path(folder), seconds) for seconds in (360, 3600))
+        scored = _cost_of_ride(Path(folder), 3600, truth=True)
     ratio = long.cpu_s / short.cpu_s
     case = "`run --no-report`, simulated tram, 60 min against 6 min"
     times = f"{ratio:.1f} × ({long.cpu_s:.1f} s against {short.cpu_s:.1f} s)"
@@ -45,6 +46,7 @@ def start_up_and_length() -> Iterator[Row]:
     sizes = f"{long.peak_mb:.0f} MB against {short.peak_mb:.0f} MB"
     is_flat = long.peak_mb <= _FLAT_GROWTH * short.peak_mb
     yield Row("The same: peak memory", f"flat (≤ {_FLAT_GROWTH} ×)", sizes, is_flat)
+    yield Row("The hour, scored against a 10 Hz reference", "", f"{scored.peak_mb:.0f} MB")
 
 
 def ten_hours() -> Iterator[Row]:
@@ -75,9 +77,15 @@ def report() -> Iterator[Row]:
     yield Row("The same: loaded and drawn in Chromium", "< 2 s", f"{drawn_s:.2f} s", drawn_s < 2)
 
 
-def _cost_of_ride(folder: Path, seconds: int, *options: str, imu_rate: int = 100) -> Cost:
+def _cost_of_ride(
+    folder: Path, seconds: int, *options: str, imu_rate: int = 100, truth: bool = False
+) -> Cost:
     bag = str(folder / "ride")
-    scenario = (f"--set=duration:={seconds}", f"--set=imu_rate:={imu_rate}")
+    scenario = (
+        f"--set=duration:={seconds}",
+        f"--set=imu_rate:={imu_rate}",
+        f"--set=truth:={truth}",
+    )
     _cost_of("simulate", "tram", "--out", bag, *scenario)
     return _cost_of("run", bag, "--out", str(folder / "out"), "--no-report", *options)
 

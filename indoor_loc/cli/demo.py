@@ -1,6 +1,7 @@
 """`indoor_loc demo`."""
 
 import argparse
+import tempfile
 from pathlib import Path
 
 from ..errors import InputError
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         config_name = save(simulation, folder / name).name
     bag = out / "recording" / name
     parameters = Parameters(read_parameter_file(bag.with_name(config_name)))
-    live = {"live nodes": _play(bag, parameters, out, arguments.rate)} if arguments.live else {}
+    live = {"live": _play(bag, parameters, arguments.rate)} if arguments.live else {}
     if live:
         scores = {label: score(track, simulation.references) for label, track in live.items()}
         print(score_table("Error, m", scores), end="\n\n")
@@ -55,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     carry_out(Job([str(bag)], parameters, site, smooth=True, other_tracks=live, title=title), out)
 
 
-def _play(bag: Path, parameters: Parameters, out: Path, rate: float) -> Track:
+def _play(bag: Path, parameters: Parameters, rate: float) -> Track:
     try:
         from ..ros.live import play
     except ImportError as error:
@@ -63,4 +64,5 @@ def _play(bag: Path, parameters: Parameters, out: Path, rate: float) -> Track:
             f"--live needs ROS 2 ({error}); source its setup file, or install the `ros` extra"
         ) from None
     print(f"Playing {bag} through the nodes at {rate:g} times real time.\n", flush=True)
-    return read_track(play(bag, parameters.given, out / "live", rate))
+    with tempfile.TemporaryDirectory() as folder:
+        return read_track(play(bag, parameters.given, folder, rate))

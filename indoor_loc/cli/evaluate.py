@@ -36,6 +36,12 @@ def run(arguments: argparse.Namespace) -> None:
     """Print the horizontal errors of a trajectory."""
     spans = [parse_span(text) for text in arguments.window]
     track = read_track(arguments.trajectory)
+    if blank := int(np.isnan(track.columns("x", "lat") + track.columns("y", "lon")).all(1).sum()):
+        warn(f"{arguments.trajectory}: {blank} rows have no position; left out")
+    if earlier := len(track) - len(track.last_pass()):
+        warn(
+            f"{arguments.trajectory}: time jumps back after row {earlier}; only the rest is scored"
+        )
     truth = read_reference(arguments.reference, warn=warn)
     windows = [(track.t[0] + start, track.t[0] + end) for start, end in spans]
     try:
@@ -48,5 +54,3 @@ def run(arguments: argparse.Namespace) -> None:
     print(score_table("Error, m", {"horizontal": result}))
     if result.outside:
         print(f"\nNot scored: {result.outside} references that the track does not cover.")
-    if np.any(np.diff(track.t) < 0):
-        print("\nThe track's time jumps back; only the rows after that were scored.")

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import io
 import os
 import signal
 import sys
@@ -38,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, "1")
     # A run makes millions of records and next to no cycles, so the collector may rest.
     gc.set_threshold(50_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may be in any encoding.
     previous_handler = signal.signal(signal.SIGTERM, _unwind)
     try:
         _dispatch(sys.argv[1:] if argv is None else list(argv))

@@ -36,7 +36,7 @@ class Job:
     report: bool = True
     exports: Iterable[str] = ()
     other_tracks: Mapping[str, Track] = field(default_factory=dict)
-    """Made elsewhere, for the report to compare with."""
+    """Made elsewhere. Each is written and compared as another method's would be."""
     title: str = ""
 
     def run(self, out: Path) -> list[Outcome]:
@@ -55,10 +55,11 @@ class Job:
             if not any(run.span for run in runs) and set(recording.formats.values()) != {"wav"}:
                 raise InputError(self._why_empty(outcomes[0]))
             for outcome in outcomes:
-                others = [other for other in outcomes if other is not outcome]
-                self._write(
-                    folder / ("" if outcome is outcomes[0] else outcome.method), outcome, others
-                )
+                own_folder = folder if outcome is outcomes[0] else folder / outcome.method
+                self._write_tracks(own_folder, outcome)
+                self._write_account(own_folder, outcome, [o for o in outcomes if o is not outcome])
+            for name, track in self.other_tracks.items():
+                write_track(folder / name / "trajectory.csv", [track])
         return outcomes
 
     def _prepared(self, method: str) -> Run:
@@ -66,8 +67,8 @@ class Job:
         journal = Journal() if self.report else None
         return Run(parameters, self.site, self.drops, self.smooth, journal)
 
-    def _write(self, folder: Path, outcome: Outcome, others: list[Outcome]) -> None:
-        run, summary = outcome.run, outcome.summary()
+    def _write_tracks(self, folder: Path, outcome: Outcome) -> None:
+        run = outcome.run
         write_track(folder / "trajectory.csv", run.causal_rows.chunks())
         if run.smoothed_rows is not None:
             write_track(folder / "smoothed.csv", run.smoothed_rows.chunks())
@@ -80,16 +81,17 @@ class Job:
                         export_track(folder / f"{name}.{kind}", track, kind)
                 except InputError as error:
                     outcome.warnings.append(f"{name}.{kind} is not written: {error}")
+
+    def _write_account(self, folder: Path, outcome: Outcome, others: list[Outcome]) -> None:
+        summary = outcome.summary()
         if others:
             summary["other_methods"] = {o.method: o.summary()["errors"] for o in others}
         write_json(folder / "summary.json", summary)
         if self.report:
             from .report import write_report
 
-            tracks = {other.method: other.run.causal for other in others}
-            write_report(
-                folder / "report.html", outcome, tracks | dict(self.other_tracks), self.title
-            )
+            tracks = {other.method: other.run.causal for other in others} | dict(self.other_tracks)
+            write_report(folder / "report.html", outcome, tracks, self.title)
 
     def _why_empty(self, outcome: Outcome) -> str:
         causes = [

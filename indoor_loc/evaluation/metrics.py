@@ -145,7 +145,8 @@ def ellipse_axes(covariance: Array) -> tuple[Array, Array, Array]:
 
 def _comparable_rows(track: Track, geodetic: bool) -> Track:
     coordinates = (track.geodetic if geodetic else track.position)[:, :2]
-    placed = track.rows(np.isfinite(coordinates).all(axis=1))
+    is_placed = np.isfinite(coordinates[:, 0] + coordinates[:, 1])
+    placed = track if is_placed.all() else track.rows(is_placed)
     if len(placed):
         return placed.last_pass()
     if geodetic:

@@ -21,7 +21,7 @@ LATEST_TIME_S = 1e11
 """The year 5138. A larger time is not in seconds, and too coarse for rows."""
 
 _CHUNK_ROWS = 2048
-_IN_MEMORY_BYTES = 4_000_000
+_IN_MEMORY_BYTES = 500_000
 
 
 @dataclass(frozen=True)
@@ -121,12 +121,16 @@ class TrackStore:
             if not data:
                 return
             position += len(data)
-            yield Track(np.frombuffer(data).reshape(-1, len(COLUMNS)), tuple(self._codes))
+            yield self._track_of(data)
 
     def track(self) -> Track:
         """All rows at once."""
-        tables = [chunk.table for chunk in self.chunks()]
-        return Track(np.vstack([np.empty((0, len(COLUMNS))), *tables]), tuple(self._codes))
+        self._flush()
+        self._file.seek(0)
+        return self._track_of(self._file.read())
+
+    def _track_of(self, data: bytes) -> Track:
+        return Track(np.frombuffer(data).reshape(-1, len(COLUMNS)), tuple(self._codes))
 
     def _flush(self) -> None:
         self._file.seek(0, 2)

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..estimates import Step
 from ..files.atomic import atomic_write
-from ..files.csv_tables import CsvTable
+from ..files.csv_tables import CsvTable, Row
 from ..files.text import PathLike
 from ..recordings import export, read_reference
 from ..rotations import from_rpy
@@ -51,7 +51,7 @@ def read_track(path: PathLike) -> Track:
     spellings = {name: _OTHER_HEADINGS.get(name, ()) for name in COLUMNS}
     try:
         table = CsvTable(path, spellings, required=[("t", "x", "y"), ("t", "lat", "lon")])
-        is_in_seconds = all(abs(r.required_number("t")) < LATEST_TIME_S for r in islice(table, 1))
+        is_in_seconds = any(map(_has_seconds, islice(table, 10)))
     except InputError:
         is_in_seconds = False
     if is_in_seconds:
@@ -70,17 +70,23 @@ def export_track(path: PathLike, track: Track, kind: str) -> None:
         (export.write_gpx if kind == "gpx" else export.write_kml)(path, track.t, track.geodetic)
 
 
+def _has_seconds(row: Row) -> bool:
+    try:
+        return abs(row.required_number("t")) < LATEST_TIME_S
+    except InputError:
+        return False
+
+
 def _read_columns(table: CsvTable) -> Track:
     values, codes = array("d"), {"": 0}
     for row in table:
+        if not _has_seconds(row):
+            raise InputError(f"{row.where}: t is {row.text('t')[:40]!r}; give it in seconds")
         values.append(row.required_number("t"))
         values.extend(nan if (value := row.number(n)) is None else value for n in COLUMNS[1:-1])
         values.append(codes.setdefault(row.text("sources"), len(codes)))
     rows = np.array(values).reshape(-1, len(COLUMNS))
     rows[np.isinf(rows)] = nan
-    rows = rows[np.isfinite(rows[:, 0])]
-    if not len(rows):
-        raise InputError(f"{table.path}: has no rows under its header")
     source_sets = [tuple(label.split(_SOURCE_SEPARATOR)) if label else () for label in codes]
     return Track(rows, source_sets)
 

@@ -45,6 +45,7 @@ def simulate(
     compass: bool = False,
     wheel: bool = False,
     cell_period: float = 0.0,
+    truth: bool = True,
 ) -> Simulation:
     """Units are SI. `heading` is the yaw at the start, and a period of 0 leaves a source out.
 
@@ -85,7 +86,8 @@ def simulate(
     if wheel:
         records += sensors.wheel_speeds(wheel_rng, motion, 20.0)
     datum = sensors.first_fix_datum(fixes)
-    records += sensors.references(motion, datum=datum)
+    if truth:
+        records += sensors.references(motion, datum=datum)
     return Simulation(in_arrival_order(records), {"profile": "vehicle"}, Site(datum=datum))
 
 

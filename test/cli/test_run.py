@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shutil
 import signal
 import subprocess
 import sys
@@ -200,3 +201,49 @@ def test_the_demo_can_be_run_twice(out):
     assert summary["inputs"] == [str(out / "recording" / "tram")]
     assert summary["errors"]["causal"]["rms"] < 5
     assert "Error over time" in (out / "report.html").read_text()
+
+
+def test_several_methods_give_one_comparison(bag, out):
+    result = indoor_loc("run", bag, "--out", out, "--method", "gps_kalman", "--method", "default")
+    first, second = summary_of(out), summary_of(out / "default")
+    assert (first["method"], second["method"]) == ("gps_kalman", "default")
+    assert first["other_methods"] == {"default": second["errors"]}
+    assert rows_of(out / "trajectory.csv") != rows_of(out / "default" / "trajectory.csv")
+    assert "gps_kalman, causal" in result.stdout
+    assert "Error over time, by method" in (out / "report.html").read_text()
+
+
+def test_a_reference_topic_is_never_fused(bag, out):
+    options = ("--reference", "/gps/fix", "--no-report", "-p", "datum:=[40.513,-3.349]")
+    indoor_loc("run", bag, "--out", out, *options)
+    assert "gnss" not in summary_of(out)["sources"]
+
+
+def test_outputs_of_format_1_keep_their_meaning(fixes, out):
+    formats = CHECKOUT / "test" / "formats"
+    result = indoor_loc("evaluate", formats / "trajectory_1.csv", "--reference", fixes, "--json")
+    assert json.loads(result.stdout)["max"] < 1
+    out.mkdir()
+    shutil.copy(formats / "outputs_1.json", out / ".indoor_loc_outputs.json")
+    (out / "steps.csv").write_bytes(b"t,length,heading\n")
+    indoor_loc("run", fixes, "--out", out, "--reference", fixes, "--no-report")
+    assert not (out / "steps.csv").exists()
+    old, new = json.loads((formats / "summary_1.json").read_text()), summary_of(out)
+    assert old.keys() <= new.keys()
+    assert old["sources"]["gnss"].keys() <= new["sources"]["gnss"].keys()
+    assert old["errors"]["causal"].keys() <= new["errors"]["causal"].keys()
+
+
+@pytest.mark.parametrize(
+    ("rows", "status", "message"),
+    [
+        ("nan,0,0\n1,0,0\n9,0,0", 2, "line 2: t is 'nan'"),
+        ("0,0,0\n1,,\n9,0,0", 0, "1 rows have no position"),
+        ("5,0,0\n6,0,0\n0,0,0\n9,0,0", 0, "jumps back after row 2"),
+    ],
+)
+def test_evaluate_names_the_rows_that_it_cannot_use(tmp_path, rows, status, message):
+    track, truth = tmp_path / "track.csv", tmp_path / "truth.csv"
+    track.write_text(f"t,x,y\n{rows}\n")
+    truth.write_text("t,x,y\n2,0,0\n3,0,0\n")
+    assert message in indoor_loc("evaluate", track, "--reference", truth, status=status).stderr

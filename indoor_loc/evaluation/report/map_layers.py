@@ -101,9 +101,11 @@ def _reference(subject: Subject) -> Iterator[Layer]:
     if not len(table) or (truth.geodetic and datum is None):
         return
     points = table[:, 1:]
-    if truth.geodetic:
+    if truth.geodetic and datum:
         altitude = np.interp(table[:, 0], subject.track.t, subject.track.geodetic[:, 2])
-        points = datum.to_map(*points[:, :2].T, np.nan_to_num(altitude, nan=datum.altitude))
+        points = datum.to_map(
+            points[:, 0], points[:, 1], np.nan_to_num(altitude, nan=datum.altitude)
+        )
     is_dense = len(table) > 2 and np.diff(table[:, 0]).max() < _SPARSE_REFERENCE_S
     kind = "dashes" if is_dense and np.ptp(points[:, :2], axis=0).any() else "rings"
     yield _layer(kind, subject.outcome.scored_against, INK, points, t=table[:, 0] - subject.start)

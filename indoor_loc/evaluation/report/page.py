@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timezone
 from importlib.resources import files
 from pathlib import Path
@@ -28,7 +28,7 @@ _SCRIPTS = ("canvas.js", "chart.js", "map.js", "map_controls.js", "main.js")
 _CALENDAR_TIMES = (1e9, 4e9)
 """A clock within these is taken as Unix time."""
 
-_SECTIONS = {
+_SECTIONS: dict[str, tuple[Callable[[Subject], Iterable[Chart | Html]], ...]] = {
     "Accuracy": (accuracy_charts, tables.error_table),
     "Methods": (tables.method_table, comparison_charts),
     "Sources": (source_charts, tables.source_table),

@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from ...errors import InputError
-from ...measurements import CellFix, Measurement
+from ...measurements import CellFix
 from ...simulation.noise import gauss_markov
 from ..colours import BLUE, GREEN, ORANGE
 from ..metrics import interpolated
@@ -48,6 +48,7 @@ def study(bench: Bench, battery: Battery) -> Result:
     added = [] if bench.measurements("cell") else _simulated_cell_fixes(bench)
     fixes = [*bench.measurements("gnss"), *bench.measurements("cell")]
     fixes.sort(key=itemgetter(0))
+    schedules: list[tuple[str, dict[str, float]]]
     schedules = [("GNSS", {"gnss": period}) for period in GNSS_PERIODS_S]
     # One GNSS fix starts a cell schedule, and costs nothing in the long run.
     schedules += [("cell", {"gnss": inf, "cell": period}) for period in CELL_PERIODS_S]
@@ -78,7 +79,7 @@ def _scheduled(periods: Mapping[str, float], added: Arrivals, records: Records) 
     return thinned(periods, heapq.merge(records, added, key=itemgetter(0)))
 
 
-def _simulated_cell_fixes(bench: Bench) -> list[tuple[float, Measurement]]:
+def _simulated_cell_fixes(bench: Bench) -> Arrivals:
     """Around the unaltered track, since a reference must not reach the estimator."""
     assert bench.datum is not None
     rng, sigma = np.random.default_rng(0), SIMULATED_CELL_SIGMA_M
@@ -86,7 +87,7 @@ def _simulated_cell_fixes(bench: Bench) -> list[tuple[float, Measurement]]:
     error = (gauss_markov(rng, t, 30.0) + rng.standard_normal((len(t), 3))) / sqrt(2)
     position = interpolated(t, bench.clean.t, bench.clean.position) + (sigma, sigma, 0) * error
     rows = np.column_stack((t, bench.datum.to_geodetic(position)[:, :2])).tolist()
-    return [(row[0], CellFix(*row, sigma=(sigma, sigma, 0.0))) for row in rows]
+    return [(t, CellFix(t, lat, lon, sigma=(sigma, sigma, 0.0))) for t, lat, lon in rows]
 
 
 def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:

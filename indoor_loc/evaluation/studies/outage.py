@@ -46,17 +46,17 @@ def study(bench: Bench) -> Result:
         during = (found.t >= 0) & (found.t <= lengths[-1])
         label = None if number else f"each of {len(outages)} outages"
         panel.plot(found.t[during], found.distance[during], color=GREY, lw=0.7, label=label)
-    lengths = column(rows, "outage_s")
+    x = column(rows, "outage_s")
     panel.fill_between(
-        lengths,
+        x,
         column(rows, "claimed_95_m"),
         color=ORANGE,
         alpha=0.13,
         lw=0,
         label="claimed 95 % bound",
     )
-    panel.plot(lengths, column(rows, "claimed_rms_m"), "--", color=ORANGE, label="claimed RMS")
-    panel.plot(lengths, column(rows, "rms_m"), "o-", color=BLUE, label="true RMS")
+    panel.plot(x, column(rows, "claimed_rms_m"), "--", color=ORANGE, label="claimed RMS")
+    panel.plot(x, column(rows, "rms_m"), "o-", color=BLUE, label="true RMS")
     panel.set(xlabel="length of the outage, s", ylabel="horizontal error, m", xlim=0, ylim=0)
     panel.legend(frameon=False, loc="upper left")
     return Result(rows, figure)

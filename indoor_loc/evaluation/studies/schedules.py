@@ -52,7 +52,7 @@ def has_position(measurement: object) -> bool:
 
 def holding(fixes: Records, datum: Datum | None, end: float) -> Track:
     """The track that stays at each fix or pose until the next arrives."""
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for received, fix in fixes:
         if isinstance(fix, Pose) and has_position(fix):
             rows.append((received, fix.x, fix.y, 0.0))
