@@ -12,6 +12,11 @@ from .data import Skipped
 from .table import HEADER, Row, with_table
 
 CASES = {
+    "steps": "walking:steps",
+    "reckoning": "walking:reckoning",
+    "wheelchair": "walking:wheelchair",
+    "vehicle": "vehicle:recordings",
+    "tram": "vehicle:tram",
     "commands": "commands:start_up_and_length",
     "ten-hours": "commands:ten_hours",
     "report": "commands:report",

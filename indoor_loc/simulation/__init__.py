@@ -13,7 +13,10 @@ from .scenario import Simulation
 SCENARIOS = {
     "tram": "a tram ride with stops, curves and a tunnel",
     "robot": "a skid-steer robot that patrols a yard and turns on the spot",
+    "walker": "a walker with a phone on an office floor with BLE and WiFi",
+    "wheelchair": "a wheelchair with a phone in a small room with eight beacons",
     "corridor": "a walker with a thigh-worn IMU passes three ultrasonic units",
+    "journey": "a walk from the street through a building with radio and ultrasound, and out",
 }
 """Each is the module of that name here, with `simulate(rng, *, OPTION=DEFAULT, ...)`."""
 

@@ -6,14 +6,36 @@ import numpy as np
 from numpy.random import Generator
 
 from ..measurements import Imu, MagneticField
+from ..site import Site
 from . import sensors
 from .motion import Motion, eased
 from .noise import gauss_markov
+from .radio import RadioField, transmitters_at
 from .route import route
+from .scenario import Simulation, in_arrival_order, require_within
 
 PHONE_ERRORS = sensors.ImuErrors(gyro_bias=1e-3, accelerometer_vibration=0.5, gyro_vibration=0.03)
 _PHONE_XYZ = (0.15, 0.1, 0.75)
 _STOPS = ((0.8, 0.7), (2.5, 0.7), (4.3, 0.7), (4.3, 2.3), (2.6, 2.3), (0.7, 2.2))
+_BEACONS = transmitters_at(
+    (x, y, 1.8) for x in (0.0, 2.5, 5.0) for y in (0.0, 1.5, 3.0) if (x, y) != (2.5, 1.5)
+)
+
+
+def simulate(
+    rng: Generator, *, laps: int = 4, speed: float = 0.5, compass: bool = True
+) -> Simulation:
+    """The truth is the phone's own place. Only the beacons' positions are known."""
+    require_within(1, 1000, laps=laps)
+    require_within(0.1, 1.0, speed=speed)
+    ride_rng, phone_rng, radio_rng = rng.spawn(3)
+    chair = ride(ride_rng, laps, speed)
+    imus, fields = phone_samples(phone_rng, chair)
+    phone = chair.at_offset(_PHONE_XYZ)
+    scans = RadioField(radio_rng, "ble", _BEACONS).scans(radio_rng, phone)
+    records = in_arrival_order(imus, fields if compass else [], scans, sensors.references(phone))
+    parameters = {"profile": "wheelchair", "height": _PHONE_XYZ[2]}
+    return Simulation(records, parameters, Site(ble=_BEACONS))
 
 
 def ride(rng: Generator, laps: int, speed: float) -> Motion:
