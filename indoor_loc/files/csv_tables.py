@@ -14,6 +14,8 @@ MAX_TITLE_LINES = 100
 _DELIMITERS = ",;\t| "
 _SAMPLE_LINES = 200
 _NO_VALUE = frozenset(("", "-", "--", "na", "n/a", "#n/a", "null", "none"))
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+"""A spreadsheet's errors, such as #REF!, are none."""
 _UNIT = re.compile(r"[(\[]([^()\[\]]{0,40})[)\]]")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?") for mark in ".,"
@@ -134,7 +136,9 @@ class CsvTable:
 
     def __iter__(self) -> Iterator[Row]:
         lines = islice(self.file.lines(), self._header_line, None)
-        reader = self._split(("" if line.startswith("#") else line) for line in lines)
+        reader = self._split(
+            "" if line[:1] == "#" and _COMMENT.match(line) else line for line in lines
+        )
         width, line = len(self.headings), self._header_line
         try:
             for cells in reader:

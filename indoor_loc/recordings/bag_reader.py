@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..measurements import Mounting, Record, Reference
+from ..measurements import SOURCES, Mounting, Record, Reference
 from ..parameters import Parameters
 from . import message_types as kinds
-from .layouts import deserialize, unpacker
+from .layouts import unpack_transforms, unpacker
 from .messages import Converter
-from .reading import Arrival, Notes
+from .reading import Arrival, Notes, usual_radio
 from .storage import Bag
 from .storage.chunks import Channel
 from .topics import Sample, TopicChooser
@@ -36,10 +36,9 @@ class BagReader:
         self._parameters, self._notes = parameters, notes
         self._channels = [channel for channel in self.bag.counts if channel.encoding in _ENCODINGS]
         types = dict(sorted((channel.topic, channel.type) for channel in self._channels))
-        unnamed_radio = "wifi" if site and site.wifi and not site.ble else "ble"
         try:
             chooser = TopicChooser(types, self._sample, parameters, notes.warn)
-            self.topics = chooser.choose(unnamed_radio)
+            self.topics = chooser.choose(usual_radio(site))
         except InputError as error:
             error.args = (f"{self.bag.name}: {error}",)
             raise
@@ -53,12 +52,13 @@ class BagReader:
     def nothing_to_read(self) -> InputError:
         """The error for a bag in which no source has a topic."""
         listed = [f"{topic} ({kind})" for topic, kind in self._types.items()][:_MAX_LISTED_TOPICS]
-        cause = (
-            f"no topic suits an enabled source among {', '.join(listed)}; name one with "
-            "-p SOURCE.topic:=NAME"
-            if listed
-            else "holds no ROS messages"
-        )
+        cause = f"no topic suits an enabled source among {', '.join(listed)}; name one with "
+        cause += "-p SOURCE.topic:=NAME"
+        if not listed:
+            cause = "holds no ROS messages"
+        elif not any(self._parameters[f"{source}.enabled"] for source in SOURCES):
+            wanted = self._parameters["reference.topic"]
+            cause = f"has no reference topic {wanted}; choose among {', '.join(listed)}"
         return InputError("; ".join([f"{self.bag.name}: {cause}", *self._notes.warnings[:3]]))
 
     def __iter__(self) -> Iterator[Arrival]:
@@ -83,9 +83,7 @@ class BagReader:
 
     def _decoders(self, converter: Converter) -> dict[Channel, Callable[[bytes], list[Record]]]:
         def transforms(ros1: bool, data: bytes) -> list[Record]:
-            return [
-                *converter.mountings.add_transforms(0.0, deserialize(kinds.TRANSFORMS, data, ros1))
-            ]
+            return [*converter.mountings.add_links(0.0, unpack_transforms(data, ros1))]
 
         sources = {topic: source for source, topic in self.topics.items()}
         decoders: dict[Channel, Callable[[bytes], list[Record]]] = {}

@@ -14,6 +14,8 @@ from .message_types import seconds
 Values = tuple[Any, ...]
 Unpacked = tuple[float, str, Values]
 """The stamp, the frame and the fields."""
+Transform = tuple[str, str, Values]
+"""The parent, the child, and the translation followed by the quaternion."""
 
 
 def _doubles(*paths: str) -> list[tuple[str, str]]:
@@ -90,7 +92,7 @@ def from_message(kind: str, message: Any) -> Unpacked:
     return seconds(header.stamp), frame, tuple(values)
 
 
-def deserialize(kind: str, data: bytes, ros1: bool = False) -> Any:
+def _deserialize(kind: str, data: bytes, ros1: bool = False) -> Any:
     """The whole message object, or ValueError if `data` is not one."""
     store = kinds.typestore(ros1)
     try:
@@ -102,7 +104,7 @@ def deserialize(kind: str, data: bytes, ros1: bool = False) -> Any:
 def unpacker(kind: str, ros1: bool = False) -> Callable[[bytes], Unpacked]:
     """A function like `from_message` for serialized messages. It raises ValueError."""
     if kind not in _FIELDS:
-        return lambda data: from_message(kind, deserialize(kind, data, ros1))
+        return lambda data: from_message(kind, _deserialize(kind, data, ros1))
     # A topic's frame names rarely change, and with them the layout is fixed.
     encoding, names, names_end, frame = b"", b"", 0, ""
     unpack: Callable[[bytes], Values] = Struct("").unpack_from
@@ -120,28 +122,67 @@ def unpacker(kind: str, ros1: bool = False) -> Callable[[bytes], Unpacked]:
     return unpack_message
 
 
-def _layout(kind: str, data: bytes, ros1: bool) -> tuple[Struct, int, str]:
-    """The struct of the stamp and the fields, where the frame names end, and the frame."""
+def transforms_in(message: Any) -> list[Transform]:
+    """The content of a tf2_msgs/TFMessage object."""
+    return [
+        (stamped.header.frame_id, *from_message(kinds.TRANSFORM, stamped)[1:])
+        for stamped in message.transforms
+    ]
+
+
+def unpack_transforms(data: bytes, ros1: bool = False) -> list[Transform]:
+    """The same from its bytes, which spares most bags the loading of `rosbags`."""
+    order = _byte_order(kinds.TRANSFORMS, data, ros1)
+    offset = 0 if ros1 else 4
+
+    def take(layout: str, alignment: int) -> Values:
+        nonlocal offset
+        start = offset + _padding(offset, alignment, ros1)
+        offset = start + calcsize(order + layout)
+        if offset > len(data):
+            raise ValueError(f"too short for a {kinds.TRANSFORMS}")
+        return unpack_from(order + layout, data, start)
+
+    def name() -> str:
+        return _text(*take(f"{take('I', 4)[0]}s", 1))
+
+    transforms = []
+    for _ in range(*take("I", 4)):
+        take("12x" if ros1 else "8x", 4)
+        transforms.append((name(), name(), take("7d", 8)))
+    return transforms
+
+
+def _byte_order(kind: str, data: bytes, ros1: bool) -> str:
     if not ros1 and data[:2] not in (b"\0\0", b"\0\1"):
         raise ValueError(f"not a {kind} in plain CDR")
-    order = "<" if ros1 or data[1] else ">"
+    return "<" if ros1 or data[1] else ">"
 
-    def padding(offset: int, size: int) -> int:
-        # CDR aligns from the end of its 4-byte prefix. ROS 1 has `seq` there, and never aligns.
-        return 0 if ros1 else -(offset - 4) % size
 
+def _padding(offset: int, size: int, ros1: bool) -> int:
+    # CDR aligns from the end of its 4-byte prefix. ROS 1 has `seq` there, and never aligns.
+    return 0 if ros1 else -(offset - 4) % size
+
+
+def _text(data: bytes) -> str:
+    return data.rstrip(b"\0").decode(errors="replace")
+
+
+def _layout(kind: str, data: bytes, ros1: bool) -> tuple[Struct, int, str]:
+    """The struct of the stamp and the fields, where the frame names end, and the frame."""
+    order = _byte_order(kind, data, ros1)
     offset, frame = 12, b""
     for _ in range(2 if kind in _WITH_CHILD_FRAME else 1):
-        start = offset + padding(offset, 4) + 4
+        start = offset + _padding(offset, 4, ros1) + 4
         if start > len(data):
             raise ValueError(f"too short for a {kind}")
         offset = start + unpack_from(f"{order}I", data, start - 4)[0]
         frame = data[start:offset]
     names_end, layout = offset, f"{order}4x{'I' if ros1 else 'i'}I{offset - 12}x"
     for path, code in _FIELDS[kind]:
-        gap, size = padding(offset, calcsize(code)), calcsize(code)
+        gap, size = _padding(offset, calcsize(code), ros1), calcsize(code)
         layout += f"{gap}x{code}" if path else f"{gap + size}x"
         offset += gap + size
     if not offset <= len(data) < offset + 8:
         raise ValueError(f"{len(data)} bytes, where a {kind} has {offset}")
-    return Struct(layout), names_end, frame.rstrip(b"\0").decode(errors="replace")
+    return Struct(layout), names_end, _text(frame)

@@ -16,6 +16,7 @@ from ..rotations import (
     rotate,
     to_rpy,
 )
+from .layouts import Transform, transforms_in
 
 _Placement = tuple[Vector, Vector]
 _SAME_SENSOR = {"mag": "imu", "gnss_velocity": "gnss"}
@@ -40,10 +41,12 @@ class MountingResolver:
 
     def add_transforms(self, t: float, message: Any) -> list[Mounting]:
         """Take in a tf2_msgs/TFMessage."""
-        for stamped in message.transforms:
-            v, q = stamped.transform.translation, stamped.transform.rotation
-            xyz, rotation = (v.x, v.y, v.z), (q.x, q.y, q.z, q.w)
-            child, parent = _bare(stamped.child_frame_id), _bare(stamped.header.frame_id)
+        return self.add_links(t, transforms_in(message))
+
+    def add_links(self, t: float, transforms: list[Transform]) -> list[Mounting]:
+        """Take in the content of one."""
+        for parent, child, values in transforms:
+            parent, child, xyz, rotation = _bare(parent), _bare(child), values[:3], values[3:]
             if isfinite(hypot(*xyz)) and 0.5 < hypot(*rotation) < 2:
                 self._parents[child] = (parent, xyz, normalized(rotation))
             else:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from ..devices.nmea import NmeaParser, Reading
 from ..files.text import TextFile
-from ..files.times import nearest_day
+from ..files.times import DAY_S, nearest_day
+from ..measurements import GnssFix
 from .reading import Arrival, Input, in_order
 
 _DISORDER_S = 5.0
@@ -29,8 +30,8 @@ def _start_time(log: Input) -> float | None:
         if parser.has_date:
             if first is None or last is None:
                 return reading.t
-            return reading.t - (nearest_day(reading.t % 86_400, last) - first)
-        if getattr(reading, "valid", False):
+            return reading.t - (nearest_day(reading.t % DAY_S, last) - first)
+        if isinstance(reading, GnssFix) and reading.valid:
             first, last = reading.t if first is None else first, reading.t
     return None
 

@@ -23,7 +23,7 @@ from ..measurements import (
     canonical_mac,
 )
 from ..parameters import DECLARED
-from .reading import Arrival, Input, sorted_by_time
+from .reading import Arrival, Input, radios_of, sorted_by_time, usual_radio
 from .table_columns import GROUPS, SPELLINGS, unit_factor
 from .table_times import TimeColumn
 
@@ -40,7 +40,7 @@ class _Table:
         self._file = file
         required = [("t", *group) for group in GROUPS]
         self._table = table = CsvTable(file.path, SPELLINGS, required, file.notes.warn)
-        self._refuse_incomplete_groups()
+        self._drop_incomplete_groups()
         self._times = TimeColumn(table, file.notes.warn)
         self._factors = {n: unit_factor(table, n) for n in table.columns}
         # The estimator applies a unit that a parameter states, so it must not be applied here too.
@@ -48,7 +48,7 @@ class _Table:
             if file.parameters[unit] != DECLARED[unit].default:
                 self._factors |= {prefix + axis: 1.0 for axis in "xyz"}
         self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
-        self._radio_of = _radio_of_known_transmitters(file)
+        self._radio_of = radios_of(file.site)
         readers: list[tuple[str, Callable[[float, Row], Record | None]]] = [
             ("ax gx", self._imu),
             ("mx", self._magnetic_field),
@@ -60,11 +60,11 @@ class _Table:
         ]
         self._readers = [read for names, read in readers if table.columns.keys() & names.split()]
 
-    def _refuse_incomplete_groups(self) -> None:
+    def _drop_incomplete_groups(self) -> None:
         columns = self._table.columns
         for group in GROUPS:
             missing = [name for name in group if name not in columns]
-            if missing and len(missing) < len(group) and group[0] in ("ax", "gx", "mx", "lat"):
+            if missing and len(missing) < len(group) and "x" not in group:
                 self._file.notes.warn(
                     f"{self._file.path}: has no column {' or '.join(missing)}, so the rest of "
                     f"{','.join(group)} is not used"
@@ -191,20 +191,11 @@ class _Table:
         heading = self._table.headings[self._table.columns["mac"]]
         if "bssid" in heading.lower() or row.text("ssid") or row.text("frequency"):
             return True
-        return self._radio_of.get("") == "wifi"
+        return usual_radio(self._file.site) == "wifi"
 
     def _reference(self, t: float, row: Row) -> Record | None:
         x, y = self._value(row, "x"), self._value(row, "y")
         return None if x is None or y is None else Reference(t, (x, y, self._value(row, "z")))
-
-
-def _radio_of_known_transmitters(file: Input) -> dict[str, str]:
-    """By MAC, and under the empty one the site's only kind of radio, if it has just one."""
-    known = {}
-    if site := file.site:
-        known = {t.mac: "ble" for t in site.ble} | {t.mac: "wifi" for t in site.wifi}
-    kinds = set(known.values())
-    return known | ({"": kinds.pop()} if len(kinds) == 1 else {})
 
 
 def read(file: Input) -> Iterator[Arrival]:

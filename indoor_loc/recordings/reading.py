@@ -79,6 +79,24 @@ class Input:
         return InputError(f"{self.path}: {problem}")
 
 
+def radios_of(site: "Site | None") -> dict[str, str]:
+    """Whether each MAC that the site knows is `ble` or `wifi`."""
+    if site is None:
+        return {}
+    layers = site.radio_map.layers if site.radio_map else {}
+    radios = {mac: source for source, layer in layers.items() for mac in layer.index}
+    return radios | {t.mac: "ble" for t in site.ble} | {t.mac: "wifi" for t in site.wifi}
+
+
+def usual_radio(site: "Site | None") -> str:
+    """The source of readings that nothing else tells apart."""
+    if site is None:
+        return "ble"
+    layers = site.radio_map.layers if site.radio_map else {}
+    has_wifi, has_ble = site.wifi or "wifi" in layers, site.ble or "ble" in layers
+    return "wifi" if has_wifi and not has_ble else "ble"
+
+
 def sorted_by_time(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
     """Sorts in memory, for a file in any order."""
     return iter(sorted(arrivals, key=itemgetter(0)))

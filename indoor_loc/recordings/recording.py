@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..files.text import PathLike
+from ..files.times import DAY_S
 from ..parameters import Parameters
 from .formats import BAG, format_of, reader_for
 from .joining import joined
@@ -76,7 +77,7 @@ class Recording:
         others = [path for path, name in self.formats.items() if name != "nmea_log"]
         file = self._files[0]
         first = next(iter(Recording(others, file.parameters, file.site)), None) if others else None
-        return first[0] if first else None
+        return first[0] if first and first[0] > DAY_S else None
 
     def _read(self, file: Input) -> Iterator[Arrival]:
         file.progress = 0.0

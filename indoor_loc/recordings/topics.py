@@ -24,7 +24,7 @@ _NAME_HINTS = {
 }
 _RIVALS = {"gnss": "cell", "ble": "wifi", "wifi": "ble"}
 """Sources of the same type, which only a topic's name tells apart."""
-_GNSS_NAME = re.compile(r"gps|gnss|fix|ublox|navsat|/vel$")
+_RECEIVER_NAME = re.compile(r"gps|gnss|fix|ublox|navsat|utm|/vel$")
 _BODY_NAME = re.compile("wheel|odom|body|local|can")
 _TABLE_FIELDS = {"ble": RSSI_REQUIRED, "wifi": RSSI_REQUIRED, "tdoa": TDOA_REQUIRED}
 
@@ -58,7 +58,7 @@ class TopicChooser:
         self._types, self._sample, self._parameters, self._warn = types, sample, parameters, warn
         self._chosen: dict[str, str] = {}
 
-    def choose(self, unnamed_radio: str = "ble") -> dict[str, str]:
+    def choose(self, unnamed_radio: str) -> dict[str, str]:
         """Topics by source. An RSSI table whose name gives no hint goes to `unnamed_radio`."""
         named = [s for s in CONVERSIONS if self._wish(s) != f"/{DEFAULT_TOPICS[s]}"]
         others = [source for source in CONVERSIONS if source not in named]
@@ -150,7 +150,9 @@ class TopicChooser:
         hinted = {s for s, hint in _NAME_HINTS.items() if hint.search(name)}
         if source not in hinted and (source == "cell" or _RIVALS.get(source) in hinted):
             return False
-        if source == "gnss_velocity" and not _GNSS_NAME.search(name):
+        if source == "wheel":
+            return not _RECEIVER_NAME.search(name)  # A receiver's odometry holds only a position.
+        if source == "gnss_velocity" and not _RECEIVER_NAME.search(name):
             # A twist in the vehicle's own axes is no velocity east and north.
             return not (_BODY_NAME.search(name) or "base" in self._sample(topic).frame)
         if self._types[topic] == kinds.CLOUD:

@@ -100,6 +100,7 @@ def test_tables_as_people_save_them(saved, text):
         ("x,y\n1,5,2,5", "line 2: 4 cells under 2"),
         ('x,y\n"1,234",2', "decimals or thousands"),
         ('x,y,note\n1,2,"a\n3,4,b\n', "not closed"),
+        ("x,y\n#REF!,2", "x is '#REF!'"),
         ("x,y,x\n1,2,3", "two columns"),
     ],
 )

@@ -161,7 +161,13 @@ def test_a_mounting_follows_the_chain_whenever_the_transforms_come():
     imu, mag = add(0, link("footprint", "/mast", (2, 0, 2), (0, 0, pi / 2)))
     assert imu.xyz + imu.rpy == mag.xyz + mag.rpy == pytest.approx((2, 1, 1.5, 0, 0, pi / 2))
     assert (mag.source, converter.mountings.unconnected()) == ("mag", [])
-    assert add(0, link("imu", "footprint")) is not None  # A loop must not hang it.
+
+
+def test_a_loop_of_transforms_joins_nothing():
+    converter = Converter(Parameters(), print)
+    converter.records("imu", to_message(IMU, bag_types, "a"))
+    for parent, child in ("ab", "ba"):
+        assert converter.mountings.add_transforms(0, link(parent, child)) == []
 
 
 def test_mag_shares_a_mounting_that_a_parameter_gives_the_imu():
@@ -193,6 +199,7 @@ def lidar():
         ({"/gps/fix": FIX, "/phone/fix": FIX}, {"gnss": "/gps/fix"}),
         ({"/r1/imu/data": IMU, "/r1/imu/raw": IMU}, {"imu": "/r1/imu/data"}),
         ({"/odom": WHEEL, "/odometry/filtered": WHEEL, "/gps/filtered": FIX}, {"wheel": "/odom"}),
+        ({"/odom": WHEEL, "/navsat/odom": WHEEL}, {"wheel": "/odom"}),
         ({"/amcl_pose": POSE, "/initialpose": POSE}, {"pose": "/amcl_pose"}),
         ({"/r1/reference/pose": POSE}, {"reference": "/r1/reference/pose"}),
         ({"/points": lidar(), "/scan": BLE, "/uwb": TDOA}, {"ble": "/scan", "tdoa": "/uwb"}),
@@ -227,6 +234,8 @@ def test_the_reference_topic_is_never_fused(tmp_path):
     truth = m.Reference(FIX.t, (40.5, -3.25, 600.0), geodetic=True)
     assert read(bag, reference__topic="/gps/fix")[0] == [truth, IMU]
     assert read_reference("gps/fix", [bag]) == read_reference(bag) == [truth]
+    with pytest.raises(InputError, match="has no reference topic /reference/pose; choose among"):
+        read_reference("/reference/pose", [bag])
     with pytest.raises(InputError, match="already the reference"):
         read(bag, reference__topic="fix", gnss__topic="fix")
 
