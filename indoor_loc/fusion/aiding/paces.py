@@ -125,7 +125,9 @@ def fuse_given_gain(track: Track, residual: Array, jacobian: Array, noise: Array
     weights = cross.dot(_inverse(jacobian.dot(cross) + noise))
     keep = identity(len(covariance)) - weights.dot(jacobian)
     covariance = keep.dot(covariance).dot(keep.T) + weights.dot(noise).dot(weights.T)
+    cloud = track.cloud and track.cloud.after(keep)
     track.replace(weights.dot(residual), covariance)
+    track.cloud = cloud
 
 
 def _inverse(matrix: Array) -> Array:
