@@ -13,8 +13,8 @@ from indoor_loc.ros.entry import NODES
 CHECKOUT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("errors", "measurements", "rotations", "geodesy", "estimates", "forkable"),
-    *("files", "parameters", "site", "signals", "fusion", "baselines", "calibration", "devices"),
-    *("recordings", "simulation", "evaluation", "ros", "cli", "__main__"),
+    *("files", "parameters", "site", "signals", "fusion", "baselines", "devices"),
+    *("recordings", "simulation", "evaluation", "calibration", "ros", "cli", "__main__"),
 ]
 ROS = re.compile(r"rclpy|\w+_(msgs|srvs|interfaces)|launch\w*|ament_\w+")
 SETUP, MANIFEST = ((CHECKOUT / name).read_text("utf-8") for name in ("setup.py", "package.xml"))

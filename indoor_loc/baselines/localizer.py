@@ -44,9 +44,13 @@ class MethodLocalizer(Localizer):
 
     def finish(self) -> None:
         super().finish()
-        if self._timeline.engine.estimate(self._timeline.reached_t) is None and self.health:
-            name = self.parameters["method"]
-            self._ledger.warn("no input", f"{name} gave no position. It needs {self._method.needs}.")
+        engine, name = self._timeline.engine, self.parameters["method"]
+        if self.health and engine.estimate(self._timeline.reached_t) is None:
+            self._ledger.warn(
+                "no input", f"{name} gave no position. It needs {self._method.needs}."
+            )
+        elif self.health and "imu" in self._sources and "imu" not in self.health:
+            self._ledger.warn("no imu", f"{name} needs an IMU to move between fixes, and had none.")
 
     def smoothed(self, times: Iterable[float]) -> Iterator[Estimate]:
         raise InputError(self._no_smoother)

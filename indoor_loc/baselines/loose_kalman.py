@@ -36,7 +36,9 @@ class LooseKalman(Method):
             self.report(self.take_fix(record))
             return
         self._imu.add(record)
-        if self._filter is None:
+        if isinstance(record, MagneticField):
+            self.report(Update(record.t, "mag"))
+        elif self._filter is None:
             self._imu.clear()
         elif record.t - self._filter.t > SAMPLE_PERIOD_S - 1e-3:
             self._step(self._filter, record.t)

@@ -14,12 +14,11 @@ from ..fusion.engine import MAX_SILENCE_S, Engine
 from ..fusion.holds import Holds
 from ..fusion.platforms.base import FrontEnd
 from ..fusion.records import MapFix, Placement
-from ..measurements import MagneticField, Pose
+from ..measurements import Pose
 from ..rotations import Array, from_yaw
 
 UNESTIMATED_SIGMA = 10.0
 """Reported for a height or a velocity that a method does not estimate, in m or m/s."""
-_FIELD_REPORT_PERIOD_S = 1.0
 
 Result = tuple[Estimate, float | None] | None
 
@@ -33,8 +32,7 @@ class Method(Engine):
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self._newest_t = self._field_report_t = -inf
-        self._field_count = 0
+        self._newest_t = -inf
         self._holds = Holds()
         self.start()
 
@@ -55,27 +53,15 @@ class Method(Engine):
         """Go to where the user says."""
 
     def process(self, record: Any) -> None:
+        self.advance(record.t)
         if record.t - self._newest_t > MAX_SILENCE_S:
             self.start()
         self._newest_t = record.t
-        self.advance(record.t)
         if isinstance(record, Placement):
             self.place(fix_of(record.pose, record.t, record.source), record.pose.yaw)
             self.report(Update(record.t, record.source))
-            return
-        self.take(record)
-        if isinstance(record, MagneticField):
-            self._field_count += 1
-            if record.t >= self._field_report_t:
-                self._report_fields()
-
-    def _report_fields(self) -> None:
-        if self._field_count:
-            self.report(Update(self._newest_t, "mag", None, self._field_count))
-        self._field_count, self._field_report_t = 0, self._newest_t + _FIELD_REPORT_PERIOD_S
-
-    def finish(self) -> None:
-        self._report_fields()
+        else:
+            self.take(record)
 
     def report(self, update: Update) -> None:
         """Say what became of a measurement. One with a gain holds the track."""

@@ -1,0 +1,98 @@
+"""Calibrations of real recordings, against what is known of them and by the track that results."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import dist
+from typing import Any
+
+import numpy as np
+
+from indoor_loc.calibration import imu, mounting, pathloss
+from indoor_loc.calibration.findings import Evidence
+from indoor_loc.evaluation import Errors, errors, localize, score
+from indoor_loc.measurements import GnssFix
+from indoor_loc.parameters import Parameters
+from indoor_loc.recordings import open_recording
+from indoor_loc.site import Site, load_site
+
+from . import vehicle
+from .data import data_folder
+from .methods import trials_in
+from .table import Row
+
+AUTHORS_DEGREES = {"pitch": 6.8, "yaw": 5.4}
+RESTAMPED_S = 0.2
+LAG = "fixes later than the IMU by"
+NO_WORSE = 1.05
+
+
+def recordings() -> Iterator[Row]:
+    """`hill` and the office."""
+    yield from _hill()
+    yield from _office()
+
+
+def _effect(case: str, before_m: float, after_m: float) -> Row:
+    measured = f"{after_m:.2f} m, from {before_m:.2f} m"
+    return Row(case, "At most 5 % worse", measured, after_m <= NO_WORSE * before_m)
+
+
+def _hill() -> Iterator[Row]:
+    records, truth = vehicle.load("hill"), vehicle.reference("hill")
+    found = mounting.calibrate(Evidence([records]))
+    for axis, true in AUTHORS_DEGREES.items():
+        angle = found.findings[f"misalignment in {axis}"]
+        measured, is_met = (
+            f"{abs(angle.value):.2f} ± {angle.sigma:.2f}°",
+            abs(abs(angle.value) - true) <= 1.5,
+        )
+        yield Row(f"`mounting` on `hill`, {axis}", f"{true} ± 1.5°", measured, is_met)
+    restamped = [
+        (received + RESTAMPED_S, replace(record, t=record.t + RESTAMPED_S))
+        if isinstance(record, GnssFix)
+        else (received, record)
+        for received, record in records
+    ]
+    later = mounting.calibrate(Evidence([sorted(restamped, key=lambda arrival: arrival[0])]))
+    before_s, after_s = found.findings[LAG].value, later.findings[LAG].value
+    yield Row(
+        f"`mounting` on `hill`, fixes restamped {RESTAMPED_S} s later",
+        f"The delay moves by {RESTAMPED_S} ± 0.02 s",
+        f"{after_s - before_s:.3f} s, from {before_s:.3f} to {after_s:.3f} s",
+        abs(after_s - before_s - RESTAMPED_S) <= 0.02,
+    )
+
+    def outage_rms(values: Mapping[str, Any]) -> float:
+        run = localize(records, values, drops=vehicle.outages(vehicle.HILL_OUTAGE_STARTS_S))
+        return score(run.causal, truth, run.dropped_windows).rms
+
+    uncalibrated = outage_rms({})
+    for kind, result in (("mounting", found), ("imu", imu.calibrate(Evidence([records])))):
+        case = f"`hill` outages, RMS with the file of `{kind}` from the same drive"
+        yield _effect(case, uncalibrated, outage_rms(result.values))
+
+
+def _office() -> Iterator[Row]:
+    folder, settings = data_folder() / "office", {"profile": "tag", "height": 1.8}
+    site, survey = load_site(folder), [list(open_recording(folder / "survey"))]
+    trials = trials_in(folder / "test", settings, site)
+
+    def mean_error(values: Mapping[str, Any], place: Site | None) -> float:
+        runs = (localize(trial.records, {**settings, **values}, place) for trial in trials)
+        pairs = zip(runs, trials, strict=True)
+        return Errors.pooled(errors(run.causal, trial.truth) for run, trial in pairs).score().mean
+
+    uncalibrated = mean_error({}, site)
+    fitted = pathloss.calibrate(Evidence(survey, Parameters(settings), site))
+    case = "Office test, mean error with the files of `pathloss`"
+    yield _effect(case, uncalibrated, mean_error(fitted.values, fitted.site))
+    placed = pathloss.calibrate(Evidence(survey, Parameters(settings), replace(site, ble=())))
+    assert placed.site is not None
+    true = {each.mac: each.position[:2] for each in site.ble}
+    off_m = [dist(each.position[:2], true[each.mac]) for each in placed.site.ble]
+    yield Row(
+        "`pathloss` in the office, given no positions",
+        "",
+        f"{len(off_m)} of {len(true)} placed, {np.mean(off_m):.1f} m off on average; the test's "
+        f"mean error is then {mean_error(placed.values, placed.site):.2f} m",
+    )

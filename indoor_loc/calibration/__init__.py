@@ -1,0 +1,1 @@
+"""Sensor parameters from recordings. Each kind is a module with `calibrate(Evidence)`."""
