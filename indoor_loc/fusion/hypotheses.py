@@ -19,7 +19,7 @@ VISIBLE_NATS = 3.5
 
 def split_heading(track: Track) -> list[Track]:
     """The track, and copies of it facing every other way."""
-    pivot = track.context.lever("gnss")
+    pivot = track.pivot
     rivals = []
     for index in range(HEADINGS):
         rival = track.fork()

@@ -90,6 +90,10 @@ class Track(Forkable):
         """Hand over to another motion model, which starts with `sigmas` where it adopts nothing."""
         self._leave_node()
         transition = motion.adopt(self.motion)
+        if self.anchored:
+            # A model without a heading ignores a level lever; it is the sensor that must stay put.
+            shift = add_scaled(self.motion.point(self.pivot)[0], motion.point(self.pivot)[0], -1)
+            motion.position = add_scaled(motion.position, shift)
         sigmas = motion.initial_sigmas(self.context) if sigmas is None else sigmas
         self.motion, self.heading, self.velocity_known = motion, "unknown", False
         self.mount_quarters, self.standing = None, False
@@ -150,7 +154,14 @@ class Track(Forkable):
         return jacobian
 
     def fuse(
-        self, source: str, residual: Array, jacobian: Array, noise: Array, gate: float, role: Role, spared: Sequence[int] = (),
+        self,
+        source: str,
+        residual: Array,
+        jacobian: Array,
+        noise: Array,
+        gate: float,
+        role: Role,
+        spared: Sequence[int] = (),
     ) -> Update:
         """Gate and apply a measurement. The caller may amend the record, and then `report` it.
 

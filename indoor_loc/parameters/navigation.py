@@ -11,13 +11,13 @@ def _prior(name: str, default: float, unit: str, help: str, **by_profile: float)
 
 
 _IMU = (
-    *source_parameters("imu", 0.015, "m/s²/√Hz", "Accelerometer noise."),
+    *source_parameters("imu", 0.008, "m/s²/√Hz", "Accelerometer noise."),
     noise("imu.gyro_sigma", 4e-4, "rad/s/√Hz", "Gyro noise."),
-    noise("imu.accel_bias_drift", 5e-4, "m/s²/√s", "How fast the accelerometer's bias wanders."),
-    noise("imu.gyro_bias_drift", 1e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
-    noise("imu.vibration_share", 0.3, "", "How much of the measured vibration counts as noise."),
+    noise("imu.accel_bias_drift", 3e-4, "m/s²/√s", "How fast the accelerometer's bias wanders."),
+    noise("imu.gyro_bias_drift", 2e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
+    noise("imu.vibration_share", 0.4, "", "How much of the measured vibration counts as noise."),
     _prior("imu.accel_bias_sigma", 0.15, "m/s²", "The accelerometer's bias at the start."),
-    _prior("imu.gyro_bias_sigma", 0.01, "rad/s", "The gyro's bias at the start."),
+    _prior("imu.gyro_bias_sigma", 0.01, "rad/s", "The gyro's bias at the start.", robot=0.003),
     _prior("imu.gyro_scale_sigma", 0.01, "", "The gyro's scale error at the start."),
     _prior("imu.mount_sigma", 0.08, "rad", "Error of the IMU's mounting in pitch and yaw."),
     _prior("imu.delay_sigma", 0.05, "s", "Unknown delay between the IMU and the fixes."),
@@ -63,8 +63,8 @@ _COMPASS = (
 )
 
 _FIXES = (
-    *source_parameters("gnss", 2.0, "m", "Error per horizontal axis of a fix that gives none."),
-    _prior("gnss.correlation_time", 60.0, "s", "How long the error of a fix lasts."),
+    *source_parameters("gnss", 1.5, "m", "Error per horizontal axis of a fix that gives none."),
+    _prior("gnss.correlation_time", 600.0, "s", "How long the error of a fix lasts, at most."),
     *source_parameters("gnss_velocity", 0.15, "m/s", "Error of a velocity that gives none."),
     *source_parameters("cell", 150.0, "m", "Error per axis of a fix that gives none."),
     *source_parameters("pose", 0.2, "m", "Error per axis of a pose that gives none."),
@@ -76,9 +76,9 @@ _WHEELS = (
     noise("wheel.turn_sigma", 0.005, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
     _prior("wheel.scale_sigma", 0.02, "", "The wheels' scale error at the start.", robot=0.04),
     Parameter("sideslip.enabled", "flag", True, "Whether the platform cannot move sideways."),
-    noise("sideslip.sigma", 0.03, "m/s", "Sideways speed, averaged over a second."),
-    noise("sideslip.vertical_sigma", 0.04, "m/s", "Speed off the ground, averaged over a second."),
-    noise("sideslip.turn_sigma", 0.1, "m", "Further sideways speed per unit of turn rate."),
+    noise("sideslip.sigma", 0.02, "m/s", "Sideways speed, averaged over a second."),
+    noise("sideslip.vertical_sigma", 0.05, "m/s", "Speed off the ground, averaged over a second."),
+    noise("sideslip.turn_sigma", 0.07, "m", "Further sideways speed per unit of turn rate."),
     _prior("sideslip.axle_sigma", 1.0, "m", "From base_link to the fixed axle.", robot=0.2),
     _prior("sideslip.give_sigma", 0.005, "rad/(m/s²)", "How far tyres and springs give."),
     Parameter("standstill.enabled", "flag", True, "Whether to hold the track when at rest."),

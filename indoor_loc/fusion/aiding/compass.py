@@ -74,7 +74,7 @@ class Compass(Aiding):
         offset = wrap_angle(expected.direction - atan2(field[1], field[0]))
         locked_out = track.heading == "compass" and track.t - self._used_t > PATIENCE_S
         if track.heading == "unknown" or locked_out:
-            track.turn(offset, 1.0, track.context.lever("gnss"))
+            track.turn(offset, 1.0, track.pivot)
             track.heading, self.doubted, offset = "compass", False, 0.0
         if self.doubted:
             if track.yaw_sigma > SURE_YAW_SIGMA_RAD or abs(offset) > 2 * settings["mag.sigma"]:

@@ -10,6 +10,7 @@ from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
 from .position import Linearized
+from .wheel import spared_when_slow
 
 GATE = 6.0
 EVERY_EPOCHS = 2
@@ -42,7 +43,8 @@ class NoSideslip(Aiding):
             if track.anchored or self._waited_s < BLIND_START_S:
                 return
         residual, jacobian, noise = self.linearize(track, motion, dt)
-        track.report(track.fuse("sideslip", residual, jacobian, noise, GATE, "constraint"))
+        spared = spared_when_slow(motion, epoch)
+        track.report(track.fuse("sideslip", residual, jacobian, noise, GATE, "constraint", spared))
         if not epoch.wheel:
             self._weigh_direction(track, motion, dt)
 

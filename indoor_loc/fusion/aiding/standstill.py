@@ -5,8 +5,9 @@ from math import hypot, inf
 import numpy as np
 
 from ...rotations import ZERO
+from ..kalman import identity
 from ..motion.inertial import Inertial
-from ..motion.inertial_errors import GYRO_BIAS
+from ..motion.inertial_errors import GYRO_BIAS, MOUNT_PITCH, MOUNT_YAW
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -16,6 +17,10 @@ STOPPED_WHEEL_RAD_S = 0.005
 MAX_SPEED_M_S = 2.0
 MAX_ACCELERATION_M_S2 = 0.12
 GATE = 4.0
+SETTLED_S = 2.0
+PARKED_COLUMNS = [0, 1, Inertial.yaw_column, MOUNT_PITCH, MOUNT_YAW]
+STEADY_BIAS_S = 1.0
+MAX_GYRO_BIAS_RAD_S = 0.03
 
 
 def is_quiet(track: Track, epoch: Epoch) -> bool:
@@ -39,7 +44,8 @@ class Standstill(Aiding):
     """Applies when the sensors are quiet and the filter's own speed allows it."""
 
     def __init__(self) -> None:
-        self._since_t = inf
+        self._since_t, self._rate_agreed_t = inf, -inf
+        self._turned = 0.0
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
         motion, settings = track.motion, track.context.parameters
@@ -54,14 +60,20 @@ class Standstill(Aiding):
         # Ease in, since the last of the braking is quiet too.
         self._since_t = min(self._since_t, epoch.t)
         sigma = settings["standstill.sigma"] * (1 + 4 * max(0.0, 1 - (epoch.t - self._since_t)))
-        noise = np.eye(3) * sigma**2
-        update = track.fuse("standstill", -np.array(velocity), jacobian, noise, GATE, "hint")
+        noise = identity(3) * sigma**2
+        # Once the stop has corrected the way here, a parked platform must not creep about.
+        spared = PARKED_COLUMNS if epoch.t - self._since_t > SETTLED_S else []
+        update = track.fuse(
+            "standstill", -np.array(velocity), jacobian, noise, GATE, "hint", spared
+        )
         if update.rejection:
+            self._since_t = inf
             return
         track.standing = track.velocity_known = True
         track.report(update)
         if epoch.imu:
-            self._hold_heading(track, motion, epoch)
+            self._hold_heading(track, motion, epoch, spared)
+        self._turned = track.turned
 
     @staticmethod
     def _is_plausible(track: Track, motion: Inertial) -> bool:
@@ -72,13 +84,25 @@ class Standstill(Aiding):
         allowed = MAX_ACCELERATION_M_S2 + 10 * tilt_sigma
         return hypot(*motion.acceleration[:2]) < allowed
 
-    @staticmethod
-    def _hold_heading(track: Track, motion: Inertial, epoch: Epoch) -> None:
+    def _hold_heading(
+        self, track: Track, motion: Inertial, epoch: Epoch, spared: list[int]
+    ) -> None:
         assert epoch.imu is not None
         rate = np.array(epoch.imu.rotation) * (motion.gyro_scale / epoch.imu.dt)
         jacobian = np.zeros((3, track.kalman.size))
-        jacobian[:, GYRO_BIAS] = np.eye(3)
+        jacobian[:, GYRO_BIAS] = identity(3)
         gyro_sigma = track.context.parameters["imu.gyro_sigma"] / epoch.imu.dt**0.5
         sigma = hypot(gyro_sigma, min(epoch.agitation.rate_spread, 1.0))
-        noise = np.eye(3) * sigma**2
-        track.fuse("standstill", rate - motion.gyro_bias, jacobian, noise, GATE, "hint")
+        noise = identity(3) * sigma**2
+        residual = rate - motion.gyro_bias
+        if not track.fuse("standstill", residual, jacobian, noise, GATE, "hint", spared).rejection:
+            self._rate_agreed_t = epoch.t
+            if spared:
+                # Whatever turning was summed in this epoch was noise.
+                motion.turn(self._turned - track.turned, motion.position)
+                track.turned = self._turned
+        elif epoch.t - max(self._rate_agreed_t, self._since_t) > STEADY_BIAS_S:
+            # Standing, yet steadily turning: the bias is larger than anybody expected.
+            doubts = np.minimum(np.abs(residual), MAX_GYRO_BIAS_RAD_S).tolist()
+            track.loosen(dict(enumerate(doubts, GYRO_BIAS.start)))
+            self._rate_agreed_t = epoch.t

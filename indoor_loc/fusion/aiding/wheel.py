@@ -15,8 +15,14 @@ from .base import Aiding
 from .position import PATIENCE_S, Linearized
 
 SCALE_TIME_CONSTANT_S = 3600.0
-SLIP_PER_M_S2 = 0.003
+SLIP_PER_M_S2 = 0.008
 """Driven and braked wheels slip by about this share of the speed per unit of acceleration."""
+SLOW_M_S = 3.0
+
+
+def spared_when_slow(motion: Inertial, epoch: Epoch) -> list[int]:
+    """At a robot's pace, what a constraint seems to say of the heading is linearisation noise."""
+    return motion.heading_columns() if epoch.wheel and abs(epoch.wheel.speed) < SLOW_M_S else []
 
 
 class Wheel(Aiding):
@@ -35,7 +41,10 @@ class Wheel(Aiding):
             track.report(Update(epoch.t, "wheel", "before the start", epoch.wheel_count))
             return
         gate = track.context.parameters["wheel.gate"]
-        update = track.fuse("wheel", *self.linearize(track, motion, reading), gate, "constraint")
+        residual, jacobian, noise = self.linearize(track, motion, reading)
+        # Only a fix can show the scale. Left to the accelerometer, noise would drag it down.
+        spared = [self._scale(track)[0], *spared_when_slow(motion, epoch)]
+        update = track.fuse("wheel", residual, jacobian, noise, gate, "constraint", spared)
         update.count = epoch.wheel_count
         track.report(update)
         if update.rejection:
@@ -49,10 +58,7 @@ class Wheel(Aiding):
     def linearize(track: Track, motion: Inertial, reading: WheelSpeed) -> Linearized:
         """The reading against the scaled forward speed at its time."""
         settings = track.context.parameters
-        states = Nuisance(
-            ("wheel_scale_error",), (settings["wheel.scale_sigma"],), SCALE_TIME_CONSTANT_S
-        )
-        column, (scale_error,) = track.nuisance(states)
+        column, (scale_error,) = Wheel._scale(track)
         jacobian = np.zeros((3, track.kalman.size))
         speed = motion.body_velocity(track.context.lever("wheel"), jacobian)[0]
         acceleration = motion.acceleration[0] if track.velocity_known else 0.0
@@ -67,6 +73,11 @@ class Wheel(Aiding):
             jacobian,
             np.array([[sigma**2]]),
         )
+
+    @staticmethod
+    def _scale(track: Track) -> tuple[int, list[float]]:
+        sigma = track.context.parameters["wheel.scale_sigma"]
+        return track.nuisance(Nuisance(("wheel_scale_error",), (sigma,), SCALE_TIME_CONSTANT_S))
 
     def _recover(self, track: Track, update: Update) -> None:
         self._rejected_t = inf

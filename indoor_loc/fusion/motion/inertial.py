@@ -1,6 +1,7 @@
 """Strapdown inertial navigation: the nominal state."""
 
-from math import sqrt
+from math import hypot, sqrt
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,12 +48,20 @@ class Inertial(Motion):
     """
 
     size = errors.SIZE
-    yaw_column = 8
+    yaw_column: ClassVar[int] = 8
     velocity_column = 3
+    columns: ClassVar[dict[str, int]] = {
+        "mount_pitch_rad": MOUNT_PITCH,
+        "mount_yaw_rad": MOUNT_YAW,
+        "gyro_scale": GYRO_SCALE,
+        "fix_lag_s": errors.FIX_LAG,
+    }
 
     def __init__(self, mount: Quaternion, up: Vector | None, lever: Vector) -> None:
         """`mount` turns the IMU's axes into `base_link`; `up` is in the IMU's axes."""
-        self.mount, self.lever = mount, lever
+        self.mount = self._first_mount = mount
+        self._mount_pitch = self._mount_yaw = 0.0
+        self.lever = lever
         self.orientation = levelling(rotate(mount, up) if up else (0.0, 0.0, 1.0))
         self.attitude = multiply(self.orientation, mount)
         self.position = rotate(self.orientation, lever)
@@ -152,7 +161,7 @@ class Inertial(Motion):
         self.accel_bias = add_scaled(self.accel_bias, (bx, by, bz))
         self.gyro_scale += scale
         self.fix_lag_s += lag
-        self._remount(from_rotation_vector((0.0, pitch, yaw)))
+        self._remount(pitch, yaw)
 
     def rebase(self, error: list[float]) -> Array:
         # A velocity that fixes have shown is known in the map, whatever the heading.
@@ -162,7 +171,8 @@ class Inertial(Motion):
 
     def swing_mount(self, angle: float) -> Array:
         """Turn the IMU about the z axis of `base_link`, leaving its attitude in the map alone."""
-        self._remount(from_yaw(angle))
+        self._first_mount = multiply(from_yaw(angle), self._first_mount)
+        self._remount(0.0, 0.0)
         return identity(self.size)
 
     @property
@@ -170,8 +180,18 @@ class Inertial(Motion):
         """Along the x axis of `base_link`."""
         return rotate(inverse(self.orientation), self.velocity)[0]
 
-    def _remount(self, turn: Quaternion) -> None:
-        self.mount = multiply(turn, self.mount)
+    def heading_columns(self) -> list[int]:
+        """The errors that a slow platform's own motion cannot show, and what they displace."""
+        up = rotate(inverse(self.mount), (0.0, 0.0, 1.0))
+        vertical_gyro = errors.GYRO_BIAS.start + max(range(3), key=lambda axis: abs(up[axis]))
+        return [0, 1, self.yaw_column, vertical_gyro, GYRO_SCALE]
+
+    def _remount(self, pitch: float, yaw: float) -> None:
+        # Summed as angles: chained small rotations would creep in roll, which nothing observes.
+        self._mount_pitch += pitch
+        self._mount_yaw += yaw
+        error = from_rotation_vector((0.0, self._mount_pitch, self._mount_yaw))
+        self.mount = multiply(error, self._first_mount)
         self.orientation = multiply(self.attitude, inverse(self.mount))
 
     def kinematics(self, interval: Interval | None = None) -> Kinematics:
@@ -232,7 +252,7 @@ class Inertial(Motion):
         return add_scaled(velocity, cross(self.angular_velocity, add_scaled(lever, self.lever, -1)))
 
     def turn(self, angle: float, pivot: Vector) -> Array:
-        turn = from_yaw(angle)
+        turn = from_rotation_vector(scaled(self._gravity, -angle / hypot(*self._gravity)))
         self.position = add_scaled(pivot, rotate(turn, add_scaled(self.position, pivot, -1)))
         self.velocity = rotate(turn, self.velocity)
         self.attitude = multiply(turn, self.attitude)

@@ -2,8 +2,10 @@
 
 from math import acos, degrees, hypot, inf, log, pi
 
+import numpy as np
+
 from ...measurements import Quaternion, Vector
-from ...rotations import IDENTITY, levelling, multiply, rotate, to_rpy
+from ...rotations import IDENTITY, ZERO, levelling, multiply, rotate, to_rpy
 from ..aiding.base import Aiding
 from ..aiding.compass import Compass
 from ..aiding.sideslip import NoSideslip
@@ -28,6 +30,8 @@ CRUISING_PRIOR = 0.02
 CRUISING_DOUBT_PER_S = 0.1
 TURNED_MOUNT_PRIOR = 0.02
 WRONG_COMPASS_PRIOR = 0.1
+RESTING_SPEED_M_S = 0.03
+MAX_RESTING_RATE_RAD_S = 0.15
 UNDER_WAY_M_S = 0.1
 REJOIN_AFTER_S = 5.0
 FIX_LAG_WARNING_S = 0.1
@@ -67,7 +71,9 @@ class Wheeled(Platform):
     def _start_on_wheels(self, track: Track, epoch: Epoch) -> tuple[Track, ...]:
         self._wheels_since_t = min(self._wheels_since_t, epoch.t) if epoch.wheel else inf
         if epoch.t - self._wheels_since_t >= WHEELS_ALONE_AFTER_S:
-            motion = Inertial(track.context.mount("imu") or IDENTITY, None, (0.0, 0.0, 0.0))
+            assert epoch.wheel is not None
+            _limit_speed(track, abs(epoch.wheel.speed))
+            motion = Inertial(track.context.mount("imu") or IDENTITY, None, ZERO)
             sigmas = motion.initial_sigmas(track.context)
             if not epoch.imu:
                 sigmas[6:] = 1e-4  # there is no IMU whose errors could be learnt
@@ -79,12 +85,17 @@ class Wheeled(Platform):
         context, up = track.context, epoch.agitation.force
         mount, self._mount_is_guess = _choose_mount(track, up)
         motion = Inertial(mount, up, context.lever("imu"))
+        if epoch.wheel:
+            _limit_speed(track, abs(epoch.wheel.speed))
+            if is_quiet(track, epoch):
+                motion.gyro_bias = _as_bias(epoch.agitation.rate)
         cruising = track.fork()
         cruising.switch(motion.fork())
-        if epoch.wheel or not is_quiet(track, epoch):
+        if epoch.wheel or not is_quiet(track, epoch) or not _limit_speed(track, 0.0):
             return (cruising,)
         sigmas = motion.initial_sigmas(context)
-        sigmas[VELOCITY] = 0.05
+        sigmas[VELOCITY] = RESTING_SPEED_M_S
+        motion.gyro_bias = _as_bias(epoch.agitation.rate)
         track.switch(motion, sigmas)
         track.velocity_known = track.standing = True
         cruising.log_weight += log(CRUISING_PRIOR)
@@ -138,6 +149,19 @@ class Wheeled(Platform):
             )
 
 
+def _as_bias(resting_rate: Vector) -> Vector:
+    return resting_rate if hypot(*resting_rate) < MAX_RESTING_RATE_RAD_S else ZERO
+
+
+def _limit_speed(track: Track, speed: float) -> bool:
+    """Tell the outgoing model that it has moved no faster than about this; False if it has."""
+    velocity, jacobian = track.motion.point_velocity(ZERO)
+    noise = np.eye(3) * hypot(speed, RESTING_SPEED_M_S) ** 2
+    return not track.fuse(
+        "start", -np.array(velocity), track.widen(jacobian), noise, 4.0, "hint"
+    ).rejection
+
+
 def _is_under_way(track: Track, epoch: Epoch) -> bool:
     if epoch.wheel:
         return not is_quiet(track, epoch)
@@ -178,7 +202,7 @@ def _with_mount_turned(track: Track, quarters: int) -> Track:
             rival.reshape(lambda: motion.swing_mount(angle))
         else:
             # What is known or assumed is the heading of base_link, so the IMU turns instead.
-            pivot = motion.point(rival.context.lever("gnss"))[0]
+            pivot = motion.point(rival.pivot)[0]
             rival.reshape(lambda: motion.swing_mount(angle).dot(motion.turn(angle, pivot)))
     return rival
 
