@@ -19,6 +19,8 @@ HALF_WIDTH_M = 1.2
 RECEIVER_HEIGHT_M = 1.0
 COVERED_RADIUS_M = 3.1
 """A unit covers 30 m²."""
+SNR_DB = 10.0
+"""With this, all five beacons are just heard at that radius."""
 
 ULTRASOUND = Ultrasound(
     (
@@ -39,7 +41,7 @@ _RATE_HZ = 100_000
 
 
 def simulate(
-    rng: Generator, *, speed: float = 1.2, snr_db: float = 10.0, imu: bool = True
+    rng: Generator, *, speed: float = 1.2, snr_db: float = SNR_DB, imu: bool = True
 ) -> Simulation:
     """The walker's build, the leg, the IMU's place around it and one stop are drawn at random."""
     require_within(0.3, 2.0, speed=speed)
@@ -64,7 +66,9 @@ def waypoints(rng: Generator) -> list[tuple[float, float]]:
     return [(x, y) for x, y in (line + rng.uniform(-0.5, 0.5, line.shape)).tolist()]
 
 
-def heard_cycles(rng: Generator, body: Motion, snr_db: float) -> list[tuple[float, Record]]:
+def heard_cycles(
+    rng: Generator, body: Motion, snr_db: float = SNR_DB
+) -> list[tuple[float, Record]]:
     """Simulate the sound wherever a unit is within earshot, and pass it through the receiver."""
     t = body.times(10.0)
     receiver = Receiver(ULTRASOUND, _RATE_HZ)

@@ -80,6 +80,8 @@ class TimeDifferences(PositionAiding):
         update = track.fuse("tdoa", *listener.linearized(differences, point), gate, "position")
         if update.rejection:
             return update
+        if track.t - self._used_t > ARRIVAL_GAP_S:
+            self._used = 0
         self.note_used(track)
         if fix and horizontal_sigma(fix) < MAX_FIX_SIGMA_M:
             update.position = tuple(fix.position.tolist())
@@ -160,7 +162,7 @@ class TimeDifferences(PositionAiding):
         """Fixes come fast, and whatever held the track before a unit was reached gives way."""
         overruled = super()._is_overruled(track, source, residual, sigma)
         since_t = self._first[0]
-        has_arrived = since_t - self._used_t > ARRIVAL_GAP_S
+        has_arrived = since_t - self._used_t > ARRIVAL_GAP_S or self._used < MIN_STREAK
         has_waited = has_arrived or track.t - since_t > PATIENCE_S
         return overruled or (has_waited and self._streak >= MIN_STREAK)
 
