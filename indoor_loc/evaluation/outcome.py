@@ -117,7 +117,7 @@ class Outcome:
                     self.errors[kind + suffix] = found
         # Until its first fix a track may be anywhere, which says little of the estimator.
         first_fix, t = run.causal.first_fix_time, self.errors["causal"].t
-        if first_fix is not None and t[0] < first_fix - 0.5 and first_fix < t[-1]:
+        if first_fix is not None and t[0] < first_fix < t[-1]:
             after = errors(run.causal, self.truth, [(first_fix, np.inf)])
             self.errors["causal_after_first_fix"] = after
         self.errors = {key: self.errors[key] for key in ERROR_LABELS if key in self.errors}

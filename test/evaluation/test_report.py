@@ -13,7 +13,7 @@ from indoor_loc.evaluation.journal import Journal
 from indoor_loc.evaluation.outcome import Outcome
 from indoor_loc.evaluation.report import write_report
 from indoor_loc.evaluation.report.charts import MAX_POINTS, line
-from indoor_loc.measurements import GnssFix, Pose
+from indoor_loc.measurements import BleScan, GnssFix, Pose, RssiReading
 from indoor_loc.simulation import simulate
 from indoor_loc.simulation.scenario import START_TIME
 from indoor_loc.site import FloorPlan, Site, Transmitter
@@ -123,7 +123,7 @@ def test_hostile_names_stay_text_and_only_what_the_run_has_is_shown(browser, tmp
         assert HOSTILE in page.inner_text(".map .legend")
         assert "Step length" in page.inner_text("#steps")
         assert page.locator("#methods, #ultrasound, h3:has-text('Error over')").count() == 0
-        assert page.locator(".overview canvas").evaluate(COUNT_PIXELS, [196, 204, 216]) > 10_000
+        assert page.locator(".overview canvas").evaluate(COUNT_PIXELS, [211, 218, 228]) > 10_000
 
 
 @pytest.mark.parametrize("count", [0, 1])
@@ -149,3 +149,13 @@ def test_thinning_keeps_a_single_spike_and_a_break():
     thinned = line("", "", t, values)
     assert len(thinned.x) <= MAX_POINTS + 2
     assert thinned.x[thinned.y != 0].tolist() == [777, 150_001]
+
+
+def test_readings_left_out_of_a_scan_are_no_rejected_messages(tmp_path):
+    site = Site(ble=(Transmitter("00:11:22:33:44:55", (0.0, 0.0, 2.0)),))
+    readings = (RssiReading("00:11:22:33:44:55", -60.0), RssiReading("00:11:22:33:44:66", 127.0))
+    run = finished([(t, BleScan(t, readings)) for t in range(1, 6)], {"profile": "tag"}, site)
+    write_report(tmp_path / "report.html", Outcome(run, ["scans"]))
+    page = (tmp_path / "report.html").read_text()
+    assert re.search(r"Single readings of ble were left out \([\w ]+: 5\)", page)
+    assert "was rejected" not in page

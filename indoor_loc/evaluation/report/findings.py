@@ -1,5 +1,6 @@
 """What a user should know about the run, in plain words."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from ...measurements import SOURCES
 from ..metrics import Window, within
-from .subject import Subject
+from .subject import PARTIAL, Subject
 from .wording import length, percent, seconds, times
 
 _MOST_OF_A_KIND = 3
 _BURST_GAP_S = 15.0
+_ENOUGH_POINTS = 20
 _HONEST_SHARE = 0.85
 _CAUTIOUS_NEES = 0.5
 _NOTABLE_SHARE = 0.02
@@ -51,7 +53,11 @@ def _accuracy(subject: Subject) -> Iterator[Finding]:
         (worst, worst),
     )
     offset = float(np.hypot(*found.xy.mean(axis=0)))
-    if offset > 0.9 * score.rms and score.count > 20 and (score.inside_95 or 0) < _HONEST_SHARE:
+    if (
+        offset > 0.9 * score.rms
+        and score.count >= _ENOUGH_POINTS
+        and (score.inside_95 or 0) < _HONEST_SHARE
+    ):
         yield Finding(
             "warning",
             f"Most of the error is a constant offset of {length(offset)}. Check that the "
@@ -72,6 +78,8 @@ def _honesty(subject: Subject) -> Iterator[Finding]:
     share = f"{percent(score.inside_95)} of {score.count} points lie inside the ellipse"
     if subject.outcome.scored_against != "reference":
         yield Finding("note", f"{share}. They are withheld fixes, with errors of their own.")
+    elif score.count < _ENOUGH_POINTS:
+        yield Finding("note", f"{share}: too few points to judge the covariance by.")
     elif score.inside_95 < _HONEST_SHARE:
         yield Finding("warning", f"The covariance is too small here: only {share}.")
     elif score.mean_nees < _CAUTIOUS_NEES:
@@ -112,31 +120,47 @@ def _outages(subject: Subject) -> Iterator[Finding]:
 
 def _rejections(subject: Subject) -> Iterator[Finding]:
     for source, health in subject.outcome.health.items():
-        total, name = health.rejected.total(), subject.outcome.name_of(source)
-        if source not in SOURCES or not total:
+        name = subject.outcome.name_of(source)
+        if source not in SOURCES:
             continue
         if not subject.run.parameters[f"{source}.enabled"]:
             yield Finding("note", f"{name} is switched off by {source}.enabled.")
             continue
-        is_notable = total > _NOTABLE_SHARE * (total + health.used)
-        tone: Literal["note", "warning"] = "warning" if is_notable else "note"
-        bursts, told = _bursts(subject.updates.get(source)), 0
-        # Where they are scattered, a few of them are no news.
-        if len(bursts) > _MOST_OF_A_KIND:
-            bursts = [burst for burst in bursts if burst["count"].sum() > total / 5]
-        for burst in bursts:
-            count, (start, end) = int(burst["count"].sum()), burst["t"][[0, -1]].tolist()
-            reasons = ", ".join(subject.journal.reasons[int(i)] for i in np.unique(burst["reason"]))
-            when = f"between {seconds(start)} and {seconds(end)}"
-            when = f"at {seconds(start)}" if seconds(start) == seconds(end) else when
-            yield Finding(
-                tone, f"{name} was rejected {times(count)} {when} ({reasons}).", (start, end)
-            )
-            told += count
-        if total > told:
-            reasons = ", ".join(f"{why}: {count}" for why, count in health.rejected.most_common(4))
-            text = f"{name} was rejected {times(total)} in all, and used {times(health.used)}"
-            yield Finding(tone, f"{text} ({reasons}).")
+        readings = Counter({r: n for r, n in health.rejected.items() if r.startswith(PARTIAL)})
+        if readings:
+            reasons = _listed(readings).replace(PARTIAL, "")
+            yield Finding("note", f"Single readings of {name} were left out ({reasons}).")
+        if messages := health.rejected - readings:
+            yield from _rejected_messages(subject, source, messages, health.used)
+
+
+def _rejected_messages(
+    subject: Subject, source: str, reasons: Counter[str], used: int
+) -> Iterator[Finding]:
+    name, total = subject.outcome.name_of(source), reasons.total()
+
+    def finding(count: int, details: str, window: Window | None = None) -> Finding:
+        text = f"{name} was rejected {times(count)} {details}."
+        return Finding(
+            "warning" if count > _NOTABLE_SHARE * (total + used) else "note", text, window
+        )
+
+    bursts = _bursts(subject.updates.get(source))
+    # Where they are scattered, a few of them are no news.
+    if len(bursts) > _MOST_OF_A_KIND:
+        bursts = [burst for burst in bursts if burst["count"].sum() > total / 5]
+    for burst in bursts:
+        start, end = burst["t"][[0, -1]].tolist()
+        when = f"between {seconds(start)} and {seconds(end)}"
+        when = f"at {seconds(start)}" if seconds(start) == seconds(end) else when
+        why = ", ".join(subject.journal.reasons[int(i)] for i in np.unique(burst["reason"]))
+        yield finding(int(burst["count"].sum()), f"{when} ({why})", (start, end))
+    if total > sum(burst["count"].sum() for burst in bursts):
+        yield finding(total, f"in all ({_listed(reasons)}), and used {times(used)}")
+
+
+def _listed(reasons: Counter[str]) -> str:
+    return ", ".join(f"{reason}: {count}" for reason, count in reasons.most_common(4))
 
 
 def _bursts(updates: np.ndarray | None) -> list[np.ndarray]:

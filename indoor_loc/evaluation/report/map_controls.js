@@ -150,7 +150,7 @@ function connectMap(figure, scene, clock) {
   const items = [...scene.track.holders, scene.ellipses, ...[...scene.layers].reverse()];
   if (scene.plan) {
     const picture = Object.assign(new Image(), { onload: repaint, src: scene.plan.image });
-    items.push(Object.assign(scene.plan, { name: "floor plan", colour: "#c4ccd8", picture }));
+    items.push(Object.assign(scene.plan, { name: "floor plan", colour: "#d3dae4", picture }));
   }
   fillLegend(find(".legend"), items, repaint);
 

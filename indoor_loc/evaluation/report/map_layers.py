@@ -129,7 +129,7 @@ def _plan(plan: FloorPlan, origin: Array) -> dict[str, Any]:
     for axis in (0, 1):
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], block), axis)
     image = Image.fromarray(shades)
-    image.putpalette([255, 255, 255, 238, 241, 245, 196, 204, 216])
+    image.putpalette([255, 255, 255, 241, 244, 248, 211, 218, 228])
     png = io.BytesIO()
     image.save(png, "PNG")
     return {

@@ -15,6 +15,8 @@ from ..outcome import Outcome
 from ..track import Track
 
 DEAD_RECKONING = "dead reckoning"
+PARTIAL = "single readings: "
+"""Starts a reason for leaving out part of a scan, the rest of which may have been used."""
 _SHORTEST_STRETCH_S = 3.0
 
 
@@ -68,11 +70,13 @@ class Subject:
 
     @cached_property
     def updates(self) -> dict[str, np.ndarray]:
-        """The journal's updates, in time order: the sensors', then the constraints'."""
+        """What became of whole messages, in time order: the sensors', then the constraints'."""
         found = self.journal.updates()
+        partial = [i for i, why in enumerate(self.journal.reasons) if why.startswith(PARTIAL)]
         updates = {}
         for name in [*(s for s in SOURCES if s in found), *(s for s in found if s not in SOURCES)]:
             rows = found[name][np.argsort(found[name]["t"], kind="stable")]
+            rows = rows[~np.isin(rows["reason"], partial)]
             rows["t"] -= self.start
             # One with an absurd stamp is in the counts, but has no place on a time axis.
             rows = rows[(rows["t"] > -60) & (rows["t"] < self.duration + 60)]

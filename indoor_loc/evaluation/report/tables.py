@@ -35,7 +35,7 @@ def headline_figures(subject: Subject) -> Iterator[Html]:
             yield _figure(label, length(score.rms), f"maximum {length(score.max)}")
     steps = f"{len(subject.run.steps)} steps, " if subject.run.steps else "in "
     yield _figure("Travelled", length(subject.distance), steps + duration(subject.duration))
-    holders = sorted(set(subject.holders.tolist()) - {DEAD_RECKONING})
+    holders = sorted({name for names in subject.track.source_sets for name in names})
     if holders:
         share = float(np.mean(subject.holders != DEAD_RECKONING))
         yield _figure("Held by a fix", percent(share), f"of the time, by {', '.join(holders)}")
