@@ -15,8 +15,8 @@ PathLike = str | os.PathLike[str]
 MAX_TEXT_CHARACTERS = 256 * 2**20
 MAX_LINE_CHARACTERS = 2**20
 MAX_EXPANSION = 250
-"""How many times its own size gzip may unpack to. Sensor logs reach about 30."""
-_EXPANSION_FREE_BYTES = 16 * 2**20
+"""How many times its own size gzip may unpack to."""
+_EXPANSION_FREE_BYTES = 4 * 2**20
 _BLOCK_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b"
 

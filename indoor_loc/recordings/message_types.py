@@ -2,8 +2,8 @@
 
 import importlib
 from collections.abc import Callable
+from decimal import Decimal
 from functools import cache
-from math import floor
 from typing import Any
 
 from ..errors import InputError
@@ -57,8 +57,8 @@ def nanoseconds(t: float) -> int:
     """`t` in whole nanoseconds, or an InputError if ROS cannot stamp it."""
     if not 0 <= t < 2**31 - 1:
         raise InputError(f"time {t:g} s does not fit a ROS stamp; shift times into 0 to 2³¹ s")
-    whole = floor(t)
-    return whole * 10**9 + round((t - whole) * 1e9)
+    # By way of its shortest decimal, so that a time in milliseconds gains no stray nanoseconds.
+    return round(Decimal(repr(float(t))).scaleb(9))
 
 
 def header(types: Types, t: float, frame_id: str) -> Any:

@@ -29,7 +29,7 @@ _HEADINGS = {
     "t": [
         *_TIME_WORDS.split(),
         *(word + unit for unit in TICKS_PER_SECOND for word in _TIME_WORDS.split()),
-        *("timeutc", "utctime", "secondselapsed", "seconds", "sec", "millis", "ts"),
+        *("timeutc", "utctime", "secondselapsed", "seconds", "sec", "millis", "ts", "date"),
     ],
     **_axes("a", "acc accel acceleration accelerometer linearacceleration arss"),
     **_axes("g", "gyr gyro gyroscope angularvelocity angularrate w omega wrss"),

@@ -6,9 +6,10 @@ import pytest
 from rosbags.highlevel import AnyReader
 from support.bags import START, cdr, drive, on_topics, read, write_rosbag1, write_rosbag2
 
-from indoor_loc import InputError
+from indoor_loc import BleScan, InputError, RssiReading
 from indoor_loc.recordings.bag_reader import RawBag
-from indoor_loc.recordings.message_types import nanoseconds
+from indoor_loc.recordings.message_types import bag_types, nanoseconds
+from indoor_loc.recordings.publishing import to_message
 
 RECORDS = drive()
 MESSAGES = on_topics(RECORDS)
@@ -74,6 +75,18 @@ def test_a_bag_cut_short_gives_its_start_and_says_so(tmp_path, kind, share):
     assert len(records) > 0.6 * share * len(RECORDS)
     assert records == RECORDS[: len(records)]
     assert "cut short" in recording.warnings[0]
+
+
+def test_sqlite_rows_are_found_although_the_cut_took_the_pages_that_lead_to_them(tmp_path):
+    scan = BleScan(
+        START, tuple(RssiReading(f"00:00:00:00:00:{i % 99:02}", -50) for i in range(999))
+    )
+    large = [("/ble/rssi", START, to_message(scan, bag_types))]
+    file = write_rosbag2(tmp_path / "bag", large + MESSAGES * 20, "SQLITE3") / "bag.db3"
+    file.write_bytes(file.read_bytes()[:300_001])
+    records, _ = read(file)
+    assert records[0] == scan
+    assert all(record in records for record in RECORDS)
 
 
 def test_a_compressed_file_cut_short(tmp_path):

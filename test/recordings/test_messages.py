@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from support.bags import START, cdr, read, write_rosbag1, write_rosbag2
 
-from indoor_loc import InputError, read_rssi_table, read_tdoa_table
+from indoor_loc import InputError, read_rssi_table, read_tdoa_table, rssi_table
 from indoor_loc import measurements as m
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording, read_reference
@@ -61,6 +61,13 @@ def test_ros_classes_give_the_same():
         assert convert(source, message) == record
         decode = Converter(Parameters(), print).decoder(source, kind)
         assert decode(serialization.serialize_message(message))[-1] == record
+
+
+def test_a_driver_builds_a_table_from_its_node_s_time():
+    now = pytest.importorskip("rclpy.time").Time(seconds=5, nanoseconds=7)
+    table = rssi_table([m.RssiReading("b827eb4521b4", -70)], now, "ble_link")
+    assert (table.header.stamp, table.header.frame_id) == (now.to_msg(), "ble_link")
+    assert read_rssi_table(table) == (m.RssiReading(BEACON.mac, -70),)
 
 
 def test_a_written_bag_reads_back_with_its_mountings(tmp_path):

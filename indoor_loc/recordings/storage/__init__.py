@@ -3,7 +3,6 @@
 `rosbags` reads only bags that were closed properly, so the containers are read here.
 """
 
-import os
 import re
 import shutil
 import tempfile
@@ -127,7 +126,7 @@ class Bag:
         raise InputError(f"{name}: {cause}")
 
     def _readable_copy(self, path: Path) -> Path:
-        """The file itself, unless it must be unpacked or repaired."""
+        """The file itself, unless it must be unpacked or has a journal to be replayed."""
         start = _start_of(path)
         methods = [method for magic, method in _PACKING.items() if start.startswith(magic)]
         journals = [
@@ -135,7 +134,7 @@ class Bag:
             for suffix in sqlite.JOURNALS
             if (journal := Path(f"{path}{suffix}")).is_file() and journal.stat().st_size
         ]
-        if not (methods or journals or sqlite.bytes_of_half_page(start, path.stat().st_size)):
+        if not methods and not journals:
             return path
         copy = Path(tempfile.mkdtemp(dir=self._scratch)) / "storage"
         if methods:
@@ -143,8 +142,6 @@ class Bag:
         else:
             for suffix in ("", *journals):
                 shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
-        size = copy.stat().st_size
-        os.truncate(copy, size - sqlite.bytes_of_half_page(_start_of(copy), size))
         return copy
 
     @cached_property
