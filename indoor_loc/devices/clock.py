@@ -61,10 +61,10 @@ class ClockMap:
         """Host times, strictly rising from call to call, of samples that arrived together."""
         stamps: list[float] = []
         for run in _rising_runs(device_times):
+            previous = self._newest if 0 <= run[0] - self._newest <= _JUMP_S else run[0]
             self.observe(run[-1], arrival)
-            # After a better offset is found, close in on it at half speed rather than go back.
-            previous = run[0] - (run[1] - run[0] if len(run) > 1 else 0.0)
             for device_time in run:
+                # Once a better offset is found, close in on it at half speed rather than go back.
                 least_step = max(0.5 * (device_time - previous), _TICK_S)
                 stamp = min(max(self.to_host(device_time), self._last_stamp + least_step), arrival)
                 self._last_stamp = max(stamp, self._last_stamp + _TICK_S)

@@ -44,13 +44,20 @@ class ReceiverClock:
         return utc - wall_less_monotonic if self.uses_utc else self._map.to_host(utc)
 
 
-class _Receiver(Device):
+class GnssReceiver(Device):
+    """Puts what a parser finds on the host's clock."""
+
     def __init__(self, name: str, url: str, baud: int, utc_tolerance_s: float) -> None:
         super().__init__(name)
         self._link = SerialLink(url, baud, self.stopping)
         self._link.silence_limit_s = self.patience_s = _SILENCE_LIMIT_S
         self._clock = ReceiverClock(utc_tolerance_s)
         self._parser: NmeaParser | GpsdParser
+
+    @property
+    def quality(self) -> int:
+        """Of the newest fix, as in NMEA's GGA."""
+        return self._parser.quality
 
     def read(self) -> list[Reading]:
         data = self._link.read()
@@ -68,7 +75,7 @@ class _Receiver(Device):
             self._clock.observe(reading.t, self._first_heard(reading.t, wall) - offset, offset)
         if readings:
             self.details = {
-                "fix": _QUALITIES.get(self._parser.quality, "single"),
+                "fix": _QUALITIES.get(self.quality, "single"),
                 "satellites": str(self._parser.satellites or "unknown"),
                 "stamps": "UTC" if self._clock.uses_utc else "mapped to this computer's clock",
             }
@@ -85,7 +92,7 @@ class _Receiver(Device):
         return wall
 
 
-class NmeaReceiver(_Receiver):
+class NmeaReceiver(GnssReceiver):
     """Sends NMEA 0183 unasked."""
 
     why_quiet = "check the parameter baud, and that the receiver sends GGA or RMC"
@@ -113,7 +120,7 @@ class NmeaReceiver(_Receiver):
         return newest[1] if newest and newest[0] == utc else wall
 
 
-class GpsdReceiver(_Receiver):
+class GpsdReceiver(GnssReceiver):
     """`url` is gpsd://HOST[:PORT][/dev/RECEIVER]."""
 
     why_quiet = "does `gpspipe -w` show reports of the class TPV?"

@@ -30,6 +30,7 @@ _IGNORED = "_"
 _LABEL = re.compile(rb"[A-Za-z_][\w.]{0,30} ?[:=]")
 _SEPARATOR = re.compile(rb"[,;|\s]+")
 _LARGEST = 1e19
+_STALE_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -136,4 +137,10 @@ class LineDecoder:
             "check the parameter time_unit if this goes on",
             self._device_clock.jumps - jumps,
         )
+        if stamps and arrival - stamps[-1] > _STALE_S:
+            self._faults.add(
+                "late samples",
+                "the device's clock lags behind; check the parameter time_unit if this goes on",
+                len(stamps),
+            )
         return stamps

@@ -21,8 +21,8 @@ _FIRMWARE, _HARDWARE = (0x2E, 0x2F), (0x3F, 0x25)
 _SHIMMER3 = b"\x03"
 _ANSWER_S = 1.5
 _LISTEN_S = 0.5
-_HEARD_BYTES = 2**16
-_USELESS_S = 5.0
+_HEARD_BYTES = 2**12
+_BOOT_S, _SILENCE_LIMIT_S = 30.0, 5.0
 
 
 class SerialImu(Device):
@@ -40,19 +40,16 @@ class SerialImu(Device):
         self._last_sample = 0.0
 
     def open(self) -> None:
+        # Opening the port resets many boards, so one that is slow to start must not be reopened.
+        self._link.silence_limit_s = _BOOT_S
         self._link.open()
         self._heard = b""
-        self.expected_rate_hz = self._wanted_rate_hz
-        may_be_shimmer = self._protocol == "shimmer" or (
-            self._protocol == "auto" and not self._prints_numbers()
-        )
-        if may_be_shimmer and (inquiry := self._inquire()):
+        inquiry = self._recognise()
+        self._link.silence_limit_s = _SILENCE_LIMIT_S
+        if inquiry:
             self._start_shimmer(inquiry)
-        elif self._protocol == "shimmer":
-            raise DeviceError("no Shimmer3 answers; is it switched on, paired and in range?")
         else:
             self._start_lines()
-        self._last_sample = time.monotonic()
 
     def read(self) -> list[Measurement]:
         data, self._heard = self._heard or self._link.read(), b""
@@ -60,10 +57,8 @@ class SerialImu(Device):
         measurements = self._decoder.feed(data, now)
         if measurements:
             self._last_sample = now
-        elif data and self._protocol != "lines" and now - self._last_sample > _USELESS_S:
-            # It may be a Shimmer3 that missed the inquiry or has been set up anew.
-            reason = self.faults.explanations.get("lines skipped", "check the parameter baud")
-            raise DeviceError(f"data arrives, but no samples; {reason}")
+        elif data and self._is_streaming and now - self._last_sample > _SILENCE_LIMIT_S:
+            raise DeviceError("its packets do not fit its answer to the inquiry")
         return measurements
 
     def close(self) -> None:
@@ -83,6 +78,25 @@ class SerialImu(Device):
             self._heard = (self._heard + data)[-_HEARD_BYTES:]
             yield data
 
+    def _recognise(self) -> bytes | None:
+        """A Shimmer3's answer to the inquiry, or None once lines of numbers have come."""
+        deadline = time.monotonic() + _BOOT_S
+        while time.monotonic() < deadline:
+            if self._protocol != "shimmer" and self._prints_numbers():
+                return None
+            unknown = self._heard
+            if self._protocol != "lines" and (inquiry := self._inquire()):
+                return inquiry
+            if self._protocol == "shimmer":
+                raise DeviceError("no Shimmer3 answers; is it switched on, paired and in range?")
+            if unknown:
+                self.faults.add(
+                    "unknown data",
+                    f"it sends {repr(unknown[-60:])[1:]}, and no numbers yet; "
+                    "check the parameter baud if this goes on",
+                )
+        raise DeviceError(f"it sends no samples; {self.why_quiet}")
+
     def _prints_numbers(self) -> bool:
         return any(
             len(parse_numbers(line) or ()) >= 3
@@ -91,15 +105,10 @@ class SerialImu(Device):
         )
 
     def _start_lines(self) -> None:
-        # The port may have been opened in the middle of a number, and what was heard while we
-        # listened is stale, so start after the latest line end.
-        pieces = self._listen(2 * self._link.silence_limit_s)
-        while not re.search(rb"[\r\n]", self._heard):
-            if next(pieces, None) is None:
-                raise DeviceError("data arrives, but no lines; check the parameter baud")
+        # What was heard while we listened is stale, so start after the latest line end.
         self._heard = re.split(rb"[\r\n]", self._heard)[-1]
         self._decoder = LineDecoder(self._layout, self.faults)
-        self.details = {"protocol": "lines"}
+        self.expected_rate_hz, self.details = self._wanted_rate_hz, {"protocol": "lines"}
 
     def _inquire(self) -> bytes | None:
         """Rate, setup, channel count and buffer size, if a Shimmer3 is there."""
@@ -125,13 +134,14 @@ class SerialImu(Device):
             self._require(_CALIBRATION, 4 * shimmer.CALIBRATION_BYTES),
         )
         self._decoder = decoder = shimmer.ShimmerDecoder(configuration, self.faults)
-        self._link.silence_limit_s = min(self._link.silence_limit_s, 0.95 * decoder.wrap_s)
+        self._link.silence_limit_s = min(_SILENCE_LIMIT_S, 0.95 * decoder.wrap_s)
         self._check_rate(shimmer.TICKS_PER_SECOND / period_ticks)
         self.details = {"protocol": "shimmer", "firmware": f"{major}.{minor}.{patch}"}
         self._heard, self._is_streaming = b"", True
         self._link.write(_START)
         if not self._skip_past(_ACK):
             raise DeviceError("the Shimmer3 does not start to stream; take it off its dock")
+        self._last_sample = time.monotonic()
 
     def _check_rate(self, rate_hz: float) -> None:
         wanted = self._wanted_rate_hz

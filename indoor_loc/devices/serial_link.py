@@ -16,6 +16,7 @@ from .device import POLL_S, DeviceError
 
 _PORT_ERRORS = (OSError, ValueError, termios.error)
 _READ_BYTES = 2**16
+_LOST = "the connection is lost; was it unplugged, or does another program read it too?"
 
 
 class SerialLink:
@@ -61,8 +62,8 @@ class SerialLink:
                 data = self._port.read(_READ_BYTES)
             else:
                 data = self._port.read(max(1, self._port.in_waiting))
-        except _PORT_ERRORS as error:
-            raise DeviceError(f"the connection is lost ({error})") from None
+        except _PORT_ERRORS:
+            raise DeviceError(_LOST) from None
         if data:
             self._last_heard = time.monotonic()
         elif time.monotonic() - self._last_heard > self.silence_limit_s:
@@ -75,8 +76,8 @@ class SerialLink:
         """Send `data`."""
         try:
             self._port.write(data)
-        except _PORT_ERRORS as error:
-            raise DeviceError(f"the connection is lost ({error})") from None
+        except _PORT_ERRORS:
+            raise DeviceError(_LOST) from None
 
     def close(self) -> None:
         """Let go of the port, if it is open."""

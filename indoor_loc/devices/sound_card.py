@@ -43,10 +43,8 @@ class SoundCard(Microphone):
         self._blocks = queue.Queue(round(_BACKLOG_S * self._rate_hz / _BLOCK))
         self._restart()
         card = self.name.removeprefix(PREFIX)
+        self._look_for_cards()
         try:
-            # PortAudio lists the cards only when it starts, and offers no other way to look again.
-            self._portaudio._terminate()
-            self._portaudio._initialize()
             self._stream = self._portaudio.InputStream(
                 device=None if card in ("", "default") else card,
                 samplerate=self._rate_hz,
@@ -77,6 +75,15 @@ class SoundCard(Microphone):
             stream, self._stream = self._stream, None
             with contextlib.suppress(self._portaudio.PortAudioError):
                 stream.close()
+
+    def _look_for_cards(self) -> None:
+        """PortAudio lists them only when it starts, and offers no other way to look again."""
+        with contextlib.suppress(self._portaudio.PortAudioError):
+            self._portaudio._terminate()
+        try:
+            self._portaudio._initialize()
+        except self._portaudio.PortAudioError as error:
+            raise DeviceError(str(error)) from None
 
     def _on_block(self, frames: Samples, _count: int, _times: Any, status: Any) -> None:
         follows_gap = self._has_overflowed or status.input_overflow

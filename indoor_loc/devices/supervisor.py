@@ -139,7 +139,7 @@ class Supervisor:
         if faults:
             return "warning", "; ".join(faults)
         if self._state == "connecting":
-            return "warning", "connecting"
+            return "warning", f"connecting; {self.device.why_quiet}"
         if self._state == "waiting" or quiet_s > self.device.patience_s:
             return "warning", f"no measurement for {quiet_s:.0f} s; {self.device.why_quiet}"
         if expected_hz and is_settled and abs(rate_hz / expected_hz - 1) > _RATE_TOLERANCE:

@@ -10,6 +10,7 @@ BUS_ERRORS = (OSError, EOFError, asyncio.TimeoutError)
 
 _TIMEOUT_S = 10.0
 _REFUSED = ("AccessDenied", "Unauthorized", "NotAuthorized", "InteractiveAuthorizationRequired")
+_GONE = ("UnknownObject", "UnknownInterface", "UnknownMethod")
 _NOT_RUNNING = ("ServiceUnknown", "NameHasNoOwner", "NoSuchUnit", "NoReply", "ChildExited")
 
 
@@ -30,9 +31,10 @@ class SystemService:
             await self._bus.connect()
 
         self._loop = asyncio.new_event_loop()
+        self._loop.set_exception_handler(_report_unless_bus_error)
         try:
             self.run(connect())
-        except (*BUS_ERRORS, ValueError, self._dbus.AuthError) as error:
+        except (*BUS_ERRORS, ValueError, self._dbus.AuthError, self._dbus.DBusError) as error:
             raise DeviceError(
                 f"cannot reach the D-Bus system bus ({error}); in a container, mount /run/dbus"
             ) from None
@@ -58,6 +60,10 @@ class SystemService:
         message = self._dbus.Message(
             self._name, path, interface, method, signature=signature, body=list(args)
         )
+        # A call on a bus that has gone would wait out its time, so let the loop notice first.
+        self.run(asyncio.sleep(0))
+        if not self._bus.connected:
+            raise DeviceError("the D-Bus system bus has gone")
         try:
             reply = self.run(self._bus.call(message))
         except BUS_ERRORS as error:
@@ -81,4 +87,12 @@ class SystemService:
             return f"no permission ({text}); {self._permission}"
         if error_name.endswith(_NOT_RUNNING):
             return f"{self._unit} is not running; run `sudo systemctl start {self._unit}`"
-        return f"{self._unit} says: {text or error_name}"
+        if error_name.endswith(_GONE):
+            return "the device is gone; plug it in again"
+        return f"{self._unit} says: {text.strip() or error_name}"
+
+
+def _report_unless_bus_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A lost bus is reported in words, so the libraries' tracebacks add nothing."""
+    if not isinstance(context.get("exception"), BUS_ERRORS):
+        loop.default_exception_handler(context)

@@ -15,7 +15,7 @@ from .iw_output import ScanDecoder
 
 _ADMIN_FOLDERS = ("/usr/sbin", "/sbin")
 _COMMAND_S = 30.0
-_BUSY = ("(-16)", "FAIL-BUSY")
+_BUSY = ("(-16)", "FAIL-BUSY", "Scanning not allowed")
 _LOST = {
     "(-19)": "there is no such WiFi interface; `iw dev` lists them",
     "nl80211 not found": "the kernel has no WiFi driver loaded; plug the adapter in",
@@ -74,7 +74,7 @@ class WifiScanner(Device):
             # A scan of low priority gives way to traffic, but not every adapter offers one.
             [*iw, "lowpri"],
             iw,
-            ["nmcli", "device", "wifi", "list", "--rescan", "yes", "ifname", self.name],
+            ["nmcli", "device", "wifi", "rescan", "ifname", self.name],
             # TYPE=ONLY keeps wpa_supplicant from roaming on the results.
             ["wpa_cli", "-i", self.name, "scan", "TYPE=ONLY"]
             + ([f"freq={','.join(channels)}"] if channels else []),

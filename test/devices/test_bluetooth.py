@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from support.devices import running, wait
@@ -83,11 +85,19 @@ def test_it_outlives_a_restart_of_bluez_and_names_each_obstacle(bluez):
         assert run.report("usermod -aG bluetooth").severity == "error"
 
 
-def test_an_unreachable_bus_is_named(monkeypatch, tmp_path):
-    pytest.importorskip("bleak")
-    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/absent")
+def test_it_outlives_a_restart_of_the_bus(bus, bluez, caplog):
+    packet = (MAC, -60, ibeacon(UUID, 1, 2, -59))
+    bluez("Plug", "b", True)
     with running(BleListener("hci0", 0.1), "ble") as run:
+        hear(bluez, run, [packet])
+        bus.stop()
         assert run.report("mount /run/dbus").severity == "error"
+        bus.start()
+        bluez.start()
+        bluez("Plug", "b", True)
+        assert hear(bluez, run, [packet])[0].mac == MAC
+    gc.collect()
+    assert "Traceback" not in caplog.text
 
 
 def test_any_payload_gives_a_reading():

@@ -94,8 +94,35 @@ def test_any_bytes_give_finite_samples_in_order(columns):
     assert stamps[-1] < 20.01
 
 
-def test_a_board_is_recognised_and_nothing_is_sent_to_it(tmp_path):
+def test_nothing_is_sent_to_a_board_that_is_known_to_print(tmp_path):
     with Port(tmp_path, printing_board("{millis},0,0,9.8")) as port:
         with running(SerialImu(port.path, 115200, "lines", layout("t,ax,ay,az")), "imu") as run:
             assert {sample.acceleration for sample in run.take(20)} == {(0, 0, 9.8)}
         assert port.receive(0) == b""
+
+
+def test_a_board_that_is_slow_to_start_is_not_reset_by_reopening(tmp_path, monkeypatch):
+    monkeypatch.setattr("indoor_loc.devices.serial_imu._SILENCE_LIMIT_S", 2.0)
+    with (
+        Port(tmp_path, printing_board("0,0,9.8", boot_s=3.0)) as port,
+        running(SerialImu(port.path, 115200, "auto", layout("ax,ay,az")), "imu") as run,
+    ):
+        run.take(1)
+        assert run.said[0].endswith(": connected")
+
+
+def test_a_wrong_speed_is_named(tmp_path):
+    with (
+        Port(tmp_path, printing_board("\xe0\x1c")) as port,
+        running(SerialImu(port.path, 115200, "lines", layout()), "imu") as run,
+    ):
+        assert run.report("parameter baud").severity == "warning"
+
+
+@pytest.mark.parametrize("step", [0.01, 10_000])
+def test_a_wrong_unit_of_time_is_named(step):
+    faults = Faults()
+    decoder = LineDecoder(layout("t,ax,ay,az"), faults)
+    for count in range(300):
+        decoder.feed(b"%f,0,0,9.8\n" % (count * step), count / 100)
+    assert ["time_unit" in text for text in faults.explanations.values()] == [True]

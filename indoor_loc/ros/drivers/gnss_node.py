@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ...devices.device import Device
-from ...devices.gnss import GPSD_SCHEME, GpsdReceiver, NmeaReceiver
+from sensor_msgs.msg import NavSatStatus
+
+from ...devices.gnss import GPSD_SCHEME, GnssReceiver, GpsdReceiver, NmeaReceiver
 from ...measurements import GnssVelocity, Measurement
 from ...parameters import DECLARED
 from ...parameters.declaration import Parameter
@@ -23,6 +24,13 @@ PARAMETERS = (
     ),
     DECLARED["gnss_velocity.sigma"],
 )
+_AUGMENTED = {
+    2: NavSatStatus.STATUS_SBAS_FIX,
+    4: NavSatStatus.STATUS_GBAS_FIX,
+    5: NavSatStatus.STATUS_GBAS_FIX,
+    9: NavSatStatus.STATUS_SBAS_FIX,
+}
+"""By the quality in GGA."""
 
 
 class GnssNode(DriverNode):
@@ -31,14 +39,20 @@ class GnssNode(DriverNode):
     sources = SOURCES
 
     def __init__(self) -> None:
+        self._receiver: GnssReceiver | None = None
         super().__init__("gnss_node", PARAMETERS)
 
-    def create_device(self, name: str) -> Device:
+    def create_device(self, name: str) -> GnssReceiver:
+        tolerance_s = self.settings["utc_tolerance"]
         if name.startswith(GPSD_SCHEME):
-            return GpsdReceiver(name, self.settings["utc_tolerance"])
-        return NmeaReceiver(name, self.settings["baud"], self.settings["utc_tolerance"])
+            self._receiver = GpsdReceiver(name, tolerance_s)
+        else:
+            self._receiver = NmeaReceiver(name, self.settings["baud"], tolerance_s)
+        return self._receiver
 
     def complete(self, message: Any, measurement: Measurement) -> None:
         if isinstance(measurement, GnssVelocity):
             variances = message.twist.covariance[:15:7]
             variances[variances == 0] = self.settings["gnss_velocity.sigma"] ** 2
+        elif self._receiver and message.status.status == NavSatStatus.STATUS_FIX:
+            message.status.status = _AUGMENTED.get(self._receiver.quality, NavSatStatus.STATUS_FIX)

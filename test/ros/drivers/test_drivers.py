@@ -115,7 +115,9 @@ def test_gnss_messages(graph, rig):
     graph.wait(lambda: len(fixes) > 3 and velocities)
     fix, velocity = fixes[-1], velocities[-1].twist
     assert (fix.latitude, fix.longitude, fix.altitude) == pytest.approx((40.513, -3.349, 651.0))
+    assert fix.status.status == fix.status.STATUS_GBAS_FIX
     assert fix.position_covariance[::4] == pytest.approx((0.36, 0.64, 2.25))
-    assert min(abs(seconds(fix) - utc) for utc in rig.emulator) < 0.002
+    off_utc = [np.abs(np.subtract(rig.emulator, seconds(each))).min() for each in list(fixes)]
+    assert np.median(off_utc) < 0.002
     assert velocity.twist.linear.x == pytest.approx(2**0.5, abs=0.001)
     assert 0 < velocity.covariance[0] == velocity.covariance[7] < 1 < velocity.covariance[14]

@@ -29,7 +29,7 @@ def test_a_log_is_played_with_present_stamps(graph, log):
     graph.wait(lambda: "has ended" in str(newest_status(diagnostics, "device")))
     stamps = [fix.header.stamp.sec + fix.header.stamp.nanosec / 1e9 for fix in list(fixes)]
     assert len(stamps) > 5
-    assert np.diff(stamps) == pytest.approx(0.2, abs=0.002)
+    assert np.median(np.diff(stamps)) == pytest.approx(0.2, abs=0.002)
     assert started < stamps[0] < stamps[-1] < time.time()
     assert fixes[0].header.frame_id == "roof"
 

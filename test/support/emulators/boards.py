@@ -8,11 +8,12 @@ from datetime import datetime, timezone
 import numpy as np
 
 
-def printing_board(line, rate_hz=100):
+def printing_board(line, rate_hz=100, boot_s=0.0):
     """Prints a greeting, and then `line` with the milliseconds since it was plugged in."""
 
     def firmware(port):
-        port.send(b"\xfe\x00MPU6050 ready\r\n")
+        port.send(b"\xfe\x00MPU6050 calibrating\r\n")
+        port.unplugged.wait(boot_s)
         for count in port.ticks(1 / rate_hz):
             port.send(line.format(millis=round(count * 1000 / rate_hz)).encode() + b"\r\n")
 
@@ -23,14 +24,14 @@ def sentence(body):
     return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n".encode()
 
 
-def nmea_epoch(utc, gst=True):
+def nmea_epoch(utc, gst=True, quality=1):
     """40.513° N, 3.349° W, 600 m above a geoid that lies at 51 m; 2 m/s to the north-east."""
     moment = datetime.fromtimestamp(round(utc, 2), timezone.utc)
     clock, place = f"{moment:%H%M%S.%f}"[:9], "4030.78000,N,00320.94000,W"
     bodies = [
         f"GNRMC,{clock},A,{place},3.888,45.00,{moment:%d%m%y},,,A",
         "GNVTG,45.00,T,,M,3.888,N,7.200,K,A",
-        f"GNGGA,{clock},{place},1,08,1.10,600.0,M,51.0,M,,",
+        f"GNGGA,{clock},{place},{quality},08,1.10,600.0,M,51.0,M,,",
         "GNGSA,A,3,02,05,12,13,15,18,24,29,,,,,2.02,1.10,1.70",
         *([f"GNGST,{clock},1.0,0.9,0.5,10.0,0.8,0.6,1.5"] if gst else []),
     ]
@@ -38,14 +39,14 @@ def nmea_epoch(utc, gst=True):
 
 
 def nmea_receiver(clock_error_s=0.0, sent=None):
-    """Sends 5 epochs a second, each 0.1 s after its time. `sent` collects those times."""
+    """Sends 5 RTK float epochs a second, each 0.1 s after its time. `sent` collects those times."""
 
     def firmware(port):
         for _ in port.ticks(0.2):
             utc = round(time.time() - 0.1 + clock_error_s, 2)
             if sent is not None:
                 sent.append(utc)
-            port.send(nmea_epoch(utc))
+            port.send(nmea_epoch(utc, quality=5))
 
     return firmware
 

@@ -65,9 +65,8 @@ class Bus:
         self._folder = tempfile.TemporaryDirectory()
         address, configuration = f"unix:path={self._folder.name}/bus", f"{self._folder.name}/xml"
         Path(configuration).write_text(_CONFIGURATION.format(address=address))
-        command = ["dbus-daemon", "--nofork", "--print-address", "--config-file", configuration]
-        self._daemon = subprocess.Popen(command, stdout=subprocess.PIPE)
-        self._daemon.stdout.readline()
+        self._command = ["dbus-daemon", "--print-address", "--config-file", configuration]
+        self.start()
         monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
         self.bluez = Service("bluez_template.py", "org.bluez", "/")
         self.modem_manager = Service(
@@ -76,14 +75,21 @@ class Bus:
             "/org/freedesktop/ModemManager1",
         )
 
+    def start(self):
+        self._daemon = subprocess.Popen(self._command, stdout=subprocess.PIPE)
+        self._daemon.stdout.readline()
+
+    def stop(self):
+        self._daemon.terminate()
+        self._daemon.communicate()
+        self.bluez.stop()
+        self.modem_manager.stop()
+
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        self.bluez.stop()
-        self.modem_manager.stop()
-        self._daemon.terminate()
-        self._daemon.communicate()
+        self.stop()
         self._folder.cleanup()
 
 
