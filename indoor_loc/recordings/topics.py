@@ -12,7 +12,7 @@ from .messages import CONVERSIONS
 from .publishing import GEODETIC_REFERENCE_TOPIC
 from .tables import RSSI_REQUIRED, TDOA_REQUIRED
 
-_NOT_A_SENSOR = re.compile(
+NOT_A_SENSOR = re.compile(
     r"/(odometry/(filtered|local|ned|gps|global)\w*|gps/filtered|initial_?pose|set_pose)$"
     r"|(?<![a-z])(reference|ground_?truth|truth|gt|cmd|command|setpoint|goal)(?![a-z])"
 )
@@ -133,7 +133,7 @@ class TopicChooser:
                 for topic in self._free(source)
                 if topic.endswith(default)
                 and self._has_usual_type(source, topic)
-                and (source == "reference" or not _NOT_A_SENSOR.search(topic.lower()))
+                and (source == "reference" or not NOT_A_SENSOR.search(topic.lower()))
             ]
             if in_namespaces:
                 return in_namespaces
@@ -145,7 +145,7 @@ class TopicChooser:
 
     def _suits(self, source: str, topic: str) -> bool:
         name = topic.lower()
-        if _NOT_A_SENSOR.search(name) or not self._has_usual_type(source, topic):
+        if NOT_A_SENSOR.search(name) or not self._has_usual_type(source, topic):
             return False
         hinted = {s for s, hint in _NAME_HINTS.items() if hint.search(name)}
         if source not in hinted and (source == "cell" or _RIVALS.get(source) in hinted):
@@ -158,3 +158,6 @@ class TopicChooser:
         if self._types[topic] == kinds.CLOUD:
             return self._sample(topic).fields.issuperset(_TABLE_FIELDS[source])
         return True
+
+
+_NOT_A_SENSOR = NOT_A_SENSOR

@@ -33,7 +33,7 @@ def _varint(data: bytes, offset: int) -> tuple[int, int]:
 def _message(record: bytes) -> tuple[int, int, bytes] | None:
     """The columns of a record that has the shape of a message: id, two integers and a blob."""
     start, offset = _varint(record, 0)
-    types = []
+    types: list[int] = []
     while offset < start and len(types) < 5:
         kind, offset = _varint(record, offset)
         types.append(kind)
