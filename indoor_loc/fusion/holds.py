@@ -1,5 +1,6 @@
 """Which absolute sources hold the position."""
 
+from math import inf
 from typing import NamedTuple
 
 MIN_SHARE = 0.1
@@ -33,6 +34,10 @@ class Holds:
                 others.append(hold._replace(share=hold.share * (1 - gain)))
         others.append(_Hold(share, source, t, t + lasting_s))
         return Holds(tuple(sorted(others, reverse=True)))
+
+    def last_used(self, sources: tuple[str, ...]) -> float:
+        """When any of these last corrected the position, however little."""
+        return max([hold.t for hold in self._holds if hold.source in sources], default=-inf)
 
     def at(self, t: float) -> tuple[str, ...]:
         """The sources that are current and matter, strongest first."""

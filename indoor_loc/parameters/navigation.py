@@ -64,6 +64,16 @@ _COMPASS = (
 
 _FIXES = (
     *source_parameters("gnss", 1.5, "m", "Error per horizontal axis of a fix that gives none."),
+    Parameter(
+        "gnss.building_reach",
+        "real",
+        24.0,
+        "Fixes count less within this distance of the site's transmitters and survey, and not at "
+        "all within a third of it. 0 suits a site in the open.",
+        "m",
+        (0, 1000),
+        tunable=True,
+    ),
     _prior("gnss.correlation_time", 600.0, "s", "How long the error of a fix lasts, at most."),
     *source_parameters("gnss_velocity", 0.15, "m/s", "Error of a velocity that gives none."),
     *source_parameters("cell", 150.0, "m", "Error per axis of a fix that gives none."),
@@ -73,7 +83,7 @@ _FIXES = (
 
 _WHEELS = (
     *source_parameters("wheel", 0.08, "m/s", "Least error of a wheel speed.", robot=0.04),
-    noise("wheel.turn_sigma", 0.005, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
+    noise("wheel.turn_sigma", 0.012, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
     _prior("wheel.scale_sigma", 0.02, "", "The wheels' scale error at the start.", robot=0.04),
     Parameter("sideslip.enabled", "flag", True, "Whether the platform cannot move sideways."),
     noise("sideslip.sigma", 0.02, "m/s", "Sideways speed, averaged over a second."),

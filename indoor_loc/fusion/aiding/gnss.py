@@ -5,10 +5,12 @@ from math import sqrt
 import numpy as np
 
 from ...estimates import Update
+from ..context import Context
 from ..kalman import Nuisance, identity
 from ..records import MapFix, MapVelocity
 from ..track import Track
 from .base import Aiding
+from .buildings import MULTIPATH_VARIANCES, Buildings
 from .gnss_errors import INITIAL_JITTER, GnssErrors
 from .height import Altimeter
 from .position import Linearized, PositionAiding
@@ -28,20 +30,27 @@ class GnssPosition(PositionAiding):
     sources = ("gnss",)
     PARTS = ("_altimeter", "_errors")
 
-    def __init__(self) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
+        self._buildings = Buildings(context.site)
         self._altimeter, self._errors = Altimeter(), GnssErrors()
 
     def apply(self, track: Track, fix: MapFix) -> None:
+        shade = self._buildings.shade(track, fix)
+        if shade == 1:
+            track.report(Update(track.t, "gnss", "indoors", position=fix.position))
+            return
         x, y = self.horizontal(track, fix)[0].tolist()
-        update = self.hold(track, "gnss", lambda: self.horizontal(track, fix))
+        update = self.hold(track, "gnss", lambda: self.horizontal(track, fix, shade))
         update.position = fix.position
         track.report(update)
+        if shade:
+            return
         self._learn(track, fix, update, (x, y))
         if fix.vertical_sigma is not None and not update.rejection:
             self._altimeter.hold(track, "gnss", lambda: self.vertical(track, fix))
 
-    def horizontal(self, track: Track, fix: MapFix) -> Linearized:
+    def horizontal(self, track: Track, fix: MapFix, shade: float = 0.0) -> Linearized:
         """The fix against the antenna's position plus the wander."""
         column, wander = track.nuisance(_WANDER)
         antenna, motion_jacobian = track.motion.point(track.context.lever("gnss"))
@@ -57,7 +66,11 @@ class GnssPosition(PositionAiding):
                 fix.position[1] - antenna[1] - b * wander[0] - c * wander[1],
             )
         )
-        return residual, jacobian, fix.covariance * self._errors.jitter
+        return (
+            residual,
+            jacobian,
+            fix.covariance * (self._errors.jitter + MULTIPATH_VARIANCES * shade**2),
+        )
 
     def vertical(self, track: Track, fix: MapFix) -> Linearized:
         """The same for the altitude."""

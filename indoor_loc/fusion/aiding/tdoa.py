@@ -2,7 +2,6 @@
 
 from math import hypot, inf, sqrt
 
-from scipy.special import chdtri
 
 from ...estimates import Update
 from ...measurements import TdoaReading, TdoaSet
@@ -12,7 +11,7 @@ from ..motion.manoeuvring import Manoeuvring
 from ..range_differences import RangeDifferences
 from ..track import Track
 from .position import MIN_STREAK, PositionAiding
-from .tdoa_model import Listener, horizontal_sigma
+from .tdoa_model import Listener, chi_squared_limit, horizontal_sigma
 
 RADIO_SPEED_M_S = 1e5
 RADIO_SIGMA_M = 0.15
@@ -117,7 +116,7 @@ class TimeDifferences(PositionAiding):
         costs = {n: listener.most_probable(part).cost for n, part in parts.items() if len(part)}
         beacon = min(costs, key=costs.__getitem__, default=None)
         # With so many tries, only a good fit counts.
-        if beacon is None or costs[beacon] > chdtri(len(parts[beacon]), 0.01):
+        if beacon is None or costs[beacon] > chi_squared_limit(len(parts[beacon]), 0.01):
             return None
         update = self._fuse(track, parts[beacon])
         if update.rejection:

@@ -1,9 +1,9 @@
 """Range differences against a track: where they put the receiver, and their Jacobian there."""
 
+from functools import cache
 from math import sqrt
 
 import numpy as np
-from scipy.special import chdtri
 
 from ...rotations import Array
 from ..hyperbolic import Solution, gauss_newton, hyperbolic_fix, is_mirrored, spare
@@ -46,7 +46,7 @@ class Listener:
         """The same wherever it may be, unless it is ambiguous or the differences disagree."""
         rough = hyperbolic_fix(differences, self.height)
         fix = rough and self.fix_near(differences, rough.position)
-        limit = chdtri(max(self.spare(differences), 1), FALSE_ALARM)
+        limit = chi_squared_limit(max(self.spare(differences), 1), FALSE_ALARM)
         return fix if fix and fix.cost < limit else None
 
     def most_probable(self, differences: RangeDifferences) -> Solution:
@@ -87,3 +87,11 @@ class Listener:
 def horizontal_sigma(fix: Solution) -> float:
     """The root of the summed variances of x and y."""
     return sqrt(fix.covariance[:2, :2].trace())
+
+
+@cache
+def chi_squared_limit(freedom: int, chance: float) -> float:
+    """The cost that is exceeded with that chance."""
+    from scipy.special import chdtri  # slow to load, and most runs have no use for it
+
+    return float(chdtri(freedom, chance))

@@ -42,7 +42,7 @@ class Platform(Forkable):
     def aiding(self, context: Context) -> tuple[Aiding, ...]:
         """Fresh aiding sources for a new track, in the order in which an epoch calls them."""
         return (
-            GnssPosition(),
+            GnssPosition(context),
             GnssSpeed(),
             CellPosition(),
             ExternalPose(),
