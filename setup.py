@@ -51,7 +51,7 @@ setup(
         "pymap3d",
         "pyserial",
         "PyYAML",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "scipy",
         "tqdm",
         "transforms3d",
