@@ -13,7 +13,7 @@ from indoor_loc.ros.entry import NODES
 CHECKOUT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("errors", "measurements", "rotations", "geodesy", "estimates", "forkable"),
-    *("files", "parameters", "site", "signals", "fusion", "baselines", "devices"),
+    *("files", "parameters", "site", "signals", "fusion", "survey", "baselines", "devices"),
     *("recordings", "simulation", "evaluation", "calibration", "ros", "cli", "__main__"),
 ]
 ROS = re.compile(r"rclpy|\w+_(msgs|srvs|interfaces)|launch\w*|ament_\w+")

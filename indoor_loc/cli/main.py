@@ -16,6 +16,7 @@ from ..errors import InputError
 COMMANDS = {
     "demo": "Simulate a journey, localize it and write a report.",
     "run": "Localize a recording, and write the track, a summary and a report.",
+    "survey": "Build a radio map of BLE and WiFi from recordings at known positions.",
     "evaluate": "Score a trajectory against a reference.",
     "inspect": "Show what a recording holds, and the `run` command for it.",
     "convert": "Turn any readable recording into a bag.",

@@ -36,8 +36,7 @@ class Context:
     @property
     def site_has_own_frame(self) -> bool:
         """Whether the site places things in a map frame of its own."""
-        site = self.site
-        return bool(site.ble or site.wifi or site.ultrasound or site.radio_map or site.floor_plan)
+        return self.site.has_own_frame
 
     def count(self, t: float, source: str, rejection: str, count: int = 1) -> None:
         """Account for what is turned away before it reaches the engine."""

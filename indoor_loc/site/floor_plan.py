@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from .fields import existing_file, number, numbers, shown
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_PIXELS = 64_000_000
+ENCLOSURE_M = 4.0
 _MODES = ("trinary", "scale", "raw")
 
 
@@ -56,6 +58,18 @@ class FloorPlan:
     def is_free(self, points: Array) -> NDArray[np.bool_]:
         """Whether each point lies in a cell that is known to be free."""
         return self.at(points).view(np.uint8) <= OCCUPIED // 2
+
+    @cached_property
+    def enclosure(self) -> "FloorPlan":
+        """A coarse plan of how much of each cell's surroundings is occupied."""
+        from scipy.ndimage import uniform_filter
+
+        stride = max(round(ENCLOSURE_M / 16 / self.resolution), 1)
+        rows, columns = (np.arange(0, size, stride) for size in self.occupancy.shape)
+        blocked = np.add.reduceat(self.occupancy > OCCUPIED // 2, rows, 0, np.float32)
+        share = np.add.reduceat(blocked, columns, 1) / stride**2
+        share = uniform_filter(share, 2 * round(ENCLOSURE_M / 2 / stride / self.resolution) + 1)
+        return FloorPlan((OCCUPIED * share).astype(np.int8), stride * self.resolution, self.origin)
 
     def _axes(self) -> Array:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])

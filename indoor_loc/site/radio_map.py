@@ -18,6 +18,7 @@ Indices = NDArray[np.intp]
 MOUNTING_HEIGHT_M = 3.0
 """A fitted transmitter is taken to be this far above the receiver, which blunts its peak."""
 RARELY_HEARD = 0.01
+DETECTION_LENGTH_REACHES = 0.25
 NODES_PER_REACH = 30
 _BLOCK_REACHES = 2.0
 
@@ -143,13 +144,10 @@ class SignalMap:
             (points - centre).astype(np.float32), (self.cells[near] - centre).astype(np.float32)
         )
         correlation = wendland(squared, reach)
-        say = correlation / (1 + squared * (SAY / reach) ** 2)
+        say = correlation / (1 + squared * (DETECTION_LENGTH_REACHES * reach) ** -2)
         say *= np.sqrt(self.cell_scans[near], dtype=np.float32)
         say /= say.sum(axis=1, keepdims=True) + np.float32(1e-6)
         return Expectation(correlation @ weights, say @ shares, say @ self._cell_totals[near])
-
-
-SAY = 8.0
 
 
 @dataclass(frozen=True)

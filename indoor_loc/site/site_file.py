@@ -34,6 +34,11 @@ class Site:
     wifi: tuple[Transmitter, ...] = ()
     ultrasound: Ultrasound | None = None
 
+    @property
+    def has_own_frame(self) -> bool:
+        """Whether it places things in a map frame of its own."""
+        return bool(self.ble or self.wifi or self.ultrasound or self.radio_map or self.floor_plan)
+
 
 def load_site(path: str | PathLike[str]) -> Site:
     """Read a site file, or the site.yaml in a folder, and all that it refers to."""

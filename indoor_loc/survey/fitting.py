@@ -1,7 +1,7 @@
 """Fits a signal map: a log-distance trend per transmitter, and a Gaussian process on the rest."""
 
 from collections.abc import Mapping
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ def fit_signal_map(
     }
     cells, weakest_dbm = pool(readings, number), float(np.quantile(readings.dbm, 0.005))
     first_entry = np.searchsorted(cells.entry_transmitter, np.arange(len(present) + 1))
-    spans = [slice(*pair) for pair in zip(first_entry, first_entry[1:], strict=False)]
+    spans = [slice(*pair) for pair in pairwise(first_entry)]
     tree = cKDTree(cells.position)
     trends = np.array(
         [_fit_trend(cells, span, tree, weakest_dbm, known.get(n)) for n, span in enumerate(spans)]

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..site import Site
-from ..site.radio_map import RadioMap
+from ..site.radio_map import RadioMap, SignalMap
 from .fingerprints import MIN_SCANS, find_transmitters
 from .fitting import fit_signal_map
 from .readings import Collector
-from .validation import Validation, calibrated, validate
+from .validation import Validation, validate
 
 
 @dataclass
@@ -19,6 +19,11 @@ class Survey:
 
     site: Site
     validations: dict[str, Validation | None]
+
+    def layer(self, source: str) -> SignalMap:
+        """The map of one source."""
+        assert self.site.radio_map is not None
+        return self.site.radio_map.layers[source]
 
 
 def map_site(collector: Collector, site: Site) -> Survey:
@@ -33,8 +38,9 @@ def map_site(collector: Collector, site: Site) -> Survey:
             for each in getattr(site, source)
         }
         layer, smoothness = fit_signal_map(readings, transmitters, positions)
-        validations[source] = validate(layer, readings, transmitters, positions, smoothness)
-        layers[source] = calibrated(layer, validations[source])
+        validation = validate(layer, readings, transmitters, positions, smoothness)
+        layers[source] = replace(layer, calibration=validation.calibration) if validation else layer
+        validations[source] = validation
     if not validations:
         skipped = ", ".join(f"{n} {why}" for why, n in collector.skipped.items() if n) or "none"
         raise InputError(

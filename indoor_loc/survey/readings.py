@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..fusion.intake import RSSI_RANGE_DBM
 from ..fusion.radio.coverage import WINDOW_S
 from ..geodesy import Datum
-from ..measurements import Imu, Record, Reference, RssiScan
+from ..measurements import Imu, Record, Reference, RssiScan, Vector
 from ..parameters import Parameters
 from ..rotations import Array
 from ..signals.pedometer import Pedometer, Stride
@@ -55,33 +55,35 @@ class Collector:
     skipped: Counter[str] = field(default_factory=Counter)
     """Readings by reason."""
     _parts: dict[str, list[Readings]] = field(default_factory=dict)
+    _loose_marks: list[Vector] = field(default_factory=list)
+    """t, x and y."""
+    _unplaced: list[tuple[list[RssiScan], list[Stride]]] = field(default_factory=list)
 
-    def add(self, records: Iterable[Record], references: Iterable[Reference] = ()) -> bool:
-        """Place a recording's readings by its own and the given references; False if it has none."""
+    def add(self, records: Iterable[Record]) -> None:
+        """Take in one recording. References without scans serve those that have none."""
         pedometer, strides = Pedometer(), list[Stride]()
-        marks, scans = list(references), list[RssiScan]()
+        marks, scans = list[Reference](), list[RssiScan]()
         for record in records:
             if isinstance(record, Imu):
                 if record.acceleration and record.angular_velocity and _is_finite(record):
                     strides += pedometer.add(record)
             elif isinstance(record, Reference):
-                marks.append(record)
+                if isfinite(record.t + record.position[0] + record.position[1]):
+                    marks.append(record)
             elif isinstance(record, RssiScan) and self.settings[f"{record.source}.enabled"]:
                 scans.append(record)
-        marks = [m for m in marks if isfinite(m.t + m.position[0] + m.position[1])]
-        if not marks:
-            self.skipped["no reference"] += sum(len(scan.readings) for scan in scans)
-            return False
-        t, xy = np.array([m.t for m in marks]), np.array([self._in_map(m) for m in marks])
-        route = Route(t, xy, strides)
-        for source in SOURCES:
-            own = sorted((s for s in scans if s.source == source), key=lambda scan: scan.t)
-            if rows := self._fresh_rows(own, source):
-                self._place(np.array(rows), route, source)
-        return True
+        marked = [(mark.t, *self._in_map(mark)) for mark in marks]
+        if not scans:
+            self._loose_marks += marked
+        elif marked:
+            self._place_scans(scans, strides, marked)
+        else:
+            self._unplaced.append((scans, strides))
 
     def readings(self) -> dict[str, Readings]:
-        """All that was placed, by source."""
+        """All that could be placed, by source."""
+        while self._unplaced:
+            self._place_scans(*self._unplaced.pop(0), self._loose_marks)
         return {
             source: Readings(
                 *(
@@ -91,6 +93,19 @@ class Collector:
             )
             for source, parts in self._parts.items()
         }
+
+    def _place_scans(
+        self, scans: list[RssiScan], strides: list[Stride], marks: list[Vector]
+    ) -> None:
+        if not marks:
+            self.skipped["with no reference"] += sum(len(scan.readings) for scan in scans)
+            return
+        table = np.array(marks)
+        route = Route(table[:, 0], table[:, 1:], strides)
+        for source in SOURCES:
+            own = sorted((s for s in scans if s.source == source), key=lambda scan: scan.t)
+            if rows := self._fresh_rows(own, source):
+                self._place(np.array(rows), route, source)
 
     def _in_map(self, mark: Reference) -> tuple[float, float]:
         first, second, altitude = mark.position
@@ -108,7 +123,7 @@ class Collector:
             fresh, history = history.sifted(scan, self.settings[f"{source}.max_age"])
             possible = [r for r in fresh if low < r.rssi < high and isfinite(r.age)]
             self.skipped["stale"] += len(scan.readings) - len(fresh)
-            self.skipped["impossible RSSI"] += len(fresh) - len(possible)
+            self.skipped["impossible"] += len(fresh) - len(possible)
             if possible and scan.t - window_t > 0.85 * WINDOW_S:
                 window_t = scan.t
             t = scan.t - delay_s
@@ -121,7 +136,7 @@ class Collector:
     def _place(self, rows: Array, route: Route, source: str) -> None:
         position = route.at(rows[:, 1])
         is_placed = np.isfinite(position[:, 0])
-        self.skipped["no reference"] += int((~is_placed).sum())
+        self.skipped["with no reference"] += int((~is_placed).sum())
         if not is_placed.any():
             return
         window_t, t, mac, dbm, frequency = rows[is_placed].T

@@ -1,7 +1,7 @@
 """Cross-validation: how wrong a map is for visits that it has not seen."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,14 @@ from .fingerprints import Transmitters, means_by
 from .fitting import Smoothness, fit_signal_map
 from .readings import Readings
 
-FOLDS = 5
+FOLDS = 4
 MIN_VISITS = 3
-TRIED_SCANS = 400
+TRIED_SCANS = 300
 SHARPENING = 2.0
 """The tracker holds the lasting part of the error as a state, so the rest may be this sharper."""
 SHARPNESS_RANGE = (0.1, 30.0)
 BIAS_RANGE_M = (0.3, 10.0)
+STANDING_BIAS_SHARE = 0.15
 MIN_SIGMA_DB = 2.0
 
 
@@ -142,11 +143,3 @@ def _lasting_error_m(trials: list[_Trial], errors: Array, reach_m: float) -> flo
         return float(np.clip(STANDING_BIAS_SHARE * np.median(lengths), *BIAS_RANGE_M))
     shared = max(float((errors @ errors.T)[is_pair].mean()) / 2, 0.0)
     return float(np.clip(np.sqrt(shared), *BIAS_RANGE_M))
-
-
-STANDING_BIAS_SHARE = 0.15
-
-
-def calibrated(layer: SignalMap, validation: Validation | None) -> SignalMap:
-    """The map with what validation found."""
-    return replace(layer, calibration=validation.calibration) if validation else layer

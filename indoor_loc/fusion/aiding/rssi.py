@@ -20,11 +20,15 @@ from ..radio.search import NODES_PER_REACH, log_likelihood, search, tempering
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
+from .registration import lasting_error_m, mapped_point
 
 BATCH_S = 0.4
 """Readings that come faster are weighed together."""
 BIAS = Nuisance(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0))
-BIAS_LENGTH_SIGMAS = 8.0
+BIAS_SHARE = 0.6
+BIAS_LENGTH_M = 12.0
+PRIOR_LENGTH_M = 4.0
+RADIOS = ("ble", "wifi")
 CREEP_M_S = 0.03
 """Even at rest the surroundings change, as if one moved this fast."""
 LOST_SIGMA_M = 300.0
@@ -46,6 +50,12 @@ class SignalStrengths(Aiding):
     def __init__(self, source: str, context: Context) -> None:
         self.sources = (source,)  # type: ignore[misc]
         self._source, self._coverage = source, Coverage(context.site, source, context.parameters)
+        self._bias_m, self._standing = 0.0, 1.0
+        """Against the better source, if there are two."""
+        if self._coverage.index:
+            own_m = self._coverage.calibration.bias_m
+            best_m = min(own_m, lasting_error_m(context.site) or inf)
+            self._bias_m, self._standing = BIAS_SHARE * best_m, (best_m / own_m) ** 2
         self._history = RssiHistory()
         self._waiting: tuple[tuple[float, RssiReading], ...] = ()
         """Readings with the time at which each was heard."""
@@ -103,7 +113,7 @@ class SignalStrengths(Aiding):
         self._age_bias(track)
         if not track.anchored or self._is_lost(track, hearing, power):
             update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=True)
-        elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2:
+        elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2 and self._standing > 0.8:
             update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=False)
         else:
             update = self._follow(track, hearing, age_s, min(power * hearing.window_share, 1.0))
@@ -121,20 +131,18 @@ class SignalStrengths(Aiding):
 
     def _age_bias(self, track: Track) -> None:
         """Both sources share the bias, so each ages it by its part."""
-        length_m = BIAS_LENGTH_SIGMAS * self._coverage.calibration.bias_m
-        radios = sum(source in ("ble", "wifi") for source in track.holds.at(track.t))
-        track.fade(BIAS, exp(-self._metres / length_m / max(radios, 1)))
+        radios = sum(source in RADIOS for source in track.holds.at(track.t))
+        track.fade(BIAS, exp(-self._metres / BIAS_LENGTH_M / max(radios, 1)))
 
     def _listener(self, track: Track, age_s: float) -> tuple[Array, Array]:
         """Where the map would put the receiver at the time of hearing, and the Jacobian."""
         column, bias = track.nuisance(BIAS)
-        lever, bias_m = track.context.lever(self._source), self._coverage.calibration.bias_m
-        position, position_jacobian = track.motion.point(lever)
+        lever = track.context.lever(self._source)
+        point, jacobian = mapped_point(track, lever)
         velocity, velocity_jacobian = track.motion.point_velocity(lever)
-        jacobian = track.widen(position_jacobian[:2] - age_s * velocity_jacobian[:2])
-        jacobian[(0, 1), (column, column + 1)] = bias_m
-        point = np.subtract(position[:2], np.multiply(velocity[:2], age_s))
-        return point + np.multiply(bias, bias_m), jacobian
+        jacobian -= age_s * track.widen(velocity_jacobian[:2])
+        jacobian[(0, 1), (column, column + 1)] = self._bias_m
+        return point - np.multiply(velocity[:2], age_s) + np.multiply(bias, self._bias_m), jacobian
 
     def _follow(self, track: Track, hearing: Hearing, age_s: float, power: float) -> Update:
         source, coverage = self._source, self._coverage
@@ -142,7 +150,8 @@ class SignalStrengths(Aiding):
         draw = Draw(track)
         points = centre + draw.sample(jacobian)
         # Far from all data the map has no say, or it would drag a walker in from the street.
-        trust = min(2 - float(np.quantile(coverage.remoteness(points[::20], hearing), 0.3)), 1.0)
+        remoteness = coverage.remoteness(points)
+        trust = min(2 - float(np.quantile(remoteness, 0.3)), 1.0)
         if trust <= 0:
             return Update(track.t, source, "outside the covered area")
         if source not in draw.luggage:
@@ -153,7 +162,10 @@ class SignalStrengths(Aiding):
         forecast = coverage.forecast(points, hearing)
         result = weigh(coverage, hearing, forecast, self._sigma_db(track), known, gate)
         self._fading, draw.luggage[source] = result.fading, result.values
-        track.log_weight += draw.commit(power * trust * result.log_likelihood.astype(float))
+        fit = power * self._standing * result.log_likelihood
+        if _only_radio_holds(track):
+            fit += coverage.log_prior(remoteness) * min(self._metres / PRIOR_LENGTH_M, 1.0)
+        track.log_weight += draw.commit(trust * fit)
         self._count(track, "outlier", int((result.sigmas_off > gate).sum()))
         ratio = sqrt(np.square(result.sigmas_off).mean()) / gate
         return Update(track.t, source, None, 1, result.residual_db, result.sigma_db, ratio)
@@ -163,10 +175,12 @@ class SignalStrengths(Aiding):
         if track.t - self._searched_t < WINDOW_S * 0.9 or _sharper_source_holds(track):
             return False
         self._searched_t, coverage = track.t, self._coverage
-        sigma_m = hypot(sqrt(track.position_variance / 2), coverage.calibration.bias_m)
+        sigma_m = hypot(sqrt(track.position_variance / 2), self._bias_m)
         nearby = np.add(track.motion.point(ZERO)[0][:2], sigma_m * _STAR)
         points = np.concatenate((nearby, coverage.seeds(hearing)))
-        fit = min(power, 1.0) * log_likelihood(coverage, hearing, points, self._sigma_db(track))
+        fit = min(power * self._standing, 1.0) * log_likelihood(
+            coverage, hearing, points, self._sigma_db(track)
+        )
         gap = min(fit[len(nearby) :].max() - fit[: len(nearby)].max(), MAX_GAP_NATS)
         self._lost_nats = max(self._lost_nats + gap - USUAL_GAP_NATS, 0.0)
         if self._lost_nats < LOST_NATS:
@@ -202,8 +216,8 @@ class SignalStrengths(Aiding):
         draw.place(jacobian, points - centre + spacing_m * (draw.random.random((count, 2)) - 0.5))
         cost = np.zeros(count)
         if plan:
-            position, position_jacobian = track.motion.point(ZERO)
-            places = position[:2] + draw.sample(track.widen(position_jacobian[:2]))
+            point, jacobian = mapped_point(track, ZERO)
+            places = point + draw.sample(jacobian)
             weight = track.context.parameters["floor_plan.weight"]
             cost = OFF_PLAN_NATS * weight * ~plan.is_free(places)
         draw.commit(-cost)
@@ -233,7 +247,7 @@ def _walkers_yaw(track: Track) -> float | None:
 
 
 def _only_radio_holds(track: Track) -> bool:
-    return all(source in ("ble", "wifi", "cell") for source in track.holds.at(track.t))
+    return all(source in (*RADIOS, "cell") for source in track.holds.at(track.t))
 
 
 def _sharper_source_holds(track: Track) -> bool:

@@ -6,17 +6,20 @@ import numpy as np
 
 from ...rotations import ZERO, Array
 from ...site import FloorPlan
+from ...site.floor_plan import OCCUPIED
 from ..cloud import Draw
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
+from .registration import mapped_point
 
 PERIOD_S = 0.5
-ENTERING_NATS = 1.0
+ENTERING_NATS = 1.5
 CROSSING_NATS = 4.0
 """For passing from free space to free space through a wall."""
 STAYING_NATS = 0.5
 """Per period outside free space, at first."""
+NARROWNESS_NATS = 0.5
 EXCUSE_S = 6.0
 """The longer a particle survives there, the likelier it is that the plan is wrong."""
 SIGMA_RANGE_M = (0.1, 20.0)
@@ -38,14 +41,13 @@ class Walls(Aiding):
         self._next_t = epoch.t + PERIOD_S - 1e-3
         weight = track.context.parameters["floor_plan.weight"]
         sigma = (track.position_variance / 2) ** 0.5
-        position, jacobian = track.motion.point(ZERO)
-        here = np.array(position[:2])
         if not weight or not SIGMA_RANGE_M[0] < sigma < SIGMA_RANGE_M[1]:
             return
+        here, jacobian = mapped_point(track, ZERO)
         if _is_far_off(plan, here, 4 * sigma):
             return
         draw = Draw(track)
-        points = here + draw.sample(track.widen(jacobian[:2]))
+        points = here + draw.sample(jacobian)
         cost, draw.luggage["walls"] = _cost(plan, points, draw.luggage.get("walls"))
         draw.commit(-weight * cost)
 
@@ -62,6 +64,8 @@ def _cost(plan: FloorPlan, points: Array, trail: Array | None) -> tuple[Array, A
         trail = np.column_stack((points, np.zeros(len(points))))
     before, outside_s = trail[:, :2], trail[:, 2]
     cost = STAYING_NATS * np.exp(-outside_s / EXCUSE_S) * ~is_free
+    # A corridor loses more particles to its walls than a hall does, yet is no less likely.
+    cost -= NARROWNESS_NATS * is_free * plan.enclosure.at(points) / OCCUPIED
     stride = points - before
     length = np.hypot(*stride.T)
     # Anything longer is a jump that another source has caused.

@@ -19,10 +19,15 @@ WINDOW_S = 2.0
 """The length of scan that a map's detection rates and sharpness refer to."""
 SCAN_SIZE_DOUBT = 5.0
 """The smaller, the less it matters how many transmitters a scan holds, and the more which."""
+DETECTION_WEIGHT = 0.5
+"""Which transmitters are heard says partly the same as their levels."""
 SEARCHED_TRANSMITTERS = 4
 MAX_SEEDS = 400
 PIVOT_M = 5.0
 """At this distance, an error in the exponent leaves the level as it is."""
+REMOTENESS_NATS = 2.0
+RING_SIGMA, RING_SIGMA_WITH_PLAN = 0.15, 0.35
+_DIRECTIONS = np.array([f(np.arange(24) * np.pi / 12) for f in (np.cos, np.sin)])
 UNSURVEYED = Calibration(sharpness=8.0, bias_m=0.5)
 
 
@@ -59,6 +64,8 @@ class Coverage:
         self._positions = np.array([each.position for each in placed]).reshape(-1, 3)
         height = ASSUMED_HEIGHT_M if settings["height"] is None else settings["height"]
         self._positions[:, 2] -= height
+        self._outline = (self._positions[:, :2] @ _DIRECTIONS).max(axis=0, initial=-np.inf)
+        self._ring_sigma = RING_SIGMA_WITH_PLAN if site.floor_plan else RING_SIGMA
         power, exponent = settings[f"{source}.power"], settings[f"{source}.exponent"]
         self._power = np.array([power if t.power is None else t.power for t in placed])
         self._exponent = np.array([t.exponent or exponent for t in placed])
@@ -102,17 +109,30 @@ class Coverage:
             total = expected.total_heard * hearing.window_share + SCAN_SIZE_DOUBT
             log_detection = np.log(expected.heard).sum(axis=1)
             log_detection -= (split + SCAN_SIZE_DOUBT) * np.log(total)
-        return Forecast(level, spread - spreading_db(PIVOT_M**2), log_detection[node])
+        return Forecast(
+            level, spread - spreading_db(PIVOT_M**2), DETECTION_WEIGHT * log_detection[node]
+        )
 
-    def remoteness(self, points: Array, hearing: Hearing) -> Array:
-        """How far each point is from the survey or a heard transmitter; within 1 all is well."""
+    def remoteness(self, points: Array) -> Array:
+        """How far each point is from the survey, or outside the ring of transmitters.
+
+        Within 1 all is well, and from 2 on nothing is known.
+        """
         distance = np.full(len(points), np.inf)
         if self.map:
-            distance = self.map.distance_to_data(points) * 3
-        if len(placed := self._placed(hearing.transmitters)):
-            nearest = np.sqrt(squared_distances(points, placed).min(axis=1))
-            distance = np.minimum(distance, nearest * 2)
-        return distance / self.calibration.reach_m
+            distance = self.map.distance_to_data(points)
+        if len(self._positions):
+            beyond = (points @ _DIRECTIONS - self._outline).max(axis=1)
+            distance = np.minimum(distance, np.maximum(beyond, 0.0))
+        return distance * (3 / self.calibration.reach_m)
+
+    def log_prior(self, remoteness: Array) -> Array:
+        """People mostly go where the survey went, or between the transmitters."""
+        if self.map:
+            return -REMOTENESS_NATS * np.square(remoteness)
+        return -np.minimum(
+            np.square(remoteness / self._ring_sigma) / 2, 4 + REMOTENESS_NATS * remoteness
+        )
 
     def seeds(self, hearing: Hearing) -> Array:
         """Points from which to search: where the strongest transmitters can be heard."""

@@ -14,7 +14,7 @@ from .coverage import Coverage, Forecast, Hearing
 
 OFFSET, LEVEL, EXPONENT = range(3)
 """The receiver against the survey's; and the level and exponent of all unsurveyed transmitters."""
-COMMON_SIGMAS = (4.0, 6.0, 0.3)
+COMMON_SIGMAS = (4.0, 6.0, 0.4)
 COMMON_MEMORY_M = 2000.0
 SCAN_OFFSET_DB = 2.5
 """A hand or a body dims all of one scan."""

@@ -2,15 +2,12 @@
 
 from math import sqrt
 
-import numpy as np
-
 from ...rotations import Array
 from .coverage import SCAN_SIZE_DOUBT, Coverage, Hearing, around
 from .fading import weigh
 
 PLAUSIBLE_NATS = 9.0
 NODES_PER_REACH = 20
-REMOTENESS_NATS = 2.0
 
 
 def tempering(sharpness: float, heard: int) -> float:
@@ -30,5 +27,5 @@ def search(
     seeds, reach_m = coverage.seeds(hearing), coverage.calibration.reach_m
     fit = power * log_likelihood(coverage, hearing, seeds, sigma_db)
     nodes = around(seeds[fit > fit.max() - PLAUSIBLE_NATS], reach_m / 2, reach_m / NODES_PER_REACH)
-    log_prior = -REMOTENESS_NATS * np.square(coverage.remoteness(nodes, hearing))
+    log_prior = coverage.log_prior(coverage.remoteness(nodes))
     return nodes, log_likelihood(coverage, hearing, nodes, sigma_db), log_prior
