@@ -30,6 +30,8 @@ CASES = {
     "ultrasound": "ultrasound:recordings",
     "ultrasound-conditions": "ultrasound:conditions",
     "ultrasound-cost": "ultrasound:cost",
+    "corridor": "journey:along_corridor",
+    "journey": "journey:whole_journey",
 }
 """Each name's `module:function` in this folder, which yields `Row`s or raises `Skipped`."""
 

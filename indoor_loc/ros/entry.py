@@ -42,7 +42,11 @@ def main(name: str) -> int:
         print(f"usage: {name} [--ros-args [--params-file FILE] [-p NAME:=VALUE]...]\n")
         print(module.__doc__)
         return 0
-    return run_node(name, getattr(module, class_name), sys.argv)
+    status = run_node(name, getattr(module, class_name), sys.argv)
+    # Python's own teardown of numpy, scipy and ROS takes a second or more on a busy machine.
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 def __getattr__(name: str) -> partial[int]:

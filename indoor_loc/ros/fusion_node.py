@@ -58,7 +58,7 @@ class FusionNode(BaseNode):
             for source in SOURCES
             if self.settings[f"{source}.enabled"]
         ]
-        self._health = HealthReport(self, self._inputs, self._outputs.topics)
+        self._health = HealthReport(self, self._inputs)
         self.every(TICK_S, self._on_tick)
         self.every(DISCOVERY_PERIOD_S, self._follow_publishers)
         report_diagnostics(self, self._diagnose)

@@ -9,6 +9,8 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from ..estimates import Estimate, SourceHealth
 from ..recordings.messages import CONVERSIONS
+from ..recordings.topics import _NOT_A_SENSOR as NOT_A_SENSOR
+from .activity import ACTIVITY_TOPIC
 from .diagnostics import OK, WARN, status
 from .inputs import Input
 from .node import BaseNode
@@ -25,10 +27,9 @@ _LIKELY_TYPO = 0.8
 class HealthReport:
     """Judges each source by what it did since the report before."""
 
-    def __init__(self, node: BaseNode, inputs: Sequence[Input], outputs: Sequence[str]) -> None:
+    def __init__(self, node: BaseNode, inputs: Sequence[Input]) -> None:
         self._node = node
         self._inputs = inputs
-        self._outputs = outputs
         self._totals: dict[str, tuple[int, int, int]] = {}
         self._verdicts: dict[str, tuple[bytes, str]] = {}
         self._logged: dict[str, str] = {}
@@ -77,18 +78,31 @@ class HealthReport:
             return WARN, f"{each.topic} is silent: it carries {offered[0]}, not {wanted}"
         if each.received:
             return WARN, f"{each.topic} has fallen silent"
-        taken = [*self._outputs, *(other.topic for other in self._inputs if other.publishers)]
-        similar = each.similar_topics(topics, [*taken, each.topic])
+        similar = each.similar_topics(self._unclaimed(topics))
         message = f"{each.topic} is silent"
         if similar:
             message += f"; similar topics: {', '.join(similar)}. Choose with {each.source}.topic"
         is_missed = (
-            each.publishers
-            or each.source in _EXPECTED.get(self._node.settings["profile"], ("imu",))
+            each.source in _EXPECTED.get(self._node.settings["profile"], ("imu",))
             or f"{each.source}.topic" in self._node.given
             or difflib.get_close_matches(each.topic, similar, cutoff=_LIKELY_TYPO)
         )
         return (WARN, message) if is_missed else (OK, f"not in use: {message}")
+
+    def _unclaimed(self, topics: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+        """Without our own inputs, any filter's outputs, and the topics of other robots."""
+        ours = self._node.resolve_topic_name(ACTIVITY_TOPIC)
+        others = tuple(
+            topic.removesuffix(ACTIVITY_TOPIC)
+            for topic in topics
+            if topic.endswith(ACTIVITY_TOPIC) and topic not in (ours, f"/{ACTIVITY_TOPIC}")
+        )
+        taken = {each.topic for each in self._inputs}
+        return {
+            topic: kinds
+            for topic, kinds in topics.items()
+            if not (topic in taken or topic.startswith(others) or NOT_A_SENSOR.search(topic))
+        }
 
     def _log(self, each: Input, level: bytes, message: str) -> None:
         has_waited = each.received or self._reports_until_logging < 0

@@ -2,7 +2,7 @@
 
 import difflib
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rclpy.event_handler import QoSMessageLostInfo, SubscriptionEventCallbacks
 from rclpy.subscription import Subscription
@@ -68,13 +68,12 @@ class Input:
         """The types that are offered on the topic."""
         return [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
 
-    def similar_topics(self, topics: TopicTypes, taken: Collection[str]) -> list[str]:
+    def similar_topics(self, topics: TopicTypes) -> list[str]:
         """Published topics that this source could read, the nearest in name first."""
         candidates = [
             topic
             for topic, kinds in topics.items()
-            if topic not in taken
-            and any(kind in CONVERSIONS[self.source] for kind in kinds)
+            if any(kind in CONVERSIONS[self.source] for kind in kinds)
             and self._node.count_publishers(topic)
         ]
         return difflib.get_close_matches(self.topic, candidates, n=5, cutoff=0.0)

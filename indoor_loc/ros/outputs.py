@@ -29,8 +29,6 @@ class Outputs:
         self._local = node.create_publisher(Odometry, "odometry/local", qos.STREAM)
         self._geodetic = node.create_publisher(NavSatFix, "gps/filtered", qos.STREAM)
         self._activities = node.create_publisher(String, ACTIVITY_TOPIC, qos.STREAM)
-        self.topics = [each.topic_name for each in (self._filtered, self._local, self._geodetic)]
-        self.topics.append(node.resolve_topic_name("odometry/ned"))
         self._map_frame, self._odom_frame, base_frame = (
             node.settings[f"{name}_frame"].lstrip("/") for name in ("map", "odom", "base_link")
         )

@@ -81,7 +81,11 @@ def _init(argv: Sequence[str]) -> None:
 def _spin(node: BaseNode, stopping: threading.Event) -> None:
     executor = create_executor()
     executor.add_node(node)
-    while not (stopping.is_set() or node.ended):
-        executor.spin_once(POLL_S)
+    try:
+        while not (stopping.is_set() or node.ended):
+            executor.spin_once(POLL_S)
+    finally:
+        executor.remove_node(node)
+        executor.shutdown()
     if node.failure is not None:
         raise node.failure
