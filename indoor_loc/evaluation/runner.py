@@ -67,11 +67,11 @@ class Run:
         self._timeless = 0
         self._internals_time = -inf
 
-    def process(self, records: Records) -> None:
-        """Take the whole recording."""
+    def process(self, records: Records, until: float = -inf) -> None:
+        """Take the whole recording. The track covers it, and goes on to `until`."""
         started = time.process_time()
         end = self._feed(records)
-        self._sample(self._grid.finish(end))
+        self._sample(self._grid.finish(max(end, until)))
         self.localizer.finish()
         if self.smoothed_rows is not None:
             for estimate in self.localizer.smoothed(self.causal.last_pass().t.tolist()):

@@ -85,3 +85,16 @@ def test_thinning_takes_the_velocities_too_and_bears_jitter():
 def test_holding_is_a_staircase():
     track = holding([(t, Pose(t, t, 0.0)) for t in (0.0, 10.0)], None, 20.0)
     assert np.interp([5, 9.99, 10, 19], track.t, track.position[:, 0]).tolist() == [0, 0, 10, 10]
+
+
+def test_a_track_that_loses_its_only_sensor_goes_on(tmp_path):
+    fixes = write_fixes(tmp_path / "fixes.csv", range(1000, 1050))
+    assert study("outage", fixes, tmp_path)[-1]["outage_s"] == 20
+
+
+def test_a_recording_with_a_long_pause_is_refused(tmp_path):
+    fixes = write_fixes(tmp_path / "fixes.csv", [1000, 1001, 9e6, 9e6 + 1], speed=0)
+    assert (
+        "each part alone"
+        in indoor_loc("study", "energy", fixes, "--out", tmp_path, status=2).stderr
+    )

@@ -5,7 +5,7 @@ import os
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from math import inf
 from typing import Any
 
@@ -17,8 +17,8 @@ from ...parameters import Parameters
 from ...site import Site
 from ..metrics import Errors, errors
 from ..progress import watched
-from ..runner import Records, localize
-from ..track import Track
+from ..runner import Records, Run, localize
+from ..track import MAX_GAP_S, Track
 from ..truth import Truth
 
 Arrivals = list[tuple[float, Record]]
@@ -58,6 +58,8 @@ class Bench:
         if run.span is None:
             raise InputError("no measurement gave a position; try `indoor_loc run` on it first")
         self.clean = run.causal.last_pass()
+        if np.any(np.diff(self.clean.t) > MAX_GAP_S):
+            raise InputError(f"all sensors pause for over {MAX_GAP_S:g} s; study each part alone")
         self.used = [name for name, health in run.localizer.health.items() if health.used]
         self.warnings = run.warnings
         self.start = self.clean.first_fix_time or float(self.clean.t[0])
@@ -99,11 +101,12 @@ class Bench:
     def tracks(self, trials: Sequence[Trial]) -> Iterator[Track]:
         """The causal track of each trial, in order."""
         shared = (self.records, self.parameters, self.site)
+        bounded = [replace(trial, until=min(trial.until, self.end)) for trial in trials]
         workers = max(1, min(self._workers, len(trials)))
         others = set(multiprocessing.active_children())
         with ProcessPoolExecutor(workers, initializer=_start_worker, initargs=shared) as pool:
             try:
-                results = pool.map(_run_trial, trials)
+                results = pool.map(_run_trial, bounded)
                 yield from watched(results, "Trials", lambda done: done / len(trials))
             except BaseException:
                 # Otherwise Ctrl-C would wait for the trials under way.
@@ -134,4 +137,7 @@ def _start_worker(records: Arrivals, parameters: Parameters, site: Site) -> None
 def _run_trial(trial: Trial) -> Track:
     records, parameters, site = _worker_setting
     edited = (arrival for arrival in trial.edit(records) if arrival[0] <= trial.until)
-    return localize(edited, parameters.updated(trial.parameters), trial.site or site).causal
+    run = Run(parameters.updated(trial.parameters), trial.site or site)
+    # Having lost its last fixes, the track must still be scored to the end.
+    run.process(edited, trial.until)
+    return run.causal
