@@ -158,6 +158,3 @@ class TopicChooser:
         if self._types[topic] == kinds.CLOUD:
             return self._sample(topic).fields.issuperset(_TABLE_FIELDS[source])
         return True
-
-
-_NOT_A_SENSOR = NOT_A_SENSOR

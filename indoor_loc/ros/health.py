@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from ..estimates import Estimate, SourceHealth
 from ..recordings.messages import CONVERSIONS
-from ..recordings.topics import _NOT_A_SENSOR as NOT_A_SENSOR
+from ..recordings.topics import NOT_A_SENSOR
 from .activity import ACTIVITY_TOPIC
 from .diagnostics import OK, WARN, status
 from .inputs import Input
