@@ -64,14 +64,14 @@ def whole_journey() -> Iterator[Row]:
 
 
 def errors_by_stretch(walk: Simulation) -> Iterator[tuple[tuple[str, str], Errors]]:
-    """For the fused track and for each source alone, wherever that has a track."""
+    """For the fused track and for each source alone, if that spans most of the stretch."""
     tracks = {"fused": localize(walk.records, walk.parameters, walk.site).causal}
     for source in SOURCES:
         own = [(t, r) for t, r in walk.records if isinstance(r, Measurement) and r.source == source]
         tracks[source] = localize(own, walk.parameters | {"profile": "tag"}, walk.site).causal
     for stretch, truth in stretches(walk.references).items():
         for name, track in tracks.items():
-            if any(track.t[0] <= pose.t <= track.t[-1] for pose in truth):
+            if np.mean([track.t[0] <= pose.t <= track.t[-1] for pose in truth]) > 0.8:
                 yield (stretch, name), errors(track, truth)
 
 

@@ -20,7 +20,7 @@ MULTIPATH_VARIANCES = 80.0
 
 
 class Buildings:
-    """Takes the site's transmitters, beacons and surveyed places to mark where its buildings are."""
+    """Takes the site's transmitters, beacons and surveyed places to mark its buildings."""
 
     def __init__(self, site: Site) -> None:
         self._site = site

@@ -2,7 +2,6 @@
 
 from math import hypot, inf, sqrt
 
-
 from ...estimates import Update
 from ...measurements import TdoaReading, TdoaSet
 from ...rotations import Array
