@@ -20,6 +20,8 @@ class Attitude:
         self.orientation: Quaternion = IDENTITY
         """From the sensor's axes to the level frame."""
         self.senses_turns = False
+        self.turn_rate = ZERO
+        """The gyro's reading less the bias that was found at rest."""
         # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
         self._filter = VQF(TICK_S, motionBiasEstEnabled=False)
         self._gravity: Vector = ZERO
@@ -29,9 +31,12 @@ class Attitude:
         """Advance by one tick of a `Resampler`."""
         assert tick.acceleration is not None
         self.senses_turns = tick.angular_velocity is not None or tick.orientation is not None
+        self.turn_rate = ZERO
         self._follows_device = self.senses_turns and tick.angular_velocity is None
         if tick.angular_velocity is not None:
             self._filter.update(np.array(tick.angular_velocity), np.array(tick.acceleration))
+            bias = self._filter.getBiasEstimate()[0].tolist()
+            self.turn_rate = add_scaled(tick.angular_velocity, bias, -1.0)
             w, x, y, z = self._filter.getQuat6D().tolist()
             self.orientation = (x, y, z, w)
         elif tick.orientation is not None:
@@ -41,6 +46,10 @@ class Attitude:
             self._gravity = add_scaled(self._gravity, change, TICK_S / _GRAVITY_AVERAGING_S)
             correction = levelling(rotate(self.orientation, self._gravity))
             self.orientation = normalized(multiply(correction, self.orientation))
+
+    def tell_rest(self, is_at_rest: bool) -> None:
+        """Say when the gyro's bias may be learnt, for one who knows better than the samples do."""
+        self._filter.setRestDetectionThresholds(10.0 * is_at_rest, 2.0 * is_at_rest)
 
     def levelled_by(self) -> Quaternion:
         """All the corrections that gravity has made to the gyro's attitude so far."""

@@ -64,7 +64,7 @@ class Odometer(ABC):
         if tick.orientation is not None:
             self.compass.add_device(orientation, tick.orientation)
         self.facing.add(orientation)
-        rotation = add_scaled(ZERO, tick.angular_velocity or ZERO, TICK_S)
+        rotation = add_scaled(ZERO, self.attitude.turn_rate, TICK_S)
         self.agitation.add(Increment(TICK_S, rotation, add_scaled(ZERO, tick.acceleration, TICK_S)))
         x, y, z = rotate(orientation, tick.acceleration)
         return self._advance(tick.t, complex(x, y) * rect(1.0, -self.facing.heading), z)

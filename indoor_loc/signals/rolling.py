@@ -1,7 +1,7 @@
 """The velocity of a wheelchair from an IMU alone, which may lie on it at any angle."""
 
 from cmath import phase, rect
-from math import hypot
+from math import hypot, inf
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Quaternion
 from ..rotations import IDENTITY, Array, inverse, multiply, rotate, wrap_angle
 from .carried import Odometer, Stride
+from .stillness import Agitation
 from .ticks import TICK_S
 
 _USUAL_SPEED_M_S, _USUAL_SPEED_SIGMA_M_S = 0.5, 0.45
@@ -17,10 +18,52 @@ _USUAL_SPEED_M_S, _USUAL_SPEED_SIGMA_M_S = 0.5, 0.45
 _BATCH_TICKS = 5
 _DT = _BATCH_TICKS * TICK_S
 _NOISE = np.repeat(np.square((0.02, 0.008, 0.002)), 2) * _DT
-_STILL_FORCE_M_S2 = 0.07
-_STILL_RATE_RAD_S = 0.025
+"""Of velocity, tilt error and bias, each in x and y; the last two as accelerations."""
+_QUIET_FORCE_M_S2 = (0.07, 0.25)
+_QUIET_RATE_RAD_S = (0.035, 0.06)
 _VELOCITY = np.eye(2, 6)
 _FALSE_FORCE = np.eye(2, 6, 2) + np.eye(2, 6, 4)
+
+
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+class Rest:
+    """Tells a standstill from gliding on a smooth floor, though the IMU is quiet in both."""
+
+    def __init__(self) -> None:
+        self._least_force_spread = self._least_rate_spread = inf
+        self._quiet_s = 0.0
+        self._vertical = STANDARD_GRAVITY
+        self._rattle = self._rolling_rattle = 0.0
+        self._earlier_velocity = 0j
+
+    def feel(self, vertical: float) -> None:
+        """Take one tick's vertical force."""
+        self._rattle += 0.1 * ((vertical - self._vertical) ** 2 - self._rattle)
+        self._vertical = vertical
+
+    def judge(self, agitation: Agitation, velocity: complex, sigma: float) -> bool:
+        """Whether the chair stands, given the integrated velocity and its error."""
+        self._quiet_s = self._quiet_s + _DT if self._is_quiet(agitation) else 0.0
+        if abs(velocity) > 0.15:
+            self._rolling_rattle += (self._rattle - self._rolling_rattle) * _DT / 4.0
+        patience_s = 0.2 if self._rattle < self._rolling_rattle / 5 else 30.0
+        # A chair cannot stop without braking, however doubtful its speed has become.
+        self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
+        has_braked = abs(velocity - self._earlier_velocity) > 0.12
+        negligible = 0.08 + 2 * sigma * min(1.0, self._quiet_s) * has_braked
+        return self._quiet_s > 0 and (abs(velocity) < negligible or self._quiet_s > patience_s)
+
+    def _is_quiet(self, agitation: Agitation) -> bool:
+        """Within limits, a noisy sensor is measured against the quietest that it has been."""
+        force, rate = agitation.force_spread, agitation.rate_spread
+        self._least_force_spread = min(self._least_force_spread * 1.0002, force)
+        self._least_rate_spread = min(self._least_rate_spread * 1.0002, rate)
+        return force < _within(2 * self._least_force_spread, *_QUIET_FORCE_M_S2) and max(
+            rate, hypot(*agitation.rate)
+        ) < _within(2 * self._least_rate_spread, *_QUIET_RATE_RAD_S)
 
 
 class RollingOdometer(Odometer):
@@ -42,11 +85,9 @@ class RollingOdometer(Odometer):
         self._heading: float | None = None
         self._spread, self._travel = 0j, 0j
         self._levelled_by = IDENTITY
-        self._quiet_s = self._steady_s = self._moving_s = 0.0
+        self._steady_s = self._moving_s = 0.0
         self._mean_force = self._steady_force = 0j
-        self._vertical = STANDARD_GRAVITY
-        self._rattle = self._rolling_rattle = 0.0
-        self._earlier_velocity = 0j
+        self._rest = Rest()
         self._pose_changes = 0
 
     def mount(self, mounting: Quaternion) -> None:
@@ -55,8 +96,7 @@ class RollingOdometer(Odometer):
 
     def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
         self._force += horizontal / _BATCH_TICKS
-        self._rattle += 0.1 * ((vertical - self._vertical) ** 2 - self._rattle)
-        self._vertical = vertical
+        self._rest.feel(vertical)
         self._ticks += 1
         if self._ticks == _BATCH_TICKS:
             heading = self.facing.heading
@@ -95,7 +135,8 @@ class RollingOdometer(Odometer):
         return complex(x, y) * rect(1.0, -self.facing.heading)
 
     def _constrain(self, turn_rate: float) -> None:
-        self.still = self._stands()
+        self.still = self._rest.judge(self.agitation, complex(*self._state[:2]), self._doubt)
+        self.attitude.tell_rest(self.still)
         if self.still:
             self._update(_VELOCITY, 0.01)
             self._steady_s = 0.0
@@ -127,24 +168,6 @@ class RollingOdometer(Odometer):
         self._steady_s += _DT
         if self._steady_s > 1.5:
             self._update(_FALSE_FORCE, 0.1, (self._force.real, self._force.imag))
-
-    def _stands(self) -> bool:
-        """Whether the IMU is quiet, and not just because the chair glides on a smooth floor."""
-        quiet = (
-            self.agitation.force_spread < _STILL_FORCE_M_S2
-            and hypot(self.agitation.rate_spread, *self.agitation.rate) < _STILL_RATE_RAD_S
-        )
-        self._quiet_s = self._quiet_s + _DT if quiet else 0.0
-        speed = hypot(*self._state[:2])
-        if speed > 0.15:
-            self._rolling_rattle += (self._rattle - self._rolling_rattle) * _DT / 4.0
-        patience_s = 0.2 if self._rattle < self._rolling_rattle / 5 else 30.0
-        # A chair cannot stop without braking, however doubtful its speed has become.
-        velocity = complex(*self._state[:2])
-        self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
-        braked = abs(velocity - self._earlier_velocity) > 0.12
-        doubt = 0.08 + 2 * self._doubt * min(1.0, self._quiet_s) * braked
-        return quiet and (speed < doubt or self._quiet_s > patience_s)
 
     def _learn_ahead(self, velocity: complex, turn_rate: float) -> None:
         if self._doubt > 0.5 * abs(velocity) or self.still:

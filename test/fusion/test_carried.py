@@ -34,7 +34,9 @@ def fixes(rng, body, rate_hz, sigma, until_s=np.inf):
 
 def run(profile, body, *streams, smooth=False, site=None, **parameters):
     records = in_arrival_order(*streams, sensors.references(body))
-    return localize(records, {"profile": profile, **parameters}, site, smooth=smooth)
+    return localize(
+        records, {"profile": profile, "frequency": 10, **parameters}, site, smooth=smooth
+    )
 
 
 def yaw_error(result, body, index=-1):
@@ -72,6 +74,22 @@ def test_the_covariance_is_honest_and_smoothing_helps(profile, case, most_m):
     for each in (causal, smoothed):
         assert each.inside_95 > 0.85
         assert 0.6 < each.mean_nees < 3.5
+
+
+def test_smoothing_carries_a_late_heading_back_to_the_start():
+    rng, walk = corner_walk(1)
+    poses = [pose for pose in fixes(rng, walk.body, 5, 0.05) if pose.t > START_TIME + 10]
+    result = run("thigh", walk.body, gait.thigh_samples(rng, walk), poses, smooth=True)
+    assert abs(wrap_angle(result.smoothed.yaw[0] - 2.0)) < 0.15
+    assert np.hypot(*result.smoothed.position[0, :2]) < 2.0
+
+
+@pytest.mark.parametrize(("name", "most_m"), [("walker", 2.0), ("wheelchair", 0.9)])
+def test_the_indoor_scenarios_are_followed_from_an_unknown_start(name, most_m):
+    scene = simulate(name)
+    result = localize(scene.records[:7000], {**scene.parameters, "frequency": 5}, scene.site)
+    assert score(result.causal, result.references, [(START_TIME + 5, np.inf)]).mean < most_m
+    assert not result.localizer.warnings
 
 
 def test_without_an_absolute_source_the_track_is_the_sum_of_the_steps():
@@ -146,7 +164,7 @@ def test_a_given_mounting_says_which_way_is_ahead():
         Mounting(START_TIME, "imu", rpy=(0, 0, pi / 2)),
         Mounting(START_TIME, "mag", rpy=(0, 0, -pi / 2)),
     ]
-    assert yaw_error(run("handheld", walk.body, mountings, imus, fields), walk.body, 40) < 0.25
+    assert yaw_error(run("handheld", walk.body, mountings, imus, fields), walk.body, 20) < 0.25
 
 
 def test_a_set_pose_gives_the_heading():

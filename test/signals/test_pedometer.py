@@ -152,6 +152,14 @@ def test_the_thigh_gives_the_same_walk_on_either_leg_at_any_angle(leg, angle):
     assert np.std([s.duration for s in strides[5:-3]]) < 0.06
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_thigh_tells_ahead_from_behind_for_the_compass(seed):
+    walk, imus, fields = phone_walk(seed, [(0, 0), (-20, 5)], pocketed_s=-9.0, disturbance_t=0.0)
+    strides = strides_of(ThighPedometer(1.7, 0.2), imus, fields)
+    assert strides[-1].bearing
+    assert abs(compass_error(walk, strides)) < 0.3
+
+
 def test_a_swing_of_forty_degrees_is_a_stride_of_the_published_length():
     t = np.arange(0, 20, 1 / 128)
     pitch, rate = np.radians(20) * np.sin(5.5 * t), np.radians(20) * 5.5 * np.cos(5.5 * t)

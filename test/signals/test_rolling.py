@@ -29,6 +29,17 @@ def test_the_speed_is_found_with_the_phone_at_any_angle(seed):
     assert not still[true > 0.1].any()
 
 
+def test_a_noisy_and_biased_imu_still_finds_its_stops():
+    rng = np.random.default_rng(1)
+    chair = wheelchair.ride(rng, 2, 0.5)
+    poor = replace(
+        wheelchair.PHONE_ERRORS, accelerometer_noise=0.01, gyro_noise=0.002, gyro_bias=0.015
+    )
+    _, true, _, still = speeds(chair, sensors.imu_samples(rng, chair, 50.0, poor))
+    assert still[true == 0].mean() > 0.5
+    assert still[true > 0.3].mean() < 0.02
+
+
 def test_gliding_on_a_smooth_floor_is_no_standstill():
     rng = np.random.default_rng(0)
     chair = wheelchair.ride(rng, 2, 0.5)

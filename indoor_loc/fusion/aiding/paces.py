@@ -132,7 +132,8 @@ def fuse_given_gain(track: Track, residual: Array, jacobian: Array, noise: Array
 
 def _inverse(matrix: Array) -> Array:
     (a, b), (c, d) = matrix.tolist()
-    return np.array(((d, -b), (-c, a))) / (a * d - b * c + 1e-30)
+    a, d = a + 1e-12, d + 1e-12
+    return np.array(((d, -b), (-c, a))) / (a * d - b * c)
 
 
 def linearize_speed(track: Track, motion: Reckoning, pace: Pace) -> Linearized:
