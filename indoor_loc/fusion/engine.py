@@ -36,7 +36,7 @@ class Engine(Forkable, ABC):
 
     @abstractmethod
     def estimate(self, t: float) -> tuple[Estimate, float | None] | None:
-        """The estimate, and the sum of all sensed turning if there is a heading; changes nothing."""
+        """The estimate, and the sum of all sensed turning if there is any; changes nothing."""
 
     @property
     def anchored(self) -> bool:
@@ -54,6 +54,10 @@ class Engine(Forkable, ABC):
 
     def internals(self) -> dict[str, float]:
         """Learnt states by name."""
+        return {}
+
+    def internal_sigmas(self) -> dict[str, float]:
+        """The standard deviations of some of them."""
         return {}
 
 
@@ -200,3 +204,9 @@ class FusionEngine(Engine):
         best = self._tracks[0]
         nuisances = zip(best.kalman.names, best.kalman.nuisances.tolist(), strict=True)
         return best.motion.internals() | dict(nuisances)
+
+    def internal_sigmas(self) -> dict[str, float]:
+        if len(self._tracks) != 1:
+            return {}
+        covariance, columns = self._tracks[0].kalman.covariance, self._tracks[0].motion.columns
+        return {name: covariance.item(column, column) ** 0.5 for name, column in columns.items()}

@@ -13,6 +13,8 @@ HEADINGS = 12
 HEADING_SIGMA_RAD = 0.5 * 2 * pi / HEADINGS
 PRUNE_NATS = 14.0
 """A hypothesis this much less likely than the best is dropped."""
+RUNNER_UP_PRUNE_NATS = 35.0
+"""The second best is cheap to keep, and often is the same motion driven the other way."""
 VISIBLE_NATS = 3.5
 """One this much less likely no longer shows in the output."""
 
@@ -37,7 +39,7 @@ def rank(tracks: tuple[Track, ...]) -> tuple[Track, ...]:
     kept: list[tuple[Track, float]] = []
     for track in ranked:
         track.log_weight -= top
-        if track.log_weight < -PRUNE_NATS:
+        if track.log_weight < -(RUNNER_UP_PRUNE_NATS if _is_runner_up(track, kept) else PRUNE_NATS):
             break
         yaw = yaw_of(track.motion.orientation)
         for better, better_yaw in kept:
@@ -49,6 +51,10 @@ def rank(tracks: tuple[Track, ...]) -> tuple[Track, ...]:
         else:
             kept.append((track, yaw))
     return tuple([track for track, _ in kept])
+
+
+def _is_runner_up(track: Track, kept: list[tuple[Track, float]]) -> bool:
+    return len(kept) == 1 and track.heading == "known" == kept[0][0].heading
 
 
 def _are_alike(a: Track, b: Track, yaw_difference: float) -> bool:

@@ -1,4 +1,4 @@
-"""Where measurements enter: each is checked, completed from the profile and put in the map frame."""
+"""Where measurements enter: each is checked, completed and put in the map frame."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -100,7 +100,7 @@ class Intake:
         if isfinite(strength) and strength > MAX_FIELD_T:
             self._warn(
                 "mag unit",
-                f"The magnetometer reads {strength:.3g} where the earth's field is about 5e-5 T, so "
+                f"The magnetometer reads {strength:.3g} where the earth's field is 5e-5 T, so "
                 "it is not used. If it reports µT or gauss, set mag.unit.",
             )
         if not 0 < strength < MAX_FIELD_T:

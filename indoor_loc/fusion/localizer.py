@@ -149,15 +149,19 @@ class Localizer:
         )
         if previous and previous.t == measurement.t and previous == measurement:
             return "duplicate"
-        is_imu = type(measurement) is Imu
-        record = self._imu_intake.clean(measurement) if is_imu else self._intake.clean(measurement)  # type: ignore[arg-type]
+        is_imu = False
+        record: Any
+        if isinstance(measurement, Imu):
+            is_imu, record = True, self._imu_intake.clean(measurement)
+        else:
+            record = self._intake.clean(measurement)
         if type(record) is str:
             return record
         if self._waiting_pose:
             self._timeline.insert(Placement(record.t, self._waiting_pose))
             self._waiting_pose = None
         if self._front_end:
-            accepted = all([self._timeline.insert(each) for each in self._front_end.feed(record)])
+            accepted = False not in list(map(self._timeline.insert, self._front_end.feed(record)))
         else:
             accepted = self._timeline.insert(record)
         if accepted and is_imu:
@@ -177,7 +181,7 @@ class Localizer:
         if not all(abs(value) < 1e4 for value in (*mounting.xyz, *mounting.rpy)):
             self._ledger.warn(
                 f"{mounting.source} mounting",
-                f"The transform of {mounting.source} is not finite or impossible, so it is ignored.",
+                f"The transform of {mounting.source} is impossible, so it is ignored.",
             )
             return
         self._context.mountings[mounting.source] = mounting
@@ -241,6 +245,8 @@ class Localizer:
         """Say that no more measurements will come, which makes the counts and history final."""
         if not self._finished:
             self._finished = True
+            for record in self._front_end.finish() if self._front_end else ():
+                self._timeline.insert(record)
             self._timeline.finish()
             self._report_imu(self._timeline.newest_t)
 
@@ -283,3 +289,7 @@ class Localizer:
     def internals(self) -> dict[str, float]:
         """Biases, scales and mountings as learnt so far. Which names appear is not fixed."""
         return self._timeline.engine.internals()
+
+    def internal_sigmas(self) -> dict[str, float]:
+        """The standard deviations of some of `internals`; none while hypotheses compete."""
+        return self._timeline.engine.internal_sigmas()

@@ -163,7 +163,7 @@ class Track(Forkable):
         role: Role,
         spared: Sequence[int] = (),
     ) -> Update:
-        """Gate and apply a measurement. The caller may amend the record, and then `report` it.
+        """Gate and apply a measurement. The caller may amend the record, then `report` it.
 
         The errors in the columns `spared` are allowed for but not corrected (Schmidt's filter).
         """

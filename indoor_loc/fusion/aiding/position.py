@@ -14,6 +14,9 @@ Linearized = tuple[Array, Array, Array]
 FRESH_SIGMAS = 100.0
 """A placed position is doubted by this many of the fix's deviations, so that the fix decides."""
 NEAR_MISS_GATES = 2.0
+FAR_MISS_M = 5.0
+"""A correction this large may hide a wrong heading, so a drift after it is not waited out."""
+DRIFT_ONSET_SIGMAS = 20.0
 SHARPER_BY = 3.0
 MIN_STREAK = 4
 PATIENCE_S = 6.0
@@ -34,7 +37,7 @@ class PositionAiding(Aiding):
 
     def __init__(self) -> None:
         self._used = 0
-        self._used_t = self._recovered_t = -inf
+        self._used_t = self._suspect_t = -inf
         self._streak = 0
         self._first = self._last = (0.0, 0.0, 0.0)
         """The time and residual of the streak's first and last fix."""
@@ -57,6 +60,8 @@ class PositionAiding(Aiding):
             self._recover(track, source, residual, sigma)
             update = track.fuse(source, *linearize(), gate, "position")
         if not update.rejection:
+            if track.t - self._used_t > OUTAGE_S and (update.innovation or 0.0) > FAR_MISS_M:
+                self._suspect_t = track.t
             self.note_used(track)
         return update
 
@@ -67,6 +72,8 @@ class PositionAiding(Aiding):
     def _is_overconfident(self, update: Update, sigma: float) -> bool:
         """A near miss by a fix that is sharper than the prediction is the prediction's fault."""
         assert update.test_ratio is not None and update.innovation_sigma is not None
+        if not self._streak and (update.innovation or 0.0) > FAR_MISS_M:
+            return False  # not on the word of one fix
         near_miss = NEAR_MISS_GATES * (2 if self._streak else 1)
         return update.test_ratio < near_miss and update.innovation_sigma > SHARPER_BY * sigma
 
@@ -82,6 +89,9 @@ class PositionAiding(Aiding):
         ):
             return False  # a source that is about as good says otherwise
         since_t = self._first[0]
+        is_drift = hypot(*self._first[1:]) < DRIFT_ONSET_SIGMAS * sigma
+        if is_drift and t - self._suspect_t < RELAPSE_S and self._streak >= 2:
+            return t - since_t >= PATIENCE_AFTER_OUTAGE_S
         was_following = since_t - self._used_t < OUTAGE_S and self._used >= MIN_STREAK
         patience_s = PATIENCE_S if was_following else PATIENCE_AFTER_OUTAGE_S
         needed = min(MIN_STREAK, self._used + 1) if self._used else MIN_STREAK
@@ -90,8 +100,8 @@ class PositionAiding(Aiding):
     def _recover(self, track: Track, source: str, residual: Array, sigma: float) -> None:
         (since_t, x0, y0), (t, x, y) = self._first, self._last
         runs_away = hypot(x - x0, y - y0) > 4 * sigma + MAX_DRIFT_M_S * (t - since_t)
-        track.lost = runs_away or t - self._recovered_t < RELAPSE_S
-        self._recovered_t = t
+        track.lost = runs_away or t - self._suspect_t < RELAPSE_S
+        self._suspect_t = t
         track.warn(
             f"{source} recovery",
             f"{source} disagreed with the track by {hypot(x, y):.1f} m for {t - since_t:.0f} s, so "

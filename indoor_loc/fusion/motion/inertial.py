@@ -43,7 +43,8 @@ _OUTPUT_CELLS = np.arange(_OUTPUT.size).reshape(9, -1)[:, [6, 7, 8, MOUNT_PITCH,
 class Inertial(Motion):
     """The IMU's position, velocity and attitude, its biases and scale, and how it is mounted.
 
-    The position runs on the clock of the fixes, whose stamps lag the IMU's by `fix_lag_s`.
+    The position runs on the clock of the fixes, whose stamps lag the IMU's by `fix_lag_s`. A stamp
+    can be late but not early, so the output makes up the share `lag_credit` of a positive lag.
     Where samples are missing it coasts: the speed stays, and the wheels, if any, do the turning.
     """
 
@@ -66,7 +67,7 @@ class Inertial(Motion):
         self.attitude = multiply(self.orientation, mount)
         self.position = rotate(self.orientation, lever)
         self.velocity = self.gyro_bias = self.accel_bias = ZERO
-        self.gyro_scale, self.fix_lag_s = 1.0, 0.0
+        self.gyro_scale, self.fix_lag_s, self.lag_credit = 1.0, 0.0, 0.0
         self.acceleration = ZERO
         """In `base_link`, without gravity, smoothed over the last steps."""
         self.coasted_s = 0.0
@@ -98,7 +99,10 @@ class Inertial(Motion):
             self.coasted_s = 0.0
         else:
             self.coasted_s += dt
-            transition[VELOCITY, VELOCITY] = to_matrix(multiply(self.attitude, (-x0, -y0, -z0, w0)))
+            turn = to_matrix(multiply(self.attitude, (-x0, -y0, -z0, w0)))
+            transition[VELOCITY, VELOCITY] = turn
+            if not imu:
+                transition[ATTITUDE, ATTITUDE] = turn
         if self.coasted_s or (imu and imu.dt < dt - 1e-5):
             turn_rate = self.angular_velocity[2]
             variances[:9] += errors.coasting_noise(interval, turn_rate, self.coasted_s, settings)
@@ -200,6 +204,8 @@ class Inertial(Motion):
         if interval and interval.dt > 1e-6:
             position, velocity, attitude, rate = self._moved(interval)
             orientation = multiply(attitude, inverse(self.mount))
+        if self.lag_credit and self.fix_lag_s > 0:
+            position = add_scaled(position, velocity, self.lag_credit * self.fix_lag_s)
         if self.lever != ZERO:
             position = add_scaled(position, rotate(orientation, self.lever), -1)
             velocity = add_scaled(velocity, rotate(orientation, cross(rate, self.lever)), -1)
@@ -233,6 +239,8 @@ class Inertial(Motion):
             0.0, 0.0, 1.0,  -h, -i,
         )
         # fmt: on
+        if self.lag_credit and self.fix_lag_s > 0:
+            jacobian[:3, errors.FIX_LAG] = scaled(self.velocity, self.lag_credit)
         return jacobian
 
     def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:

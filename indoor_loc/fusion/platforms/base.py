@@ -22,10 +22,13 @@ from ..track import Track
 
 
 class FrontEnd(Protocol):
-    """Signal processing that sees each measurement once, in order of arrival, and is not rewound."""
+    """Signal processing that sees each measurement once, as it arrives, and is not rewound."""
 
     def feed(self, measurement: Measurement) -> Iterable[Any]:
         """The records, each with a `t` and a `source`, that the engine gets in its place."""
+
+    def finish(self) -> Iterable[Any]:
+        """The records that it still holds at the end of the input."""
 
 
 class Platform(Forkable):

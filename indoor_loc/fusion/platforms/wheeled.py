@@ -11,7 +11,7 @@ from ..aiding.compass import Compass
 from ..aiding.sideslip import NoSideslip
 from ..aiding.standstill import Standstill, is_quiet
 from ..aiding.wheel import Wheel
-from ..context import Context
+from ..context import Context, Notice
 from ..hypotheses import HEADINGS, split_heading
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.inertial import Inertial
@@ -33,8 +33,11 @@ WRONG_COMPASS_PRIOR = 0.1
 RESTING_SPEED_M_S = 0.03
 MAX_RESTING_RATE_RAD_S = 0.15
 UNDER_WAY_M_S = 0.1
+LATE_TRANSFORM_S = 4.0
 REJOIN_AFTER_S = 5.0
 FIX_LAG_WARNING_S = 0.1
+COARSE_VARIANCE_M2 = 0.5
+LAG_CREDIT_MEMORY_S = 5.0
 
 
 class Wheeled(Platform):
@@ -44,6 +47,9 @@ class Wheeled(Platform):
         self._given: tuple[Quaternion | None, Vector] | None = None
         """The IMU's mounting that the running model was started with; None if without an IMU."""
         self._mount_is_guess = False
+        self._tilt_rad = 0.0
+        """By how much gravity overruled the mounting, until that has been said."""
+        self._started_t = inf
         self._wheels_since_t = self._standing_since_t = inf
 
     def aiding(self, context: Context) -> tuple[Aiding, ...]:
@@ -63,6 +69,12 @@ class Wheeled(Platform):
         if motion.coasted_s > MAX_COASTING_S and not epoch.wheel:
             best.switch(ConstantVelocity())
             return (best,)
+        if best.holds.at(epoch.t):
+            # Under fixes of a few centimetres, users expect the track to lie on them.
+            credit = min(max(best.position_variance / COARSE_VARIANCE_M2 - 1, 0.0), 1.0)
+            motion.lag_credit += (credit - motion.lag_credit) * epoch.dt / LAG_CREDIT_MEMORY_S
+        if self._tilt_rad and epoch.t - self._started_t > LATE_TRANSFORM_S:
+            self._warn_of_tilt(best)
         if len(tracks) == 1:
             self._warn_of_findings(best, motion)
         tracks = self._rejoin(tracks, epoch)
@@ -83,7 +95,8 @@ class Wheeled(Platform):
 
     def _start_inertial(self, track: Track, epoch: Epoch) -> tuple[Track, ...]:
         context, up = track.context, epoch.agitation.force
-        mount, self._mount_is_guess = _choose_mount(track, up)
+        mount, self._mount_is_guess, self._tilt_rad = _choose_mount(context.mount("imu"), up)
+        self._started_t = epoch.t
         motion = Inertial(mount, up, context.lever("imu"))
         if epoch.wheel:
             _limit_speed(track, abs(epoch.wheel.speed))
@@ -129,6 +142,16 @@ class Wheeled(Platform):
         survivor.reshape(survivor.motion.without_yaw_error)
         return (survivor,)
 
+    def _warn_of_tilt(self, track: Track) -> None:
+        against = "its given mounting" if track.context.mount("imu") else "base_link"
+        text = (
+            f"Gravity shows that the IMU is tilted by {degrees(self._tilt_rad):.0f}° against "
+            f"{against}, so the mounting is taken from gravity and motion. Give its true transform, "
+            "or set imu.mount_rpy."
+        )
+        track.context.journal.append(Notice("imu tilted", text))
+        self._tilt_rad = 0.0
+
     @staticmethod
     def _warn_of_findings(track: Track, motion: Inertial) -> None:
         if track.mount_quarters:
@@ -144,8 +167,9 @@ class Wheeled(Platform):
             late = "gnss" if motion.fix_lag_s > 0 else "imu"
             track.warn(
                 "fix lag",
-                f"The stamps of {late} seem {abs(motion.fix_lag_s):.2f} s late. The track follows "
-                f"the fixes as they are stamped; add that time to {late}.delay to correct it.",
+                f"The stamps of {late} seem {abs(motion.fix_lag_s):.2f} s later than those of "
+                f"{'imu' if late == 'gnss' else 'gnss'}. The filter allows for it; if it is the same "
+                f"in every run, add it to {late}.delay.",
             )
 
 
@@ -169,26 +193,19 @@ def _is_under_way(track: Track, epoch: Epoch) -> bool:
     return not track.velocity_known or (not track.standing and speed > UNDER_WAY_M_S)
 
 
-def _choose_mount(track: Track, up: Vector) -> tuple[Quaternion, bool]:
-    """The IMU's mounting, and whether its forward axis is only a guess."""
-    given = track.context.mount("imu")
+def _choose_mount(given: Quaternion | None, up: Vector) -> tuple[Quaternion, bool, float]:
+    """The IMU's mounting, whether its forward axis is a guess, and any tilt that was overruled."""
     mount = given or IDENTITY
     up = rotate(mount, up)
     length = hypot(*up) or 1.0
     tilt = acos(max(-1.0, min(1.0, up[2] / length)))
     if tilt < (MAX_MOUNT_TILT_RAD if given else SQUARE_MOUNT_RAD):
-        return mount, given is None
+        return mount, given is None, 0.0
     axis = max(range(3), key=lambda index: abs(up[index]))
     if acos(min(1.0, abs(up[axis]) / length)) < SQUARE_MOUNT_RAD:
         x, y, z = (up[index] if index == axis else 0.0 for index in range(3))
         up = (x, y, z)
-    track.warn(
-        "imu tilted",
-        f"Gravity shows that the IMU is tilted by {degrees(tilt):.0f}° against "
-        f"{'its given mounting' if given else 'base_link'}, so the mounting is taken from gravity "
-        "and motion. Give its true transform, or set imu.mount_rpy.",
-    )
-    return multiply(levelling(up), mount), True
+    return multiply(levelling(up), mount), True, tilt
 
 
 def _with_mount_turned(track: Track, quarters: int) -> Track:
