@@ -7,12 +7,13 @@ import sys
 
 import rclpy
 from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, NavSatFix
 
 from indoor_loc.ros import qos
-from indoor_loc.ros.process import create_executor
+from indoor_loc.ros.process import POLL_S, create_executor
 
 OUTPUT_HZ = 20
 
@@ -27,10 +28,16 @@ def main(style: str) -> None:
         (node.create_publisher(kind, f"{style}/{topic}", qos.STREAM), kind())
         for kind, topic in ((Odometry, "filtered"), (Odometry, "local"), (NavSatFix, "fix"))
     ]
-    node.create_timer(1 / OUTPUT_HZ, lambda: [outlet.publish(each) for outlet, each in outlets])
+    node.create_timer(
+        1 / OUTPUT_HZ,
+        lambda: [outlet.publish(each) for outlet, each in outlets],
+        clock=Clock(clock_type=ClockType.STEADY_TIME),
+    )
     executor = create_executor() if is_tuned else SingleThreadedExecutor()
     executor.add_node(node)
-    executor.spin()
+    # The events executor's own spin() keeps a core busy.
+    while True:
+        executor.spin_once(POLL_S)
 
 
 if __name__ == "__main__":

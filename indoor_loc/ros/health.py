@@ -82,10 +82,12 @@ class HealthReport:
         message = f"{each.topic} is silent"
         if similar:
             message += f"; similar topics: {', '.join(similar)}. Choose with {each.source}.topic"
+        namespace = self._node.get_namespace().rstrip("/")
+        name, *names = (topic.removeprefix(namespace) for topic in (each.topic, *similar))
         is_missed = (
             each.source in _EXPECTED.get(self._node.settings["profile"], ("imu",))
             or f"{each.source}.topic" in self._node.given
-            or difflib.get_close_matches(each.topic, similar, cutoff=_LIKELY_TYPO)
+            or difflib.get_close_matches(name, names, cutoff=_LIKELY_TYPO)
         )
         return (WARN, message) if is_missed else (OK, f"not in use: {message}")
 

@@ -1,5 +1,6 @@
 """The life of a node's process: arguments, spinning, signals and exit status."""
 
+import gc
 import os
 import re
 import signal
@@ -28,6 +29,8 @@ def run_node(name: str, create: Callable[[], BaseNode], argv: Sequence[str]) -> 
     try:
         _init(argv)
         node = create()
+        # A full collection would go through every library's objects, and stall an output by 50 ms.
+        gc.freeze()
         try:
             _spin(node, stopping)
         finally:
