@@ -9,7 +9,7 @@ import numpy as np
 
 from indoor_loc.calibration import imu, mounting, pathloss
 from indoor_loc.calibration.findings import Evidence
-from indoor_loc.evaluation import Errors, errors, localize, score
+from indoor_loc.evaluation import Errors, errors, localize
 from indoor_loc.measurements import GnssFix
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording
@@ -63,12 +63,14 @@ def _hill() -> Iterator[Row]:
     )
 
     def outage_rms(values: Mapping[str, Any]) -> float:
-        run = localize(records, values, drops=vehicle.outages(vehicle.HILL_OUTAGE_STARTS_S))
-        return score(run.causal, truth, run.dropped_windows).rms
+        schedules = (vehicle.HILL_OUTAGE_STARTS_S, *vehicle.OTHER_HILL_OUTAGE_STARTS_S)
+        runs = (localize(records, values, drops=vehicle.outages(each)) for each in schedules)
+        parts = (errors(run.causal, truth, run.dropped_windows) for run in runs)
+        return Errors.pooled(parts).score().rms
 
     uncalibrated = outage_rms({})
     for kind, result in (("mounting", found), ("imu", imu.calibrate(Evidence([records])))):
-        case = f"`hill` outages, RMS with the file of `{kind}` from the same drive"
+        case = f"`hill`, 13 outages, RMS with the file of `{kind}` from the same drive"
         yield _effect(case, uncalibrated, outage_rms(result.values))
 
 

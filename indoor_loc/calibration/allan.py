@@ -16,6 +16,7 @@ _SHORTEST_FITTED_S = 0.1
 """Below this, the sensor's own low-pass filter shapes the curve."""
 _FEWEST_FITTED = 3
 _MAX_MISFIT = 2.0
+_ROCKED_RATIO = 3.0
 _LONG_CLUSTERS = 8
 _SHORTEST_FOR_DRIFT_S = 600.0
 """Over less, what looks like drift is a platform that settles or a sensor that warms up."""
@@ -25,7 +26,7 @@ _OVERLAP_ALLOWANCE = 1.5
 
 @dataclass
 class Allan:
-    """The curve of a sensor's three axes, and σ² = N²/τ + B² + K²τ/3 fitted to their mean."""
+    """The curve of a sensor's three axes, and σ² = N²/τ + B² + K²τ/3 fitted to the quiet ones."""
 
     tau_s: Array
     deviation: Array
@@ -41,20 +42,19 @@ class Allan:
         count, duration_s = len(table), float(np.ptp(table[:, 0]))
         sums = np.cumsum(table[:, 1:] - table[:, 1:].mean(axis=0), axis=0)
         sizes = 2 ** np.arange(max(1, int(np.log2(count / _FEWEST_CLUSTERS)) + 1))
-        variance = np.array(
-            [
-                np.mean((sums[2 * n :] - 2 * sums[n:-n] + sums[: -2 * n]) ** 2, axis=0)
-                / (2 * n * n)
-                for n in sizes
-            ]
-        )
+        changes = ((sums[2 * n :] - 2 * sums[n:-n] + sums[: -2 * n]) / n for n in sizes)
+        variance = np.array([np.mean(change**2, axis=0) / 2 for change in changes])
         tau_s = sizes * duration_s / (count - 1)
+        # An axis far noisier than another is being rocked; one with no noise is not measured.
+        levels = np.median(variance * tau_s[:, None], axis=0)
+        quietest = levels[levels > 0].min(initial=np.inf)
+        is_quiet = (levels > 0) & (levels < _ROCKED_RATIO**2 * quietest)
+        pooled = variance[:, is_quiet].sum(axis=1) / max(1, is_quiet.sum())
         latest = max(0, len(tau_s) - _FEWEST_FITTED)
+        earliest = min(int(np.searchsorted(tau_s, _SHORTEST_FITTED_S)), latest)
         # Vibration averages away faster than noise, so the fit starts where it has gone.
-        for first in range(
-            min(int(np.searchsorted(tau_s, _SHORTEST_FITTED_S)), latest), latest + 1
-        ):
-            terms, sigmas, misfit = _fit(tau_s[first:], variance[first:].mean(axis=1), duration_s)
+        for first in range(earliest, latest + 1):
+            terms, sigmas, misfit = _fit(tau_s[first:], pooled[first:], duration_s * is_quiet.sum())
             if misfit < _MAX_MISFIT:
                 break
         return cls(tau_s, np.sqrt(variance), terms, sigmas, duration_s)
@@ -83,12 +83,12 @@ def _shapes(tau_s: Array) -> Array:
     return np.column_stack((1 / tau_s, np.ones_like(tau_s), tau_s / 3))
 
 
-def _fit(tau_s: Array, variance: Array, duration_s: float) -> tuple[Array, Array, float]:
+def _fit(tau_s: Array, variance: Array, axis_seconds: float) -> tuple[Array, Array, float]:
     """The terms, their σ, and the worst residual in standard deviations."""
     if not variance.all():
         return np.zeros(3), np.zeros(3), 0.0
     shapes, expected = _shapes(tau_s), variance
-    precision = np.sqrt(2 * tau_s / (3 * duration_s)) * _OVERLAP_ALLOWANCE
+    precision = np.sqrt(2 * tau_s / axis_seconds) * _OVERLAP_ALLOWANCE
     for _ in range(3):  # Weights from the measured points would favour those that came out low.
         design = shapes / (expected * precision)[:, None]
         scale = np.linalg.norm(design, axis=0)

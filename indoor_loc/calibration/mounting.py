@@ -4,17 +4,18 @@ The estimator learns all three. It is run again from its own result until that s
 removes the pull of the first guess and the error of linearising about it.
 """
 
-from dataclasses import dataclass
-from math import degrees, inf, pi
+from collections.abc import Iterator
+from math import degrees, inf, pi, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..fusion.localizer import Localizer
-from ..measurements import Measurement, Quaternion, Reference
+from ..measurements import Measurement, Mounting, Quaternion, Reference, Vector
 from ..parameters import Parameters
 from ..rotations import from_rpy, from_yaw, inverse, multiply, rotate, to_rpy
-from .findings import Calibration, Evidence, Finding
+from .findings import Calibration, Evidence, Finding, Records
 
 _MOST_PASSES = 5
 _SETTLED_SIGMAS = 0.5
@@ -23,16 +24,24 @@ _OPEN_MIND = {"imu.mount_sigma": 0.15, "imu.gyro_scale_sigma": 0.05, "imu.delay_
 _MAX_ANGLE_SIGMA_RAD = 0.02
 _MAX_SCALE_SIGMA = 0.005
 _MAX_DELAY_SIGMA_S = 0.03
+_SURE_RATIO = 2.5
+_DRIFTING_SIGMAS = 12.0
 _LEARNT = ("mount_pitch_rad", "mount_yaw_rad", "gyro_scale", "fix_lag_s")
 
 
-@dataclass
-class _Pass:
+class _Look(NamedTuple):
+    learnt: dict[str, float]
+    sigmas: tuple[float, ...]
+    forward_speed: float
+
+
+class _Pass(NamedTuple):
     """What one run learnt, on top of the parameters that it was given."""
 
     mount: Quaternion
     scale: float
     lag_s: float
+    lag_wander_s: float
     sigmas: tuple[float, ...]
     """In the order of `_LEARNT`."""
     given_mount: Quaternion | None
@@ -46,7 +55,8 @@ def calibrate(evidence: Evidence) -> Calibration:
     passes: list[_Pass] = []
     is_settled = False
     while not is_settled and len(passes) < _MOST_PASSES:
-        passes.append(_run(evidence, settings))
+        given = settings["imu.mount_rpy"] or _given_mount(evidence)
+        passes.append(_run(evidence, settings, given))
         is_settled = len(passes) > 1 and _is_settled(passes[-1])
         settings = settings.updated(_learnt(passes[-1], settings))
     result = Calibration(notes=[f"The estimator ran {len(passes)} times."])
@@ -58,39 +68,51 @@ def calibrate(evidence: Evidence) -> Calibration:
     else:
         result.undetermined["imu.gyro_scale"] = f"only to ±{sigmas[2]:.2g}; drive more turns"
     _add_delays(result, settings, sigmas[3])
+    if (wander_s := passes[-1].lag_wander_s) > _DRIFTING_SIGMAS * sigmas[3]:
+        result.notes.append(
+            f"The delay changes by {wander_s:.2f} s during the drive, so the two clocks drift "
+            "apart. This is its mean; better, stamp both by one clock."
+        )
     return result
 
 
-def _run(evidence: Evidence, settings: Parameters) -> _Pass:
-    localizer, look_t = Localizer(parameters=settings, site=evidence.site), -inf
-    best, best_doubt, forward_m, given = None, inf, 0.0, settings["imu.mount_rpy"]
-    for received, record in evidence.recordings[0]:
+def _looks(localizer: Localizer, records: Records) -> Iterator[_Look]:
+    """Feed it the drive, and read off once a second what it has learnt."""
+    look_t = -inf
+    for received, record in records:
         if isinstance(record, Reference):
             continue
         localizer.add(record, received)
-        if not isinstance(record, Measurement):
-            given = settings["imu.mount_rpy"] or (record.rpy if record.source == "imu" else given)
-        elif not look_t - _LOOK_PERIOD_S <= received < look_t:
+        if isinstance(record, Measurement) and not look_t - _LOOK_PERIOD_S <= received < look_t:
             look_t, estimate = received + _LOOK_PERIOD_S, localizer.estimate()
             sigmas = localizer.internal_sigmas()
             if estimate and set(_LEARNT) <= sigmas.keys():
-                forward_m += rotate(inverse(estimate.orientation), estimate.velocity)[0]
-                # The IMU may end before the fixes do, and what was learnt goes with it.
-                if (doubt := float(np.prod([sigmas[name] for name in _LEARNT]))) < best_doubt:
-                    best, best_doubt = (localizer.internals(), sigmas), doubt
+                speed = rotate(inverse(estimate.orientation), estimate.velocity)[0]
+                yield _Look(localizer.internals(), tuple(sigmas[name] for name in _LEARNT), speed)
     localizer.finish()
+
+
+def _given_mount(evidence: Evidence) -> Vector | None:
+    mountings = (record for _, record in evidence.recordings[0] if isinstance(record, Mounting))
+    return next((each.rpy for each in mountings if each.source == "imu"), None)
+
+
+def _run(evidence: Evidence, settings: Parameters, given: Vector | None) -> _Pass:
+    localizer = Localizer(parameters=settings, site=evidence.site)
+    looks = list(_looks(localizer, evidence.recordings[0]))
     used = {name for name, health in localizer.health.items() if health.used}
-    if "imu" not in used or not used & {"gnss", "pose"} or best is None:
+    if "imu" not in used or not used & {"gnss", "pose"} or not looks:
         needed = "a mounting is found from a drive with an IMU and GNSS fixes, and this holds none"
         raise InputError(". ".join([needed, *localizer.warnings]))
-    learnt, sigmas = best
+    # Not simply the last: a gap in the IMU's samples makes the estimator start afresh.
+    learnt, sigmas, _ = min(looks, key=lambda look: prod(look.sigmas))
     mount = from_rpy((learnt["mount_roll_rad"], learnt["mount_pitch_rad"], learnt["mount_yaw_rad"]))
-    if forward_m < 0 and given is None and "wheel" not in used:
+    if given is None and "wheel" not in used and sum(look.forward_speed for look in looks) < 0:
         mount = multiply(from_yaw(pi), mount)  # Nobody calibrates in reverse.
-    spread = tuple(sigmas[name] for name in _LEARNT)
-    return _Pass(
-        mount, learnt["gyro_scale"], learnt["fix_lag_s"], spread, given and from_rpy(given)
-    )
+    # The clocks may drift apart, so the delay is the mean of the times when it is well known.
+    lags = [each.learnt["fix_lag_s"] for each in looks if each.sigmas[3] < _SURE_RATIO * sigmas[3]]
+    lag_s, wander_s = float(np.mean(lags)), float(np.ptp(lags))
+    return _Pass(mount, learnt["gyro_scale"], lag_s, wander_s, sigmas, given and from_rpy(given))
 
 
 def _changes(run: _Pass) -> tuple[float, ...]:
@@ -145,6 +167,8 @@ def _add_delays(result: Calibration, settings: Parameters, sigma_s: float) -> No
         )
         return
     lag_s = settings["gnss.delay"] - settings["imu.delay"]
+    late = "gnss.delay" if lag_s >= 0 else "imu.delay"
     result.note(Finding("fixes later than the IMU by", lag_s, sigma_s, "s"))
+    result.note(Finding(late, settings[late], sigma_s, "s"))
     for name in ("gnss.delay", "gnss_velocity.delay", "imu.delay"):
-        result.adopt(Finding(name, settings[name], sigma_s, "s"))
+        result.values[name] = round(settings[name], 4)

@@ -66,4 +66,4 @@ def test_an_input_is_never_overwritten(still):
 def test_a_calibration_of_format_1_still_reads():
     values = read_parameter_file(Path(__file__).parents[1] / "formats" / "calibration_1.yaml")
     assert values["imu.gyro_bias"] == pytest.approx((0.0, -0.0011, 0.003), abs=1e-4)
-    assert values["imu.delay"] == pytest.approx(0.13, abs=0.01)
+    assert values["imu.delay"] == pytest.approx(0.077)
