@@ -78,6 +78,13 @@ class Pacer(ABC):
             return ()
         return (measurement,)
 
+    def finish(self) -> Iterable[Any]:
+        """A last pace, for the steps and samples since the one before."""
+        if self._odometer.t is None or not (self._strides or self._field_count):
+            return ()
+        self._bearing_t = -inf
+        return (self._pace(self._imu_t),)
+
     def _check_mount(self) -> None:
         mount = self._context.mount("imu")
         if mount is not None and mount != self._mount:
@@ -92,6 +99,8 @@ class Pacer(ABC):
 
     def _pace(self, t: float) -> Pace:
         odometer, facing = self._odometer, self._odometer.facing
+        if self._paced_t == -inf:
+            self._bearing_t = t
         pace = Pace(
             t,
             facing.heading,
@@ -101,12 +110,13 @@ class Pacer(ABC):
             facing.pose_changes > self._pose_changes,
             strides=tuple(self._strides),
         )
-        period_s = COMPASS_PERIOD_S if self._had_bearing else 0.0
-        if self._strides or t - self._bearing_t > period_s:
+        is_due = bool(self._strides) or t - self._bearing_t > COMPASS_PERIOD_S
+        if is_due or not self._had_bearing:
             bearing = self._strides[-1].bearing if self._strides else odometer.compass.read()
             pace.bearing = bearing if self._context.parameters["mag.enabled"] else None
             self._had_bearing |= bearing is not None
-            pace.field_count, self._field_count, self._bearing_t = self._field_count, 0, t
+            if is_due or bearing:
+                pace.field_count, self._field_count, self._bearing_t = self._field_count, 0, t
         self._judge(pace, min(t - self._paced_t, 2 * PACE_PERIOD_S))
         self._paced_t, self._strides, self._pose_changes = t, [], facing.pose_changes
         return pace

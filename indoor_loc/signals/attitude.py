@@ -1,5 +1,7 @@
 """The attitude of a carried IMU in a level frame whose yaw is arbitrary and drifts slowly."""
 
+from math import hypot
+
 import numpy as np
 from vqf import VQF
 
@@ -25,6 +27,7 @@ class Attitude:
         # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
         self._filter = VQF(TICK_S, motionBiasEstEnabled=False)
         self._gravity: Vector = ZERO
+        self._pose = IDENTITY
         self._follows_device = False
 
     def add(self, tick: Imu) -> None:
@@ -44,8 +47,11 @@ class Attitude:
         else:
             change = add_scaled(tick.acceleration, self._gravity, -1.0)
             self._gravity = add_scaled(self._gravity, change, TICK_S / _GRAVITY_AVERAGING_S)
-            correction = levelling(rotate(self.orientation, self._gravity))
-            self.orientation = normalized(multiply(correction, self.orientation))
+            # Levelling from a fixed pose, unlike tick by tick, lets no swaying add up to a turn.
+            up = rotate(self._pose, self._gravity)
+            self.orientation = normalized(multiply(levelling(up), self._pose))
+            if up[2] < hypot(up[0], up[1]):
+                self._pose = self.orientation
 
     def tell_rest(self, is_at_rest: bool) -> None:
         """Say when the gyro's bias may be learnt, for one who knows better than the samples do."""

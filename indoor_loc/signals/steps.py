@@ -81,7 +81,7 @@ class Rhythm:
     Those that were held back count then too. After a short pause less proof is asked.
     """
 
-    _PAUSE_S = 8.0
+    _PAUSE_S = 20.0
 
     def __init__(self, proof: float) -> None:
         self.held: list[Swing] = []

@@ -13,6 +13,7 @@ from indoor_loc.geodesy import Datum
 from indoor_loc.measurements import Imu, MagneticField, Mounting, Pose
 from indoor_loc.rotations import from_rpy, inverse, rotate, wrap_angle, yaw_of
 from indoor_loc.simulation import gait, sensors, simulate, wheelchair
+from indoor_loc.simulation.motion import Motion, eased, integral
 from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
 from indoor_loc.site import Site
 
@@ -149,7 +150,7 @@ def test_a_magnet_beside_the_phone_does_not_turn_the_track():
     assert np.abs(disturbed.causal.position - clean.causal.position).max() < 1.0
     counts = disturbed.localizer.health["mag"]
     assert counts.rejected["disturbed"] > 100
-    assert counts.used + counts.rejected.total() == pytest.approx(len(fields), abs=40)
+    assert counts.used + counts.rejected.total() == len(fields)
 
 
 def test_a_given_mounting_says_which_way_is_ahead():
@@ -197,6 +198,19 @@ def test_carried_by_a_tram_the_track_follows_the_fixes(profile):
         score(result.causal, result.references).rms
         < score(plain.causal, plain.references).rms + 1.5
     )
+
+
+def test_after_a_ride_the_steps_carry_the_track_again():
+    rng, walk = corner_walk(0, legs=(40, 15), pauses={8: 25})
+    t = walk.route.t
+    ridden = integral(t, eased(t, 8.0 * (abs(t - START_TIME - 23) < 7), 6.0))
+    body = Motion(t, walk.body.position(t) + np.outer(ridden, (1, 0, 0)), np.zeros((len(t), 3)))
+    fix_times = body.times(1.0)[:50]
+    gnss = sensors.gnss_fixes(rng, body, fix_times, 1.0)
+    result = run("handheld", body, *gait.phone_samples(rng, walk), gnss, site=Site(ORIGIN))
+    assert score(result.causal, result.references).max < 16
+    assert result.causal.position[-1, :2] == pytest.approx(body.position(t[-1])[:2], abs=6)
+    assert len(result.steps) == pytest.approx(walk.steps[-1] - walk.steps[0], abs=3)
 
 
 def test_false_fixes_are_no_ride():

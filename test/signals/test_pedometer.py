@@ -184,6 +184,11 @@ def test_recorded_walks_are_counted_right(data):
     assert found == pytest.approx(counts, rel=0.01)
 
 
+def test_without_a_gyro_swaying_adds_up_to_no_turn(data):
+    headings = [stride.heading for stride in recorded_steps(data / "steps" / "bag.csv")]
+    assert np.ptp(np.unwrap(headings)) < 0.5
+
+
 @pytest.mark.parametrize("name", ["hill", "highway", "husky.bag"])
 def test_recorded_vehicles_take_no_steps(data, name):
     assert recorded_steps(data / "vehicle" / name) == []

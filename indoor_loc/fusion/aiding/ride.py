@@ -84,7 +84,7 @@ class Ride(Aiding):
         if len(self._fixes) < FIXES_TO_TELL or abs(way) - 2 * (end_m - start_m) < least_m:
             return 0.0
         hops_m = [abs(b[1] - a[1]) for a, b in pairwise(self._fixes)]
-        is_steady = abs(way) > 0.85 * sum(hops_m) and max(hops_m) < 0.55 * abs(way)
+        is_steady = abs(way) > 0.85 * sum(hops_m) and max(hops_m) < 0.65 * abs(way)
         return abs(way) / span_s if is_steady else 0.0
 
     def _doppler(self, track: Track, reading: MapVelocity) -> float:
