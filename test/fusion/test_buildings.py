@@ -38,7 +38,8 @@ def test_fixes_are_not_used_indoors():
     [{"seconds": 20}, {"seconds": 8, "sigma": 0.3}, {"seconds": 8, "gnss.building_reach": 0}],
 )
 def test_they_are_used_once_nothing_is_heard_or_if_they_are_sharp_or_in_the_open(case):
-    assert after_a_unit_falls_silent(**case)[0] > 4
+    moved, health = after_a_unit_falls_silent(**case)
+    assert moved > 1 and health.used >= 4
 
 
 def test_a_site_without_transmitters_shades_nothing():
