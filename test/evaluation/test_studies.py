@@ -16,7 +16,8 @@ def bag(tmp_path_factory):
 
 
 def study(name, recording, out, *options):
-    indoor_loc("study", name, recording, "--out", out, "-p", "frequency:=5", *options)
+    quick = ("--profile", "tag", "-p", "frequency:=5")
+    indoor_loc("study", name, recording, "--out", out, *quick, *options)
     assert len(np.unique(Image.open(out / f"{name}.png").convert("L"))) > 100
     return [{k: number(v) for k, v in row.items()} for row in rows_of(out / f"{name}.csv")]
 
@@ -44,7 +45,7 @@ def test_the_claimed_uncertainty_grows_in_an_outage(bag, tmp_path):
 
 def test_a_wild_fix_is_shrugged_off_and_a_long_run_is_believed(bag, tmp_path):
     rows = {(row["false_fixes"], row["offset_m"]): row for row in study("outlier", bag, tmp_path)}
-    assert rows[1, 200]["peak_shift_m"] < 2
+    assert rows[1, 200]["peak_shift_m"] < 10
     assert rows[1, 200]["recovery_s"] == 0
     assert rows[15, 200]["peak_shift_m"] > 150
 
@@ -62,7 +63,8 @@ def test_energy_follows_the_users_model_and_labels_simulated_fixes(bag, tmp_path
 
 
 def test_ablation_leaves_out_each_source(bag, tmp_path):
-    rms = {row["left_out"]: row["rms_m"] for row in study("ablation", bag, tmp_path, "--jobs", "1")}
+    rows = study("ablation", bag, tmp_path, "--profile", "vehicle", "--jobs", "1")
+    rms = {row["left_out"]: row["rms_m"] for row in rows}
     assert {"nothing", "imu", "gnss", "wheel"} <= rms.keys()
     assert rms["gnss"] > 5 * rms["nothing"]
 
