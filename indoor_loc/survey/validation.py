@@ -24,8 +24,8 @@ TRIED_SCANS = 300
 SHARPENING = 2.0
 """The tracker holds the lasting part of the error as a state, so the rest may be this sharper."""
 SHARPNESS_RANGE = (0.1, 30.0)
-BIAS_RANGE_M = (0.3, 10.0)
-STANDING_BIAS_SHARE = 0.15
+MIN_BIAS_M, MAX_BIAS_M = 0.2, 10.0
+STANDING_BIAS_SHARE = 0.12
 MIN_SIGMA_DB = 2.0
 
 
@@ -140,6 +140,7 @@ def _lasting_error_m(trials: list[_Trial], errors: Array, reach_m: float) -> flo
     is_pair = (visit[:, None] == visit) & (apart > 1.0) & (apart < reach_m / 2)
     if is_pair.sum() < 20:
         # Points that were stood at: fading makes most of their error, and a mover is rid of it.
-        return float(np.clip(STANDING_BIAS_SHARE * np.median(lengths), *BIAS_RANGE_M))
+        return max(STANDING_BIAS_SHARE * float(np.median(lengths)), MIN_BIAS_M)
     shared = max(float((errors @ errors.T)[is_pair].mean()) / 2, 0.0)
-    return float(np.clip(np.sqrt(shared), *BIAS_RANGE_M))
+    # Large errors come mostly from the gaps that holding out has torn, which the map lacks.
+    return max(1 / (1 / (shared**0.5 + 1e-9) + 1 / MAX_BIAS_M), MIN_BIAS_M)

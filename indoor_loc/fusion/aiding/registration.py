@@ -12,7 +12,7 @@ from ..kalman import Nuisance
 from ..track import Track
 
 OFFSET = Nuisance(("survey_offset_x_sigmas", "survey_offset_y_sigmas"), (1.0, 1.0), 600.0)
-OFFSET_SHARE = 0.35
+OFFSET_SHARE = 0.72
 """Of the survey's lasting error."""
 
 

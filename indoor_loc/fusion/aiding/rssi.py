@@ -24,13 +24,17 @@ from .registration import lasting_error_m, mapped_point
 
 BATCH_S = 0.4
 """Readings that come faster are weighed together."""
+FULL_BATCH, SLIGHT_BATCH_S = 4, 0.95
+"""Fewer readings than this, or those of a second source, may wait this long."""
 BIAS = Nuisance(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0))
-BIAS_SHARE = 0.6
+SECOND_SOURCE_WEIGHT = 0.4
+"""The same walls and the same body shade BLE and WiFi, so the second adds little."""
 BIAS_LENGTH_M = 12.0
 PRIOR_LENGTH_M = 4.0
 RADIOS = ("ble", "wifi")
 CREEP_M_S = 0.03
 """Even at rest the surroundings change, as if one moved this fast."""
+MAX_FIRST_POWER = 0.5
 LOST_SIGMA_M = 300.0
 VAGUE_REACHES = 0.6
 """A track this vague has too few particles where it matters, so they are drawn from the scan."""
@@ -50,12 +54,12 @@ class SignalStrengths(Aiding):
     def __init__(self, source: str, context: Context) -> None:
         self.sources = (source,)  # type: ignore[misc]
         self._source, self._coverage = source, Coverage(context.site, source, context.parameters)
-        self._bias_m, self._standing = 0.0, 1.0
-        """Against the better source, if there are two."""
-        if self._coverage.index:
-            own_m = self._coverage.calibration.bias_m
-            best_m = min(own_m, lasting_error_m(context.site) or inf)
-            self._bias_m, self._standing = BIAS_SHARE * best_m, (best_m / own_m) ** 2
+        own_m = self._coverage.calibration.bias_m if self._coverage.index else 0.0
+        self._bias_m = min(own_m, lasting_error_m(context.site) or inf)
+        self._second_weight = 1.0
+        """While the other source holds the track too, if that one has the better map."""
+        if self._bias_m < own_m:
+            self._second_weight = SECOND_SOURCE_WEIGHT * (self._bias_m / own_m) ** 2
         self._history = RssiHistory()
         self._waiting: tuple[tuple[float, RssiReading], ...] = ()
         """Readings with the time at which each was heard."""
@@ -73,11 +77,17 @@ class SignalStrengths(Aiding):
         if not known:
             reason = "unknown transmitter" if fresh else "stale"
             track.report(Update(scan.t, source, reason if index else "not in the site"))
+            if not index and not track.holds.at(track.t):
+                track.warn(
+                    f"{source} unknown",
+                    f"{source} is heard, but no site says where, so it is not used. Give a site "
+                    "file with the transmitters' positions, or make one with indoor_loc survey.",
+                )
             return
         self._count(track, "stale", len(scan.readings) - len(fresh))
         self._count(track, "unknown transmitter", len(fresh) - len(known))
         self._waiting, self._waiting_scans = self._waiting + known, self._waiting_scans + 1
-        if track.t - self._weighed_t >= BATCH_S:
+        if self._is_due(track, slack=1.0):
             self._use_waiting(track)
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
@@ -85,8 +95,16 @@ class SignalStrengths(Aiding):
             return
         speed = hypot(*track.motion.kinematics().velocity[:2])
         self._metres += (speed + CREEP_M_S) * epoch.dt
-        if self._waiting and track.t - self._weighed_t >= 1.5 * BATCH_S:
+        if self._waiting and self._is_due(track, slack=1.5):
             self._use_waiting(track)
+
+    def _is_second(self, track: Track) -> bool:
+        others = set(track.holds.at(track.t)) - {self._source}
+        return self._second_weight < 1 and not others.isdisjoint(RADIOS)
+
+    def _is_due(self, track: Track, slack: float) -> bool:
+        is_slight = len(self._waiting) < FULL_BATCH or self._is_second(track)
+        return track.t - self._weighed_t >= slack * (SLIGHT_BATCH_S if is_slight else BATCH_S)
 
     def _count(self, track: Track, reason: str, readings: int) -> None:
         if readings:
@@ -94,15 +112,14 @@ class SignalStrengths(Aiding):
 
     def _use_waiting(self, track: Track) -> None:
         age_s = track.t - median([t for t, _ in self._waiting])
-        is_first = self._weighed_t == -inf
         hearing = self._coverage.hearing([reading for _, reading in self._waiting])._replace(
             window_share=min((track.t - self._weighed_t) / WINDOW_S, 1.0), yaw=_walkers_yaw(track)
         )
         self._recent = {n: t for n, t in self._recent.items() if track.t - t < WINDOW_S * 0.9}
         self._recent |= dict.fromkeys(hearing.transmitters.tolist(), track.t)
         power = tempering(self._coverage.calibration.sharpness, len(self._recent))
-        if is_first:
-            power = min(power, 0.5)
+        if self._is_second(track):
+            power *= self._second_weight
         update = self._use(track, hearing, age_s, power)
         track.report(replace(update, count=self._waiting_scans))
         self._waiting, self._waiting_scans, self._weighed_t, self._metres = (), 0, track.t, 0.0
@@ -112,9 +129,9 @@ class SignalStrengths(Aiding):
         spread = track.position_variance if track.anchored else inf
         self._age_bias(track)
         if not track.anchored or self._is_lost(track, hearing, power):
-            update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=True)
-        elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2 and self._standing > 0.8:
-            update = self._find(track, hearing, age_s, min(power, 0.5), is_lost=False)
+            update = self._find(track, hearing, age_s, min(power, MAX_FIRST_POWER), is_lost=True)
+        elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2 and not self._is_second(track):
+            update = self._find(track, hearing, age_s, min(power, MAX_FIRST_POWER), is_lost=False)
         else:
             update = self._follow(track, hearing, age_s, min(power * hearing.window_share, 1.0))
         if not update.rejection:
@@ -162,7 +179,7 @@ class SignalStrengths(Aiding):
         forecast = coverage.forecast(points, hearing)
         result = weigh(coverage, hearing, forecast, self._sigma_db(track), known, gate)
         self._fading, draw.luggage[source] = result.fading, result.values
-        fit = power * self._standing * result.log_likelihood
+        fit = power * result.log_likelihood
         if _only_radio_holds(track):
             fit += coverage.log_prior(remoteness) * min(self._metres / PRIOR_LENGTH_M, 1.0)
         track.log_weight += draw.commit(trust * fit)
@@ -174,13 +191,13 @@ class SignalStrengths(Aiding):
         """Whether scan after scan fits some other place far better than anywhere near the track."""
         if track.t - self._searched_t < WINDOW_S * 0.9 or _sharper_source_holds(track):
             return False
+        if self._is_second(track):
+            return False
         self._searched_t, coverage = track.t, self._coverage
         sigma_m = hypot(sqrt(track.position_variance / 2), self._bias_m)
         nearby = np.add(track.motion.point(ZERO)[0][:2], sigma_m * _STAR)
         points = np.concatenate((nearby, coverage.seeds(hearing)))
-        fit = min(power * self._standing, 1.0) * log_likelihood(
-            coverage, hearing, points, self._sigma_db(track)
-        )
+        fit = min(power, 1.0) * log_likelihood(coverage, hearing, points, self._sigma_db(track))
         gap = min(fit[len(nearby) :].max() - fit[: len(nearby)].max(), MAX_GAP_NATS)
         self._lost_nats = max(self._lost_nats + gap - USUAL_GAP_NATS, 0.0)
         if self._lost_nats < LOST_NATS:

@@ -81,7 +81,7 @@ class Coverage:
         places = np.unique(self._positions[:, :2], axis=0)
         spacing_m = float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]))
         reach_m = min(max(3 * spacing_m, 6.0), 60.0)
-        return UNSURVEYED._replace(reach_m=reach_m, bias_m=reach_m / 30)
+        return UNSURVEYED._replace(reach_m=reach_m, bias_m=reach_m / 60)
 
     def hearing(self, readings: Iterable[RssiReading]) -> Hearing:
         """Of readings of known transmitters."""
