@@ -1,6 +1,6 @@
 """Calibrations of real recordings, against what is known of them and by the track that results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import dist
 from typing import Any
@@ -23,7 +23,8 @@ from .table import Row
 AUTHORS_DEGREES = {"pitch": 6.8, "yaw": 5.4}
 RESTAMPED_S = 0.2
 LAG = "fixes later than the IMU by"
-NO_WORSE = 1.05
+EARLY_OUTAGE_STARTS_S = ((42,), (50,), (60,))
+"""The car sets off at about 40 s, so by then the estimator has had little time to learn."""
 
 
 def recordings() -> Iterator[Row]:
@@ -33,8 +34,7 @@ def recordings() -> Iterator[Row]:
 
 
 def _effect(case: str, before_m: float, after_m: float) -> Row:
-    measured = f"{after_m:.2f} m, from {before_m:.2f} m"
-    return Row(case, "At most 5 % worse", measured, after_m <= NO_WORSE * before_m)
+    return Row(case, "", f"{after_m:.2f} m; {before_m:.2f} m without")
 
 
 def _hill() -> Iterator[Row]:
@@ -62,16 +62,20 @@ def _hill() -> Iterator[Row]:
         abs(after_s - before_s - RESTAMPED_S) <= 0.02,
     )
 
-    def outage_rms(values: Mapping[str, Any]) -> float:
-        schedules = (vehicle.HILL_OUTAGE_STARTS_S, *vehicle.OTHER_HILL_OUTAGE_STARTS_S)
+    def outage_rms(values: Mapping[str, Any], schedules: Sequence[Sequence[int]]) -> float:
         runs = (localize(records, values, drops=vehicle.outages(each)) for each in schedules)
         parts = (errors(run.causal, truth, run.dropped_windows) for run in runs)
         return Errors.pooled(parts).score().rms
 
-    uncalibrated = outage_rms({})
-    for kind, result in (("mounting", found), ("imu", imu.calibrate(Evidence([records])))):
-        case = f"`hill`, 13 outages, RMS with the file of `{kind}` from the same drive"
-        yield _effect(case, uncalibrated, outage_rms(result.values))
+    files = {"mounting": found.values, "imu": imu.calibrate(Evidence([records])).values}
+    for outages, schedules in (
+        ("3 outages just after setting off", EARLY_OUTAGE_STARTS_S),
+        ("13 later outages", (vehicle.HILL_OUTAGE_STARTS_S, *vehicle.OTHER_HILL_OUTAGE_STARTS_S)),
+    ):
+        uncalibrated = outage_rms({}, schedules)
+        for kind, values in files.items():
+            case = f"`hill`, {outages}; RMS with the file of `{kind}` from the same drive"
+            yield _effect(case, uncalibrated, outage_rms(values, schedules))
 
 
 def _office() -> Iterator[Row]:

@@ -14,11 +14,10 @@ from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.simulation import simulate
 from indoor_loc.site import Site, load_site
-from indoor_loc.survey.mapping import map_site
-from indoor_loc.survey.readings import Collector
 
 from . import vehicle
 from .data import data_folder
+from .indoor import _surveyed
 from .table import Row
 from .vehicle import Records
 
@@ -105,19 +104,12 @@ def trials_in(folder: Path, settings: Mapping[str, Any], site: Site) -> list[Tri
     return trials
 
 
-def _surveyed(paths: Sequence[Path], site: Site) -> Site:
-    collector = Collector(Parameters(), site.datum)
-    for path in paths:
-        collector.add(record for _, record in open_recording(path, site=site))
-    return map_site(collector, site).site
-
-
 def _office() -> Iterator[Row]:
     folder = data_folder() / "office"
     site = load_site(folder)
     trials = trials_in(folder / "test", {"profile": "tag"}, site)
     yield compared("Office, beacon positions only", trials, BY_POSITIONS, "mean")
-    surveyed = _surveyed([folder / "survey"], site)
+    surveyed = _surveyed(folder, [folder / "survey"])
     trials = [trial._replace(site=surveyed) for trial in trials]
     yield compared("Office, surveyed", trials, ["fingerprint"], "mean")
 
@@ -126,7 +118,7 @@ def _malls() -> Iterator[Row]:
     for floor in ("site1_F1", "site2_F6"):
         folder = data_folder() / "mall" / floor
         site, walks = load_site(folder), sorted((folder / "survey").iterdir())
-        trials = trials_in(folder / "test", {"profile": "handheld"}, _surveyed(walks, site))
+        trials = trials_in(folder / "test", {"profile": "handheld"}, _surveyed(folder, walks))
         yield compared(f"Mall `{floor}`", trials, ("fingerprint", "wifi_ekf", "pdr"), "mean")
         placed = pathloss.calibrate(Evidence(list(map(open_recording, walks)), site=site)).site
         assert placed is not None

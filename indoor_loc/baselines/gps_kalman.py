@@ -29,7 +29,7 @@ class GpsKalman(Method):
         self.place(fix, None)
         if first and fix.t > first.t:
             velocity = (fix.position[:2] - first.state[:2]) / (fix.t - first.t)
-            covariance = np.kron(np.eye(2), fix.covariance)
+            covariance = np.kron(np.eye(2), fix.covariance).astype(float)
             self._filter = StateFilter(fix.t, (*fix.position[:2], *velocity), covariance)
             self._has_velocity = True
         self.report(adopted(fix))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..measurements import Record
+from ..measurements import Record, Reference
 from ..parameters import Parameters
 from ..site import Site
 
@@ -25,6 +25,8 @@ class Evidence:
     site: Site = field(default_factory=Site)
     distances_m: Sequence[float] = ()
     """The length of each walk."""
+    references: Sequence[Reference] = ()
+    """For walks that hold none of their own."""
 
 
 @dataclass

@@ -77,6 +77,6 @@ def _average(places: Array, height: float, points: Array, levels: Array, exponen
 def _information(points: Array, residuals: Array, unknowns: int) -> float:
     """One over the variance of the mean level, allowing for errors that neighbours share."""
     square = np.unique(np.floor(points[:, :2] / _SHADOW_M) @ (1, 1j), return_inverse=True)[1]
-    shared = np.sum(np.bincount(square, residuals) ** 2)
-    total = max(shared, residuals @ residuals, len(residuals) * _LEAST_SCATTER_DB**2)
+    shared = float(np.sum(np.bincount(square, residuals) ** 2))
+    total = max(shared, float(residuals @ residuals), len(residuals) * _LEAST_SCATTER_DB**2)
     return float(len(residuals) * (len(residuals) - unknowns) / total)

@@ -30,13 +30,16 @@ def calibrate(evidence: Evidence) -> Calibration:
     """The site keeps all that it had, and gains each transmitter that could be placed."""
     settings, site = evidence.parameters, evidence.site
     collector = Collector(settings, raw_context(settings, site).datum)
+    collector.add(evidence.references)
     for recording in evidence.recordings:
         collector.add(record for _, record in recording)
     if not (placed := collector.readings()):
         raise InputError(
-            "holds no BLE or WiFi readings at known positions; a survey needs waypoints, or the "
-            "topic reference/pose"
+            "holds no BLE or WiFi readings at known positions; a survey needs waypoints, the "
+            "topic reference/pose, or --reference"
         )
+    if collector.datum and not (site.datum or settings["datum"]) and site.has_own_frame:
+        raise InputError("the references are in latitude and longitude; give the site a datum")
     result = Calibration()
     result.notes += [f"Left out {n} readings: {why}." for why, n in collector.skipped.items() if n]
     found = {

@@ -99,7 +99,7 @@ def _legs(evidence: Evidence, settings: Parameters, result: Calibration) -> Arra
             counted_m = sum(stride.length for stride in strides)
             legs.append((distances[index % len(distances)], counted_m, float(len(strides))))
         else:
-            legs += _between_marks(strides, _marks(Truth(references)))
+            legs += _between_marks(strides, _marks(Truth(references or evidence.references)))
     if not legs:
         cure = "give the length of the walk with --distance, or a recording with waypoints"
         raise InputError(" ".join(result.notes) or f"no stretch of known length; {cure}")
@@ -111,15 +111,17 @@ def _walk(
 ) -> tuple[list[Stride], list[Reference]]:
     context = raw_context(settings, evidence.site)
     pacer, intake = FootPacer(context), ImuIntake(settings, context.ledger.warn)
-    strides, references = [], []
+    paces: list[object] = []
+    references = []
     for _, record in recording:
         if isinstance(record, Reference):
             references.append(record)
         elif isinstance(record, Mounting):
             context.mountings[record.source] = record
         elif isinstance(record, Imu) and isinstance(sample := intake.clean(record), Imu):
-            paces = [pace for pace in pacer.feed(sample) if isinstance(pace, Pace)]
-            strides += [stride for pace in paces for stride in pace.strides]
+            paces += pacer.feed(sample)
+    paces += pacer.finish()
+    strides = [stride for pace in paces if isinstance(pace, Pace) for stride in pace.strides]
     result.notes += [text for text in context.ledger.warnings if text not in result.notes]
     return strides, references
 
@@ -128,7 +130,9 @@ def _marks(truth: Truth) -> Array:
     """Rows of t, x and y."""
     marks = truth.table()[:, :3]
     if truth.geodetic and len(marks):
-        marks[:, 1:] = Datum(*marks[0, 1:]).to_map(*marks[:, 1:].T, np.zeros(len(marks)))[:, :2]
+        _, latitude, longitude = marks.T
+        plane = Datum(latitude[0], longitude[0])
+        marks[:, 1:] = plane.to_map(latitude, longitude, np.zeros(len(marks)))[:, :2]
     return marks
 
 

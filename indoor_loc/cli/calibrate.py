@@ -3,16 +3,17 @@
 import argparse
 import importlib
 import os
-import sys
 from pathlib import Path
 
 from ..calibration.findings import Calibration, Evidence
 from ..errors import InputError
+from ..files.atomic import cannot_write
 from ..parameters import Parameters
 from ..parameters.loading import write_parameter_file
-from ..recordings import open_recording
+from ..recordings import open_recording, read_reference
 from ..site import save_site
-from .options import add_parameter_options, parameters_from, site_from
+from .options import add_parameter_options, parameters_from, site_from, warn
+from .survey import _recordings
 
 KINDS = {
     "imu": "at rest: biases, noise, Allan deviation, and the spread of GNSS and compass",
@@ -22,7 +23,8 @@ KINDS = {
     "pathloss": "from a survey: each transmitter's power, exponent and position",
 }
 """Each is the module of that name in `calibration`."""
-_EACH_INPUT_APART = ("stride", "pathloss")
+_OF_WALKS = ("stride", "pathloss")
+_OURS = b"# indoor_loc parameters"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = "; ".join(f"{name}, {text}" for name, text in KINDS.items())
     add("kind", choices=KINDS, metavar="KIND", help=kinds)
-    add("inputs", nargs="+", metavar="INPUT", help="bags, logs or tables")
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders of them")
     add("--out", type=Path, metavar="FILE", help="the parameter file (default: KIND.yaml)")
     add(
         "--distance",
@@ -40,38 +42,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="for stride: the length of every walk, or repeated, of each in turn",
     )
+    add("--reference", metavar="FILE_OR_TOPIC", help="for stride and pathloss: the true positions")
     add_parameter_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Calibrate, write the files and print the findings."""
-    kind, inputs, parameters = arguments.kind, arguments.inputs, parameters_from(arguments)
-    if arguments.distance and kind != "stride":
-        raise InputError(f"--distance is for stride, not for {kind}")
-    site, out = site_from(parameters), _output_path(arguments)
-    journeys = [[each] for each in inputs] if kind in _EACH_INPUT_APART else [inputs]
+    kind, parameters = arguments.kind, parameters_from(arguments)
+    inputs = list(_recordings(arguments.inputs))
+    is_of_walks = kind in _OF_WALKS
+    if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):
+        raise InputError("--distance is for stride only, and --reference for stride and pathloss")
+    site, out = site_from(parameters), _output_path(arguments, [*inputs, parameters["site"]])
+    journeys = [[each] for each in inputs] if is_of_walks else [inputs]
     recordings = [open_recording(paths, parameters, site) for paths in journeys]
-    module = importlib.import_module(f"..calibration.{kind}", __package__)
-    named = inputs[0] + (f" and {len(inputs) - 1} more" if inputs[1:] else "")
+    evidence = Evidence(recordings, parameters, site, arguments.distance)
+    if arguments.reference:
+        evidence.references = read_reference(arguments.reference, inputs, parameters, warn)
     try:
-        result = module.calibrate(Evidence(recordings, parameters, site, arguments.distance))
+        result = importlib.import_module(f"..calibration.{kind}", __package__).calibrate(evidence)
     except InputError as error:
-        names_a_file = any(each in str(error) for each in inputs)
-        raise error if names_a_file else InputError(f"{named}: {error}") from None
+        names_a_file = any(str(each) in str(error) for each in inputs)
+        more = f" and {len(inputs) - 1} more" if inputs[1:] else ""
+        raise error if names_a_file else InputError(f"{inputs[0]}{more}: {error}") from None
     for warning in dict.fromkeys(text for each in recordings for text in each.warnings):
-        print(f"warning: {warning}", file=sys.stderr)
-    written = _write(out, f"From `indoor_loc calibrate {kind}`.", result, parameters)
+        warn(warning)
+    try:
+        written = _write(out, f"From `indoor_loc calibrate {kind}`.", result, parameters)
+    except OSError as error:
+        raise cannot_write(out, error) from error
     print("\n\n".join(filter(None, ("\n".join(result.notes), _table(result), "\n".join(written)))))
 
 
-def _output_path(arguments: argparse.Namespace) -> Path:
+def _output_path(arguments: argparse.Namespace, inputs: list[Path | str | None]) -> Path:
     out: Path = arguments.out or Path()
     if out.is_dir() or not out.suffix:
         out /= f"{arguments.kind}.yaml"
-    site = parameters_from(arguments)["site"]
-    for path in filter(None, (*arguments.inputs, site)):
-        if os.path.realpath(path) == os.path.realpath(out):
-            raise InputError(f"{out}: is an input; name another file with --out")
+        if out.is_file() and not out.read_bytes().startswith(_OURS):
+            raise InputError(f"{out}: exists, and is not a calibration; name a file with --out")
+    if os.path.realpath(out) in map(os.path.realpath, filter(None, (*inputs, arguments.reference))):
+        raise InputError(f"{out}: is an input; name another file with --out")
     return out
 
 

@@ -6,6 +6,7 @@ import pytest
 from support.command_line import indoor_loc, summary_of, write_fixes
 from support.methods import survey
 
+from indoor_loc.measurements import Reference
 from indoor_loc.parameters.loading import read_parameter_file
 from indoor_loc.recordings.bag_writer import write_bag
 
@@ -61,6 +62,25 @@ def test_an_input_is_never_overwritten(still):
         "is an input" in indoor_loc("calibrate", "imu", *still, "--out", still[0], status=2).stderr
     )
     assert Path("still.csv").read_text() == before
+
+
+def test_the_default_name_replaces_only_a_calibration(still):
+    for _ in range(2):
+        indoor_loc("calibrate", "imu", *still)
+    Path("imu.yaml").write_text("port: /dev/ttyUSB0\n")
+    assert "--out" in indoor_loc("calibrate", "imu", *still, status=2).stderr
+    assert Path("imu.yaml").read_text() == "port: /dev/ttyUSB0\n"
+
+
+def test_a_folder_of_surveys_with_the_positions_in_a_file(tmp_path):
+    records = survey(rng=np.random.default_rng(0), noise_db=1.0)
+    marks = [record for _, record in records if isinstance(record, Reference)]
+    rows = "".join(f"{mark.t},{mark.position[0]},{mark.position[1]}\n" for mark in marks)
+    (tmp_path / "marks.csv").write_text(f"t,x,y\n{rows}")
+    write_bag(tmp_path / "walks/one", [r for r in records if not isinstance(r[1], Reference)])
+    options = ("--reference", tmp_path / "marks.csv", "--out", tmp_path / "out")
+    assert "8 of 8" in indoor_loc("calibrate", "pathloss", tmp_path / "walks", *options).stdout
+    assert (tmp_path / "out/pathloss_site/site.yaml").exists()
 
 
 def test_a_calibration_of_format_1_still_reads():
