@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
-from ..fusion.radio.coverage import Coverage, Hearing
+from ..fusion.radio.coverage import Coverage, averaged
 from ..fusion.radio.search import log_likelihood, search, tempering
 from ..parameters import Parameters
 from ..rotations import Array
 from ..site import Site
 from ..site.radio_map import Calibration, RadioMap, SignalMap
-from .fingerprints import Transmitters, means_by
+from .fingerprints import Transmitters
 from .fitting import Smoothness, fit_signal_map
 from .readings import Readings
 
@@ -93,13 +93,11 @@ def _try_scans(layer: SignalMap, readings: Readings) -> Iterator[_Trial]:
     sigma_db = layer.calibration.sigma_db
     for scan in np.unique(readings.scan[number >= 0]):
         chosen = (readings.scan == scan) & (number >= 0)
-        own, (heard, which) = readings[chosen], np.unique(number[chosen], return_inverse=True)
-        ahead = np.nansum(np.exp(1j * own.yaw))
-        yaw = float(np.angle(ahead)) if ahead else None
-        hearing, truth = (
-            Hearing(heard, means_by(which, own.dbm), 1.0, yaw),
-            own.position.mean(axis=0),
-        )
+        own, hearing = readings[chosen], averaged(number[chosen], readings.dbm[chosen])
+        if ahead := np.nansum(np.exp(1j * own.yaw)):
+            hearing = hearing._replace(yaw=float(np.angle(ahead)))
+        heard, truth = hearing.transmitters, own.position.mean(axis=0)
+        which = np.searchsorted(heard, number[chosen])
         nodes, fit, log_prior = search(coverage, hearing, sigma_db, tempering(1.0, len(heard)))
         residual = own.dbm - coverage.forecast(truth[None], hearing).level_dbm[0, which]
         yield _Trial(

@@ -14,7 +14,7 @@ from ..cloud import Draw, systematic_choice
 from ..context import Context
 from ..kalman import Nuisance
 from ..motion.constant_velocity import ConstantVelocity
-from ..radio.coverage import WINDOW_S, Coverage, Hearing
+from ..radio.coverage import WINDOW_S, Coverage, Hearing, merged
 from ..radio.fading import Fading, aged, weigh
 from ..radio.search import NODES_PER_REACH, log_likelihood, search, tempering
 from ..senses import Epoch
@@ -30,7 +30,6 @@ BIAS = Nuisance(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0))
 SECOND_SOURCE_WEIGHT = 0.4
 """The same walls and the same body shade BLE and WiFi, so the second adds little."""
 BIAS_LENGTH_M = 12.0
-PRIOR_LENGTH_M = 4.0
 RADIOS = ("ble", "wifi")
 CREEP_M_S = 0.03
 """Even at rest the surroundings change, as if one moved this fast."""
@@ -40,7 +39,7 @@ VAGUE_REACHES = 0.6
 """A track this vague has too few particles where it matters, so they are drawn from the scan."""
 OFF_PLAN_NATS = 3.0
 INDOOR_SPEED_SIGMA_M_S = 0.5
-USUAL_GAP_NATS, MAX_GAP_NATS, LOST_NATS = 4.0, 10.0, 11.0
+USUAL_GAP_NATS, MAX_GAP_NATS, LOST_NATS = 3.0, 9.0, 8.0
 CLEAR_YAW_SIGMA_RAD = 0.6
 
 
@@ -64,7 +63,8 @@ class SignalStrengths(Aiding):
         self._waiting: tuple[tuple[float, RssiReading], ...] = ()
         """Readings with the time at which each was heard."""
         self._waiting_scans = 0
-        self._recent: dict[int, float] = {}
+        self._recent: tuple[tuple[float, Hearing], ...] = ()
+        """The hearings of the last window, with their times."""
         self._fading = Fading()
         self._weighed_t = self._searched_t = -inf
         self._metres = self._lost_nats = 0.0
@@ -115,9 +115,12 @@ class SignalStrengths(Aiding):
         hearing = self._coverage.hearing([reading for _, reading in self._waiting])._replace(
             window_share=min((track.t - self._weighed_t) / WINDOW_S, 1.0), yaw=_walkers_yaw(track)
         )
-        self._recent = {n: t for n, t in self._recent.items() if track.t - t < WINDOW_S * 0.9}
-        self._recent |= dict.fromkeys(hearing.transmitters.tolist(), track.t)
-        power = tempering(self._coverage.calibration.sharpness, len(self._recent))
+        self._recent = (
+            *[e for e in self._recent if track.t - e[0] < 0.9 * WINDOW_S],
+            (track.t, hearing),
+        )
+        heard = np.unique(np.concatenate([each.transmitters for _, each in self._recent]))
+        power = tempering(self._coverage.calibration.sharpness, len(heard))
         if self._is_second(track):
             power *= self._second_weight
         update = self._use(track, hearing, age_s, power)
@@ -128,7 +131,7 @@ class SignalStrengths(Aiding):
         calibration = self._coverage.calibration
         spread = track.position_variance if track.anchored else inf
         self._age_bias(track)
-        if not track.anchored or self._is_lost(track, hearing, power):
+        if not track.anchored or self._is_lost(track, power):
             update = self._find(track, hearing, age_s, min(power, MAX_FIRST_POWER), is_lost=True)
         elif spread > 2 * (VAGUE_REACHES * calibration.reach_m) ** 2 and not self._is_second(track):
             update = self._find(track, hearing, age_s, min(power, MAX_FIRST_POWER), is_lost=False)
@@ -181,23 +184,25 @@ class SignalStrengths(Aiding):
         self._fading, draw.luggage[source] = result.fading, result.values
         fit = power * result.log_likelihood
         if _only_radio_holds(track):
-            fit += coverage.log_prior(remoteness) * min(self._metres / PRIOR_LENGTH_M, 1.0)
+            fit += coverage.log_prior(remoteness) * min(self._metres / coverage.prior_length_m, 1.0)
         track.log_weight += draw.commit(trust * fit)
         self._count(track, "outlier", int((result.sigmas_off > gate).sum()))
         ratio = sqrt(np.square(result.sigmas_off).mean()) / gate
         return Update(track.t, source, None, 1, result.residual_db, result.sigma_db, ratio)
 
-    def _is_lost(self, track: Track, hearing: Hearing, power: float) -> bool:
+    def _is_lost(self, track: Track, power: float) -> bool:
         """Whether scan after scan fits some other place far better than anywhere near the track."""
         if track.t - self._searched_t < WINDOW_S * 0.9 or _sharper_source_holds(track):
             return False
         if self._is_second(track):
             return False
         self._searched_t, coverage = track.t, self._coverage
+        hearing = merged([each for _, each in self._recent])
+        power = min(power, len(self._recent) ** 0.5)
         sigma_m = hypot(sqrt(track.position_variance / 2), self._bias_m)
         nearby = np.add(track.motion.point(ZERO)[0][:2], sigma_m * _STAR)
         points = np.concatenate((nearby, coverage.seeds(hearing)))
-        fit = min(power, 1.0) * log_likelihood(coverage, hearing, points, self._sigma_db(track))
+        fit = power * log_likelihood(coverage, hearing, points, self._sigma_db(track))
         gap = min(fit[len(nearby) :].max() - fit[: len(nearby)].max(), MAX_GAP_NATS)
         self._lost_nats = max(self._lost_nats + gap - USUAL_GAP_NATS, 0.0)
         if self._lost_nats < LOST_NATS:

@@ -1,10 +1,11 @@
 """What a site says of one source: a surveyed map, transmitters of known position, or both."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...measurements import RssiReading
 from ...parameters import Parameters
@@ -26,6 +27,7 @@ MAX_SEEDS = 400
 PIVOT_M = 5.0
 """At this distance, an error in the exponent leaves the level as it is."""
 REMOTENESS_NATS = 2.0
+PRIOR_REACHES, RING_REACHES = 0.2, 0.6
 RING_SIGMA, RING_SIGMA_WITH_PLAN = 0.15, 0.35
 _DIRECTIONS = np.array([f(np.arange(24) * np.pi / 12) for f in (np.cos, np.sin)])
 UNSURVEYED = Calibration(sharpness=8.0, bias_m=0.5)
@@ -40,6 +42,18 @@ class Hearing(NamedTuple):
     """How much of a full window was spent listening."""
     yaw: float | None = None
     """The way a walker faced, whose body shades what is behind."""
+
+
+def averaged(transmitters: ArrayLike, dbm: ArrayLike) -> Hearing:
+    """The hearing of these readings."""
+    heard, which = np.unique(transmitters, return_inverse=True)
+    return Hearing(heard, np.bincount(which, dbm) / np.bincount(which))
+
+
+def merged(hearings: Sequence[Hearing]) -> Hearing:
+    """As one hearing of a full window."""
+    numbers, dbm = (np.concatenate([each[part] for each in hearings]) for part in (0, 1))
+    return averaged(numbers, dbm)._replace(yaw=hearings[-1].yaw)
 
 
 class Forecast(NamedTuple):
@@ -85,9 +99,7 @@ class Coverage:
 
     def hearing(self, readings: Iterable[RssiReading]) -> Hearing:
         """Of readings of known transmitters."""
-        numbers, levels = zip(*[(self.index[r.mac], r.rssi) for r in readings], strict=True)
-        transmitters, which = np.unique(numbers, return_inverse=True)
-        return Hearing(transmitters, np.bincount(which, levels) / np.bincount(which))
+        return averaged(*zip(*[(self.index[r.mac], r.rssi) for r in readings], strict=True))
 
     def forecast(self, points: Array, hearing: Hearing) -> Forecast:
         """What each point should hear of these transmitters."""
@@ -125,6 +137,13 @@ class Coverage:
             beyond = (points @ _DIRECTIONS - self._outline).max(axis=1)
             distance = np.minimum(distance, np.maximum(beyond, 0.0))
         return distance * (3 / self.calibration.reach_m)
+
+    @property
+    def prior_length_m(self) -> float:
+        """The way after which `log_prior` applies anew."""
+        return self.calibration.reach_m * (
+            PRIOR_REACHES if self.map else self._ring_sigma * RING_REACHES
+        )
 
     def log_prior(self, remoteness: Array) -> Array:
         """People mostly go where the survey went, or between the transmitters."""

@@ -1,0 +1,151 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import rooms
+from support.rooms import KNOWN_POSITIONS, scored, stroll, track, with_readings
+
+from indoor_loc.evaluation import Errors, errors
+from indoor_loc.measurements import BleScan, RssiReading, WifiScan
+from indoor_loc.simulation import gait, sensors
+from indoor_loc.simulation.radio import RadioField
+from indoor_loc.simulation.robot import IMU_ERRORS, patrol
+from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
+from indoor_loc.site import Site
+
+UNDER_WAY = [(START_TIME + 1, np.inf)]
+
+
+@pytest.fixture(scope="module", params=["surveyed", "positions"])
+def site(request):
+    return rooms.survey().site if request.param == "surveyed" else KNOWN_POSITIONS
+
+
+@pytest.fixture(scope="module")
+def clean(site):
+    return track(stroll(), site)
+
+
+def test_a_tag_is_found_from_an_unknown_start_with_an_honest_ellipse(site):
+    results = [track(stroll(seed), site, smooth=True) for seed in range(3)]
+    causal, smoothed = (
+        Errors.pooled(errors(getattr(r, kind), r.references, UNDER_WAY) for r in results).score()
+        for kind in ("causal", "smoothed")
+    )
+    assert causal.mean < 1.9
+    assert smoothed.mean < 0.85 * causal.mean
+    assert causal.inside_95 > 0.8 and causal.mean_nees > 0.7
+    assert results[0].causal.sources[-1] == ("ble",)
+
+
+def test_steps_improve_on_radio_alone(site, clean):
+    assert scored(track(stroll(phone=True), site, "handheld")).mean < scored(clean).mean
+
+
+def test_a_robot_finds_its_place_and_heading():
+    rng, motion = np.random.default_rng(0), patrol(30.0, 0.4)
+    beacons = rooms.transmitters_at([(x, y, 2.5) for x in range(-4, 30, 8) for y in (-3, 5, 13)])
+    records = in_arrival_order(
+        sensors.imu_samples(rng, motion, 20.0, IMU_ERRORS),
+        sensors.wheel_speeds(rng, motion, 10.0),
+        RadioField(rng, "ble", beacons).scans(rng, motion),
+        sensors.references(motion, 2.0),
+    )
+    result = track(records, Site(ble=beacons), "robot", particles=200)
+    assert scored(result, after_s=20).mean < 2.0
+    assert result.causal.yaw[-1] == pytest.approx(0.4, abs=0.2)
+
+
+def test_the_same_input_gives_the_same_track_whatever_the_order_of_arrival(site, clean):
+    records = stroll()
+    late = [(t + 0.8 * (n % 7 == 3 and n < 60), r) for n, (t, r) in enumerate(records)]
+    result = track(sorted(late, key=lambda pair: pair[0]), site)
+    assert result.causal.position[-1] == pytest.approx(clean.causal.position[-1], abs=1e-6)
+
+
+def test_another_phone_that_reads_8_db_lower_costs_under_a_fifth(site):
+    def mean_error(offset_db):
+        def dim(readings):
+            return [replace(r, rssi=r.rssi - offset_db) for r in readings]
+
+        return sum(scored(track(with_readings(stroll(n), dim), site)).mean for n in range(2))
+
+    assert mean_error(8.0) < 1.2 * mean_error(0.0)
+
+
+@pytest.mark.parametrize(
+    ("extra", "reason"),
+    [
+        (RssiReading(rooms.BEACONS[0].mac, 0.0), "impossible RSSI"),
+        (RssiReading(rooms.BEACONS[0].mac, 127.0), "impossible RSSI"),
+        (RssiReading(rooms.BEACONS[0].mac, -30.0, age=20.0), "stale"),
+        (RssiReading("AA:BB:CC:DD:EE:FF", -30.0), "unknown transmitter"),
+    ],
+)
+def test_useless_readings_are_counted_and_change_nothing(extra, reason):
+    records = stroll()[:40]
+    result = track(with_readings(records, lambda rs: [*rs, extra]), KNOWN_POSITIONS)
+    assert np.array_equal(result.causal.position, track(records, KNOWN_POSITIONS).causal.position)
+    scans = sum(isinstance(record, BleScan) for _, record in records)
+    assert result.localizer.health["ble"].rejected == {f"single readings: {reason}": scans}
+
+
+def test_a_wifi_scan_that_repeats_the_last_one_is_stale():
+    readings = tuple(RssiReading(each.mac, -60.0 - n) for n, each in enumerate(rooms.BEACONS))
+    records = [(t, WifiScan(t, readings)) for t in (10.0, 12.0, 14.0)]
+    health = track(records, Site(wifi=rooms.BEACONS)).localizer.health["wifi"]
+    assert (health.used, health.rejected) == (1, {"stale": 2})
+
+
+def test_transmitters_that_vanished_or_were_moved_do_little_harm(site, clean):
+    gone, (moved, swapped) = rooms.BEACONS[4].mac, (rooms.BEACONS[0].mac, rooms.BEACONS[-2].mac)
+
+    def change(readings):
+        kept = [r for r in readings if r.mac not in (gone, moved)]
+        return [replace(r, mac=moved) if r.mac == swapped else r for r in kept]
+
+    assert scored(track(with_readings(stroll(), change), site)).mean < 1.5 * scored(clean).mean
+
+
+def test_a_tag_that_is_carried_away_is_found_again_within_ten_seconds(site):
+    rng = np.random.default_rng(0)
+    places = [(2.0, 2.0, 1.2)] * 40 + [(18.0, 10.0, 1.2)] * 20
+    scans = [
+        BleScan(START_TIME + n / 2, tuple(rooms.FIELD.hear(rng, np.array(place))))
+        for n, place in enumerate(places)
+    ]
+    result = track(in_arrival_order(scans), site)
+    assert np.hypot(*(result.causal.position[-1, :2] - (18, 10))) < 3.0
+
+
+def test_the_map_does_not_drag_a_walker_in_from_the_street(site):
+    rng = np.random.default_rng(0)
+    body = gait.walk(rng, [(-10, -18), (30, -18)]).body
+    fixes = sensors.gnss_fixes(rng, body, body.times(1.0), 3.0)
+    outdoors = replace(site, datum=ORIGIN, floor_plan=rooms.plan((1, 19, 1, 11)))
+    alone = in_arrival_order(fixes, sensors.references(body, 2.0))
+    both = in_arrival_order(fixes, rooms.FIELD.scans(rng, body), sensors.references(body, 2.0))
+    assert scored(track(both, outdoors)).mean < scored(track(alone, Site(ORIGIN))).mean + 0.3
+
+
+def test_scans_without_a_site_are_counted_and_explained():
+    localizer = track(stroll()[:20], Site()).localizer
+    assert set(localizer.health["ble"].rejected) == {"not in the site"}
+    assert any("indoor_loc survey" in warning for warning in localizer.warnings)
+
+
+def test_a_floor_plan_keeps_the_track_in_the_corridors():
+    corridors = rooms.plan((1, 18, 2, 4), (16, 18, 2, 10), (4, 18, 8, 10))
+    records = stroll(phone=True)
+    free = track(records, KNOWN_POSITIONS, "handheld", smooth=True)
+    held = track(records, replace(KNOWN_POSITIONS, floor_plan=corridors), "handheld", smooth=True)
+    assert scored(held).mean < scored(free).mean
+    assert corridors.is_free(held.smoothed.position[8:, :2]).mean() > 0.95
+
+
+@pytest.mark.parametrize("wall_m", [0.2, 5.0])
+def test_a_wall_that_is_not_there_does_not_trap_the_track(wall_m):
+    wrong = rooms.plan((0, 8, 0, 12), (8 + wall_m, 20, 0, 12))
+    records = stroll(way=((2, 3), (18, 3), (18, 8)), phone=True)
+    result = track(records, replace(KNOWN_POSITIONS, floor_plan=wrong), "handheld")
+    assert scored(result, after_s=28).mean < 2.0
