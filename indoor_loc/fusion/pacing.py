@@ -54,6 +54,7 @@ class Pacer(ABC):
 
     def __init__(self, context: Context, odometer: Odometer) -> None:
         self._context, self._odometer = context, odometer
+        odometer.detects_rest = context.parameters["standstill.enabled"]
         self._mount: Quaternion | None = None
         self._strides: list[Stride] = []
         self._imu_t = self._paced_t = self._bearing_t = -inf

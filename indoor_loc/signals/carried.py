@@ -5,13 +5,11 @@ from cmath import rect
 from dataclasses import dataclass
 
 from ..measurements import Imu, MagneticField, Quaternion
-from ..rotations import ZERO, add_scaled, rotate
+from ..rotations import rotate
 from .attitude import Attitude
 from .compass import Bearing, Compass
 from .facing import Facing
-from .preintegration import Increment
-from .stillness import Agitation
-from .ticks import TICK_S, Resampler
+from .ticks import Resampler, Spread
 
 
 @dataclass(slots=True)
@@ -36,12 +34,13 @@ class Odometer(ABC):
         self.attitude = Attitude()
         self.facing = Facing()
         self.compass = Compass()
-        self.agitation = Agitation()
+        self.force, self.rate = Spread(), Spread()
         self.t: float | None = None
         """The time of the newest tick."""
         self.velocity = 0j
         """The best guess at the velocity now."""
         self.still = False
+        self.detects_rest = True
         self._resampler = Resampler()
 
     def add(self, measurement: Imu | MagneticField) -> list[Stride]:
@@ -64,8 +63,8 @@ class Odometer(ABC):
         if tick.orientation is not None:
             self.compass.add_device(orientation, tick.orientation)
         self.facing.add(orientation)
-        rotation = add_scaled(ZERO, self.attitude.turn_rate, TICK_S)
-        self.agitation.add(Increment(TICK_S, rotation, add_scaled(ZERO, tick.acceleration, TICK_S)))
+        self.force.add(tick.acceleration)
+        self.rate.add(self.attitude.turn_rate)
         x, y, z = rotate(orientation, tick.acceleration)
         return self._advance(tick.t, complex(x, y) * rect(1.0, -self.facing.heading), z)
 

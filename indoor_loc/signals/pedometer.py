@@ -47,9 +47,10 @@ class StepCounter(Odometer):
         share = 0.0 if overdue else min(1.0, max(0.0, (self.detector.extremes.vigour - 0.3) / 0.3))
         self.velocity = rect(self._speed * share, self.facing.heading)
         self.still = (
-            self.agitation.force_spread < _STILL_FORCE_M_S2
-            and self.agitation.rate_spread < _STILL_RATE_RAD_S
-            and hypot(*self.agitation.rate) < _STILL_RATE_RAD_S
+            self.detects_rest
+            and self.force.scatter < _STILL_FORCE_M_S2
+            and self.rate.scatter < _STILL_RATE_RAD_S
+            and hypot(*self.rate.mean) < _STILL_RATE_RAD_S
         )
         return strides
 

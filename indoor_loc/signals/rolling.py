@@ -10,8 +10,7 @@ from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Quaternion
 from ..rotations import IDENTITY, Array, inverse, multiply, rotate, wrap_angle
 from .carried import Odometer, Stride
-from .stillness import Agitation
-from .ticks import TICK_S
+from .ticks import TICK_S, Spread
 
 _USUAL_SPEED_M_S, _USUAL_SPEED_SIGMA_M_S = 0.5, 0.45
 """Of a chair that is not at rest."""
@@ -33,7 +32,7 @@ class Rest:
     """Tells a standstill from gliding on a smooth floor, though the IMU is quiet in both."""
 
     def __init__(self) -> None:
-        self._least_force_spread = self._least_rate_spread = inf
+        self._least_force = self._least_rate = inf
         self._quiet_s = 0.0
         self._vertical = STANDARD_GRAVITY
         self._rattle = self._rolling_rattle = 0.0
@@ -44,9 +43,9 @@ class Rest:
         self._rattle += 0.1 * ((vertical - self._vertical) ** 2 - self._rattle)
         self._vertical = vertical
 
-    def judge(self, agitation: Agitation, velocity: complex, sigma: float) -> bool:
+    def judge(self, force: Spread, rate: Spread, velocity: complex, sigma: float) -> bool:
         """Whether the chair stands, given the integrated velocity and its error."""
-        self._quiet_s = self._quiet_s + _DT if self._is_quiet(agitation) else 0.0
+        self._quiet_s = self._quiet_s + _DT if self._is_quiet(force, rate) else 0.0
         if abs(velocity) > 0.15:
             self._rolling_rattle += (self._rattle - self._rolling_rattle) * _DT / 4.0
         patience_s = 0.2 if self._rattle < self._rolling_rattle / 5 else 30.0
@@ -56,14 +55,13 @@ class Rest:
         negligible = 0.08 + 2 * sigma * min(1.0, self._quiet_s) * has_braked
         return self._quiet_s > 0 and (abs(velocity) < negligible or self._quiet_s > patience_s)
 
-    def _is_quiet(self, agitation: Agitation) -> bool:
+    def _is_quiet(self, force: Spread, rate: Spread) -> bool:
         """Within limits, a noisy sensor is measured against the quietest that it has been."""
-        force, rate = agitation.force_spread, agitation.rate_spread
-        self._least_force_spread = min(self._least_force_spread * 1.0002, force)
-        self._least_rate_spread = min(self._least_rate_spread * 1.0002, rate)
-        return force < _within(2 * self._least_force_spread, *_QUIET_FORCE_M_S2) and max(
-            rate, hypot(*agitation.rate)
-        ) < _within(2 * self._least_rate_spread, *_QUIET_RATE_RAD_S)
+        self._least_force = min(self._least_force * 1.0002, force.scatter)
+        self._least_rate = min(self._least_rate * 1.0002, rate.scatter)
+        force_limit = _within(2 * self._least_force, *_QUIET_FORCE_M_S2)
+        rate_limit = _within(2 * self._least_rate, *_QUIET_RATE_RAD_S)
+        return force.scatter < force_limit and max(rate.scatter, hypot(*rate.mean)) < rate_limit
 
 
 class RollingOdometer(Odometer):
@@ -119,7 +117,7 @@ class RollingOdometer(Odometer):
         self._state = transition @ self._state
         self._state[:4] += (gained.real, gained.imag, tilted.real, tilted.imag)
         self._covariance = transition @ self._covariance @ transition.T + np.diag(_NOISE)
-        handled = self.agitation.rate_spread > 0.6 or self.facing.pose_changes > self._pose_changes
+        handled = self.rate.scatter > 0.6 or self.facing.pose_changes > self._pose_changes
         if handled or not self.attitude.senses_turns:
             # A phone that is picked up no longer moves with the chair, nor points as it did.
             self._covariance += np.diag(np.repeat((1.0, 0.02, 0.0), 2)) * _DT
@@ -135,7 +133,8 @@ class RollingOdometer(Odometer):
         return complex(x, y) * rect(1.0, -self.facing.heading)
 
     def _constrain(self, turn_rate: float) -> None:
-        self.still = self._rest.judge(self.agitation, complex(*self._state[:2]), self._doubt)
+        stands = self._rest.judge(self.force, self.rate, complex(*self._state[:2]), self._doubt)
+        self.still = stands and self.detects_rest
         self.attitude.tell_rest(self.still)
         if self.still:
             self._update(_VELOCITY, 0.01)

@@ -1,10 +1,10 @@
 """IMU samples of any rate and jitter, averaged onto one fixed grid of ticks."""
 
 from collections.abc import Iterator
-from math import pi, sqrt, tan
+from math import hypot, inf, pi, sqrt, tan
 
 from ..measurements import Imu, Vector
-from ..rotations import ZERO
+from ..rotations import ZERO, add_scaled
 
 TICK_S = 0.02
 LONGEST_BRIDGED_GAP_S = 0.5
@@ -14,14 +14,14 @@ class Resampler:
     """Each tick holds the mean over the `TICK_S` that end at its time, so turns add up exactly."""
 
     def __init__(self) -> None:
-        self._t = -float("inf")
+        self._t = -inf
         self._first_t = 0.0
         self._ticks = 0
         self._filled_s = 0.0
         self._sums = (0.0,) * 6
         self._acceleration: Vector | None = None
         self._rate: Vector | None = None
-        self._rate_t = -float("inf")
+        self._rate_t = -inf
 
     def add(self, imu: Imu) -> Iterator[Imu]:
         """The ticks that `imu` completes. After a gap the grid starts anew."""
@@ -75,3 +75,23 @@ class LowPass:
         self._z1 = 2 * scaled - self._a1 * output + self._z2
         self._z2 = scaled - self._a2 * output
         return output
+
+
+class Spread:
+    """The mean of a vector over the last quarter second, and its scatter from tick to tick."""
+
+    def __init__(self) -> None:
+        self.mean = ZERO
+        self.scatter = inf
+        """Infinite until there are enough ticks to tell."""
+        self._variance = self._watched_s = 0.0
+
+    def add(self, value: Vector) -> None:
+        """Take one tick's value."""
+        self._watched_s += TICK_S
+        share = TICK_S / min(self._watched_s, 0.25)
+        change = add_scaled(value, self.mean, -1.0)
+        self.mean = add_scaled(self.mean, change, share)
+        self._variance = (1 - share) * (self._variance + share * hypot(*change) ** 2)
+        if self._watched_s >= 0.4:
+            self.scatter = sqrt(self._variance)

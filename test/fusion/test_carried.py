@@ -85,7 +85,7 @@ def test_smoothing_carries_a_late_heading_back_to_the_start():
     assert np.hypot(*result.smoothed.position[0, :2]) < 2.0
 
 
-@pytest.mark.parametrize(("name", "most_m"), [("walker", 2.0), ("wheelchair", 0.9)])
+@pytest.mark.parametrize(("name", "most_m"), [("walker", 2.0), ("wheelchair", 0.75)])
 def test_the_indoor_scenarios_are_followed_from_an_unknown_start(name, most_m):
     scene = simulate(name)
     result = localize(scene.records[:7000], {**scene.parameters, "frequency": 5}, scene.site)
@@ -111,6 +111,41 @@ def test_a_wrong_stride_is_learnt(length_m):
     result = run("handheld", walk.body, imus, fields, poses, **{"step.length": length_m})
     step_m = np.mean([step.length for step in result.steps[-30:-3]])
     assert step_m == pytest.approx(np.median(walk.step_length), rel=0.06)
+
+
+@pytest.mark.parametrize("slope", [0.7, 3.5])
+def test_a_stride_model_that_is_wrong_by_half_is_overruled(slope):
+    rng, walk = corner_walk(1, legs=(15, 8))
+    poses = fixes(rng, walk.body, 15, 0.01, until_s=10)
+    imus = gait.thigh_samples(rng, walk)
+    result = run("thigh", walk.body, imus, poses, **{"step.swing_slope": slope})
+    assert score(result.causal, result.references).max < 1.0
+
+
+@pytest.mark.parametrize("profile", ["handheld", "thigh", "wheelchair"])
+def test_wild_samples_leave_the_estimate_finite(profile):
+    rng, t = np.random.default_rng(0), 0.0
+    localizer = Localizer(profile, {"imu.max_turn_rate": 1e3})
+    for _ in range(40):
+        size, hz, parts = 10 ** rng.uniform(-3, 2), rng.uniform(0, 4), rng.random(3) < 0.7
+        for _ in range(50):
+            t += rng.choice([0.0, 0.02, 0.05, 1.0], p=[0.02, 0.8, 0.175, 0.005])
+            force = rng.normal((0, 0, 9.8 + 5 * np.sin(2 * pi * hz * t)), size).tolist()
+            rate, orientation = (
+                rng.normal(0, size / 9, 3).tolist(),
+                from_rpy(rng.normal(0, size, 3)),
+            )
+            localizer.add(
+                Imu(t, force, rate if parts[0] else None, orientation if parts[1] else None)
+            )
+            if parts[2]:
+                localizer.add(MagneticField(t, tuple(rng.normal(3e-5, size * 1e-6, 3))))
+        localizer.add(Pose(t, *rng.normal(0, size, 2), yaw=size if parts[0] else None))
+        estimate = localizer.estimate()
+        assert np.isfinite(
+            [*estimate.position, *estimate.orientation, *estimate.odom_position]
+        ).all()
+        assert np.linalg.eigvalsh(estimate.covariance).min() > 0
 
 
 def test_between_steps_the_track_keeps_to_a_fast_exact_source():
@@ -186,6 +221,14 @@ def test_ten_minutes_at_rest_move_nothing(profile):
     assert not result.steps
     assert np.abs(result.causal.position).max() < 0.1
     assert np.degrees(np.ptp(result.causal.yaw)) < 1
+
+
+@pytest.mark.parametrize("profile", ["handheld", "wheelchair"])
+@pytest.mark.parametrize("enabled", [True, False])
+def test_standstill_can_be_turned_off(profile, enabled):
+    imus = [Imu(START_TIME + k / 50, (0.0, 0.0, 9.81), (0.0, 0.0, 0.0)) for k in range(100)]
+    result = localize(in_arrival_order(imus), {"profile": profile, "standstill.enabled": enabled})
+    assert ("standstill" in result.localizer.health) == enabled
 
 
 @pytest.mark.parametrize("profile", ["handheld", "wheelchair"])

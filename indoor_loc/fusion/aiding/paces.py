@@ -100,7 +100,7 @@ class Paces(Aiding):
             gate = track.context.parameters["imu.gate"]
             update = track.fuse("steps", *linearize_lead(track, motion, pace), gate, "hint")
             if update.rejection:
-                track.feed_motion(Forget(lead=True))
+                track.feed_motion(Forget())
         if pace.strides:
             self._refused_steps = max(0, self._refused_steps + (1 if update.rejection else -0.5))
             update.count = len(pace.strides)

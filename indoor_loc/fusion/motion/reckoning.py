@@ -38,10 +38,9 @@ def times(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
 
 @dataclass(slots=True)
 class Forget:
-    """Tells the model to give up its heading, or the place of the last step."""
+    """Tells the model to give up the place of the last step, and with `heading` that too."""
 
     heading: bool = False
-    lead: bool = False
 
 
 class Reckoning(Motion):
@@ -168,7 +167,7 @@ class Reckoning(Motion):
         if pace.placed_t is not None:
             self._step(pace, context.parameters["step.sigma"], transition, noise)
         if self.silent_s > GAP_S or self._senses_acceleration:
-            self._forget(Forget(lead=True), transition, noise)
+            self._forget(Forget(), transition, noise)
         self.angular_velocity = (0.0, 0.0, turn / max(self.silent_s, PACE_PERIOD_S))
         self.pace, self.silent_s, self._heading = pace, 0.0, pace.heading
         self.odom_speed = pace.odom_speed * self.scale
