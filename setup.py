@@ -76,6 +76,7 @@ setup(
             "sounddevice",
         ],
         "test": [
+            "filterpy",
             "gpxpy",
             "hypothesis",
             "mcap",

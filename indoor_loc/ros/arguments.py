@@ -5,6 +5,7 @@ does not look for a site beside the parameter file that names it.
 """
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -65,8 +66,8 @@ def _plain(value: Any, folder: Path) -> Any:
     plain = {key: _plain(item, folder) for key, item in value.items() if item is not None}
     site = plain.get("site")
     # Launch hands its arguments over in a temporary file, beside which no site lies.
-    if isinstance(site, str) and site and (folder / site).exists():
-        plain["site"] = str(folder / site)
+    if isinstance(site, str) and site and (found := folder / os.path.expanduser(site)).exists():
+        plain["site"] = str(found)
     return plain
 
 

@@ -12,7 +12,7 @@ from std_srvs.srv import Empty
 from ..baselines import create_localizer
 from ..errors import InputError
 from ..evaluation.grid import Grid
-from ..measurements import SOURCES, Measurement, Pose, Record
+from ..measurements import SOURCES, Measurement, Mounting, Pose, Record
 from ..parameters import DECLARED, Parameters
 from ..recordings.message_types import TRANSFORMS, ros_types
 from ..recordings.messages import Converter
@@ -72,13 +72,15 @@ class FusionNode(BaseNode):
         return self.get_clock().now().nanoseconds * 1e-9
 
     def _on_records(self, records: list[Record]) -> None:
-        measurement = records[-1]
+        *mountings, measurement = records
         assert isinstance(measurement, Measurement)
         received = self._timeline.arrive(measurement.source, measurement.t)
         if received > self._grid.next_row:
             self._publish_until(received)
-        for record in records:
-            self._localizer.add(record, received)
+        for mounting in mountings:
+            assert isinstance(mounting, Mounting)
+            self._localizer.add(mounting)
+        self._localizer.add(measurement, received)
         if measurement.source != "imu":
             self._outputs.note_record(measurement)
 

@@ -146,11 +146,11 @@ def _translate_transforms(filters: list[dict[str, Any]], result: Translation) ->
         result.set("publish_tf", False, "publish_tf")
     elif all(map(_is_global, publishing)):
         result.set("publish_odom_tf", False, "world_frame")
-        result.remarks["publish_odom_tf"] = "Your file left odom→base_link to another node."
+        result.remarks["publish_odom_tf"] = "Your file left odom->base_link to another node."
     elif not any(map(_is_global, publishing)):
         result.leave(
             "world_frame",
-            "we also publish map→odom; if AMCL or SLAM does, turn its transform off and give its "
+            "we also publish map->odom; if AMCL or SLAM does, turn its transform off and give its "
             "pose as pose.topic",
         )
 

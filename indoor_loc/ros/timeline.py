@@ -11,6 +11,7 @@ SAME_CLOCK_S = 5.0
 """Times that differ by more than this are on different clocks."""
 IMU_SILENT_AFTER_S = 0.25
 _MAX_OVERTAKING_S = 0.1
+_IMU_LEAP_S = 0.5
 _MAX_STRIDE_S = 60.0
 _CLOCK_STEP_BACK_S = 0.5
 
@@ -42,9 +43,10 @@ class Timeline:
     def arrive(self, source: str, stamp: float) -> float:
         """Note a message, and give the time at which it counts as received."""
         if source == "imu":
-            if stamp == self._imu_stamp:
+            step, self._imu_stamp = stamp - self._imu_stamp, stamp
+            # A leap that the clock does not bear out counts only once the next sample follows it.
+            if not step or (step > _IMU_LEAP_S and self._imu_leads and not self._is_due(stamp)):
                 return self._arrive_from_afar(source, 0.0)
-            self._imu_stamp = stamp
         if stamp <= 0 or not -SAME_CLOCK_S <= stamp - self.now <= SAME_CLOCK_S:
             return self._arrive_from_afar(source, stamp)
         self._members.add(source)
@@ -78,7 +80,10 @@ class Timeline:
 
     def _may_overtake_imu(self, stamp: float) -> bool:
         """A sensor whose clock runs ahead must not make every IMU sample late."""
-        if not self._imu_leads or stamp < self.now + _MAX_OVERTAKING_S:
+        return not self._imu_leads or self._is_due(stamp)
+
+    def _is_due(self, stamp: float) -> bool:
+        if stamp < self.now + _MAX_OVERTAKING_S:
             return True
         return stamp < self._clock() + self._offset * self.is_off_clock + _MAX_OVERTAKING_S
 

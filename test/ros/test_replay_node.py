@@ -8,7 +8,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import String
-from support.outputs import positions, times
+from support.outputs import Outputs, positions, times
 
 from indoor_loc.evaluation import localize, score
 from indoor_loc.evaluation.track_files import read_track
@@ -84,6 +84,25 @@ def test_a_looped_bag_resets_the_filter_and_keeps_the_datum(graph, tmp_path):
     assert second[-1, 1] > 70
     assert 40.0 <= min(fix.latitude for fix in fixes) + 1e-5 < 40.0003
     assert "time jumped" in fusion.output
+
+
+def test_a_walkers_steps_are_counted_in_the_caption(graph, tmp_path):
+    records = simulate("walker").records
+    start = [arrival for arrival in records if arrival[0] < records[0][0] + 20]
+    write_bag(tmp_path / "bag", start)
+    steps = len(localize(start, {"profile": "handheld"}).steps)
+    outputs = Outputs(graph)
+    for name in ("fusion_node", "pose_publisher"):
+        graph.start(name, {"profile": "handheld", "use_sim_time": True})
+    graph.wait(lambda: outputs.markers and outputs.diagnostics, "the nodes")
+    graph.start("replay_node", {"recording": tmp_path / "bag", "rate": 8})
+
+    def shown():
+        count, _, unit = outputs.marker("caption").text.partition(" ")
+        return int(count) if unit.startswith("steps") else 0
+
+    # The steps of the last seconds are not final yet when the recording ends.
+    graph.wait(lambda: 10 < steps - 8 <= shown() <= steps, f"about {steps} steps")
 
 
 def test_play_writes_the_track_of_the_real_nodes(tmp_path):

@@ -77,6 +77,15 @@ def test_a_sensor_whose_clock_runs_ahead_does_not_move_time(lead_s):
     assert (bench.lag, bench.jumps) == (0, 0)
 
 
+@pytest.mark.parametrize("error_s", [-30.0, -3.0, 3.0, 30.0, 1e6])
+def test_one_wild_imu_stamp_does_not_move_time(error_s):
+    bench = Bench()
+    bench.run(0.1, imu=on_time)
+    bench.run(0.01, imu=lambda clock: clock + error_s)
+    bench.run(0.02, imu=on_time)
+    assert (bench.lag, bench.jumps) == (0, 0)
+
+
 def test_an_old_bag_with_no_clock_is_followed_at_any_rate_and_when_it_loops():
     bench = Bench()
     arrivals = bench.run(2, imu=lambda clock: 1000 + 10 * (clock - TODAY))
