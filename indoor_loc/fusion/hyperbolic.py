@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..rotations import Array
 from .range_differences import RangeDifferences
@@ -107,7 +108,7 @@ def hyperbolic_fix(
     starts = [*closed_form(differences, height), beneath]
     solutions = [gauss_newton(differences, start, beneath, vague) for start in starts]
     lowest = min(solution.cost for solution in solutions)
-    rivals = [solution for solution in solutions if solution.cost < lowest + _EQUALLY_GOOD]
+    rivals = [solution for solution in solutions if solution.cost <= lowest + _EQUALLY_GOOD]
     if height is None:
         rivals = [r for r in rivals if not is_mirrored(differences, r.position)] or rivals
     best = min(rivals, key=lambda solution: solution.cost)
@@ -125,7 +126,7 @@ def _apart(one: Solution, other: Solution) -> bool:
     return bool(gap @ np.linalg.solve(one.covariance[:2, :2], gap) > _EQUALLY_GOOD)
 
 
-def _linked_to_first(signs: Array) -> Array:
+def _linked_to_first(signs: Array) -> NDArray[np.bool_]:
     """Which anchors a chain of differences ties to the first; another unit's are not."""
     neighbours = (np.abs(signs).T @ np.abs(signs)) > 0
     linked = neighbours[0]

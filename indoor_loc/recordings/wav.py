@@ -34,7 +34,7 @@ class _Layout:
             with np.errstate(over="ignore", invalid="ignore"):
                 values = np.frombuffer(raw, f"{self.order}f{self.width}").astype(np.float32)
         elif self.width == 1:
-            values = (np.frombuffer(raw, np.uint8).astype(np.float32) - 128) / 128
+            values = (np.frombuffer(raw, np.uint8) / 128 - 1).astype(np.float32)
         else:
             # Any width becomes four bytes, with the most significant ones on top.
             octets = np.frombuffer(raw, np.uint8).reshape(-1, self.width)

@@ -10,7 +10,7 @@ from ..signals.ultrasound import Receiver
 from ..site import Site
 from ..site.ultrasound import Ultrasound
 from . import gait, sensors
-from .acoustic import Acoustics, Mirror, ceiling_unit, record
+from .acoustic import Acoustics, Mirror, Path, ceiling_unit, record
 from .motion import Motion
 from .scenario import Simulation, in_arrival_order, require_within
 
@@ -80,7 +80,7 @@ def heard_cycles(
         mirrors = (*_ACOUSTICS.mirrors, *(Mirror(axis, at, 0.8) for axis, at in walls))
         sound = record(
             Ultrasound((unit,)),
-            lambda seconds, start=start: body.position(start + seconds),
+            _from(start, body),
             duration_s,
             _RATE_HZ,
             rng,
@@ -90,3 +90,7 @@ def heard_cycles(
         cycles = receiver.feed(sound) + receiver.finish()
         arrivals += [(start + cycle.heard, cycle.tdoa_set(start)) for cycle in cycles]
     return arrivals
+
+
+def _from(start: float, body: Motion) -> Path:
+    return lambda seconds: body.position(start + seconds)

@@ -80,7 +80,7 @@ def metres_outside(position: Array) -> Array:
 
 
 def _wall_loss_db(position: Array) -> Array:
-    return _OUTER_WALL_DB * (metres_outside(position) > 0)
+    return np.where(metres_outside(position) > 0, _OUTER_WALL_DB, 0.0)
 
 
 def _fixes(rng: Generator, body: Motion) -> list[GnssFix]:

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support.ultrasound import HALL, SPOT, UWB_ROOM, circling, distance, readings_at
 
 from indoor_loc.evaluation import localize, score
@@ -139,10 +141,18 @@ def test_it_recovers_when_the_receiver_is_carried_away(jump_m):
     assert result.max < 0.01
 
 
+def test_the_echo_of_a_far_unit_gives_way_to_the_unit_overhead():
+    both = Ultrasound((*HALL.units, ceiling_unit("round the corner", (9.0, 0.0), 6, 5)))
+    echo = cycles(lambda t: (6.5, 1.0, 1.0), both, ids=[6, 7, 8, 9, 10])
+    direct = cycles(standing, both, times=TIMES + 0.02, ids=[1, 2, 3, 4, 5])
+    records = sorted([*echo, *direct], key=lambda arrival: arrival[0])
+    assert track(records, standing, TAG, both)[1].max < 0.02
+
+
 def test_an_overconfident_start_gives_way_within_half_a_second():
     wrong = (-0.05, Pose(-0.05, -3.0, 2.0, sigma=(0.01, 0.01, 0.01)))
-    settings = TAG | {"motion.initial_speed_sigma": 0.1}
-    assert track([wrong, *cycles(standing)], standing, settings)[1].max < 0.02
+    slow = TAG | {"motion.initial_speed_sigma": 0.1}
+    assert track([wrong, *cycles(standing)], standing, slow)[1].max < 0.02
 
 
 def test_beacons_surveyed_a_centimetre_wrong_still_give_a_track():
@@ -192,7 +202,27 @@ def test_a_robot_finds_its_heading_from_a_microphone_on_a_mast():
         mast = np.add(pose.position, rotate(from_yaw(pose.yaw), (0.3, 0.1, 1.0)))
         heard.append((pose.t, TdoaSet(pose.t, readings_at(mast, yard, stddev_m=0.001))))
     records = sorted(ride.records + heard, key=lambda arrival: arrival[0])
-    settings = ride.parameters | {"tdoa.mount_xyz": (0.3, 0.1, 1.0), "tdoa.sway_sigma": 0.01}
-    run = localize(records, settings, Site(ultrasound=yard))
+    given_mast = ride.parameters | {"tdoa.mount_xyz": (0.3, 0.1, 1.0), "tdoa.sway_sigma": 0.01}
+    run = localize(records, given_mast, Site(ultrasound=yard))
     assert score(run.causal, truth[70:]).mean < 0.04
     assert run.causal.yaw[-1] == pytest.approx(truth[-1].yaw, abs=0.05)
+
+
+def any_readings(speed):
+    seconds = st.floats(-1, 1).map(lambda metres: metres / speed) | st.floats()
+    ids, ages = st.integers(1, 7), st.sampled_from([0.0, 0.0, 0.03, -4.0])
+    reading = st.builds(TdoaReading, ids, ids, seconds, st.none() | seconds, ages, ages)
+    return st.lists(reading, max_size=7).map(tuple)
+
+
+@pytest.mark.parametrize("ultrasound", [HALL, UWB_ROOM], ids=["sound", "radio"])
+@settings(derandomize=True, max_examples=40, deadline=None, database=None)
+@given(data=st.data(), height=st.sampled_from([None, 1.0, 3.0]))
+def test_any_readings_leave_a_finite_state_and_a_positive_covariance(ultrasound, data, height):
+    localizer = Localizer("tag", {"height": height}, site=Site(ultrasound=ultrasound))
+    tables = any_readings(ultrasound.speed) | st.just(readings_at(SPOT, ultrasound))
+    for number, readings in enumerate(data.draw(st.lists(tables, max_size=6))):
+        localizer.add(TdoaSet(0.065 * number, readings))
+        if estimate := localizer.estimate():
+            assert np.isfinite(estimate.position).all()
+            assert np.linalg.eigvalsh(estimate.covariance).min() > 0

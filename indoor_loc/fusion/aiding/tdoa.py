@@ -14,6 +14,7 @@ from .tdoa_model import Listener, chi_squared_limit, horizontal_sigma
 
 RADIO_SPEED_M_S = 1e5
 RADIO_SIGMA_M = 0.15
+MAX_DIFFERENCE_M = 1e5
 MAX_FIX_SIGMA_M = 2.0
 """A vaguer fix is too bent to be described by an ellipse."""
 SHARP_M = 0.05
@@ -23,6 +24,7 @@ MAX_JUMPS = 8
 """So many in quick succession show that the heading or the speed is wrong too."""
 ARRIVAL_GAP_S = 1.0
 PATIENCE_S = 2.0
+NEARER_RATIO = 1.5
 FRESH_HEIGHT_SIGMA_M = 1.0
 MAX_ANCHOR_SCALE = 30.0
 SUSPECT_AFTER = 30
@@ -42,11 +44,12 @@ class TimeDifferences(PositionAiding):
         self._anchor_scale = 1.0
         self._has_height = False
         self._jumps = 0.0
+        self._objection_sigma = inf
         self._suspect = (-1, 0)
         """The beacon that was last left out, and how often in a row."""
 
     def apply(self, track: Track, table: TdoaSet) -> None:
-        readings = _of_known_beacons(track, table)
+        readings = _usable(track, table)
         if not readings:
             return
         listener = Listener(track)
@@ -78,16 +81,24 @@ class TimeDifferences(PositionAiding):
         update = track.fuse("tdoa", *listener.linearized(differences, point), gate, "position")
         if update.rejection:
             return update
-        if track.t - self._used_t > ARRIVAL_GAP_S:
-            self._used = 0
-        self.note_used(track)
-        if fix and horizontal_sigma(fix) < MAX_FIX_SIGMA_M:
+        sigma = horizontal_sigma(fix) if fix else inf
+        self._confirm(track, sigma)
+        if fix and sigma < MAX_FIX_SIGMA_M:
             update.position = tuple(fix.position.tolist())
         if fix and listener.spare(differences):
             self._learn(fix.cost / listener.spare(differences))
         if isinstance(track.motion, Manoeuvring) and track.position_variance < SHARP_M**2:
             track.motion.sharpen()
         return update
+
+    def _confirm(self, track: Track, sigma: float) -> None:
+        """A used set backs the track, unless a nearer unit objects: this one may be an echo."""
+        is_disputed = self._streak and track.t - self._last[0] < ARRIVAL_GAP_S
+        if is_disputed and sigma > NEARER_RATIO * self._objection_sigma:
+            return
+        if track.t - self._used_t > ARRIVAL_GAP_S:
+            self._used = 0
+        self.note_used(track)
 
     def _resolve(
         self, track: Track, whole: RangeDifferences, failed: Update | None
@@ -149,7 +160,7 @@ class TimeDifferences(PositionAiding):
         elif failed and self._is_overruled(track, "tdoa", offset[:2], sigma):
             self._recover(track, "tdoa", offset[:2], sigma)
         elif failed:
-            failed.position = tuple(fix.position.tolist())
+            failed.position, self._objection_sigma = tuple(fix.position.tolist()), sigma
             return None
         if listener.height is None:
             track.loosen({2: FRESH_HEIGHT_SIGMA_M}, (0.0, 0.0, offset.item(2)))
@@ -170,21 +181,22 @@ class TimeDifferences(PositionAiding):
         self._anchor_scale = min(max(scale, 1.0), MAX_ANCHOR_SCALE)
 
 
-def _of_known_beacons(track: Track, table: TdoaSet) -> list[TdoaReading]:
+def _usable(track: Track, table: TdoaSet) -> list[TdoaReading]:
     """The usable readings. The others are counted; a reference's own row of zero is not one."""
     ultrasound = track.context.site.ultrasound
     beacons = ultrasound.beacons if ultrasound else {}
     readings = [reading for reading in table.readings if reading.id != reading.ref_id]
     known = [r for r in readings if r.id in beacons and r.ref_id in beacons]
+    usable = [r for r in known if ultrasound and abs(r.tdoa) * ultrasound.speed < MAX_DIFFERENCE_M]
     if strangers := {n for r in readings for n in (r.id, r.ref_id)} - beacons.keys():
         track.warn(
             "tdoa beacon",
             f"tdoa names beacon {min(strangers)}, which the site lacks, so it is not used. Give a "
             "site file with every beacon under `ultrasound`.",
         )
-    if not known:
-        track.report(Update(track.t, "tdoa", "unknown beacon" if strangers else "empty"))
-    elif strangers:
-        count = len(readings) - len(known)
-        track.report(Update(track.t, "tdoa", "single readings: unknown beacon", count))
-    return known
+    reason = "unknown beacon" if strangers else "impossible" if readings else "empty"
+    if not usable:
+        track.report(Update(track.t, "tdoa", reason))
+    elif dropped := len(readings) - len(usable):
+        track.report(Update(track.t, "tdoa", f"single readings: {reason}", dropped))
+    return usable

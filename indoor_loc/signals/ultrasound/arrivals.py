@@ -104,7 +104,7 @@ class UnitTimer:
     def magnitudes(self, samples: Complex) -> tuple[Array, Array]:
         """When each lag's first code would be half heard, and each code's correlation there."""
         power = self._correlator.power(self._spectra(samples)).max(axis=1)
-        return self._middle_s(np.arange(self._correlator.lags)), np.sqrt(power).astype(float)
+        return self._middle_s(np.arange(float(power.shape[1]))), np.sqrt(power).astype(float)
 
     def _spectra(self, samples: Complex) -> Complex:
         length = self._correlator.length
