@@ -1,13 +1,10 @@
 """Every published method beside the default estimator, on each recording that it applies to."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from indoor_loc.calibration import pathloss
-from indoor_loc.calibration.findings import Evidence
 from indoor_loc.evaluation import Errors, errors, localize
 from indoor_loc.measurements import Reference
 from indoor_loc.parameters import Parameters
@@ -120,11 +117,6 @@ def _malls() -> Iterator[Row]:
         site, walks = load_site(folder), sorted((folder / "survey").iterdir())
         trials = trials_in(folder / "test", {"profile": "handheld"}, _surveyed(folder, walks))
         yield compared(f"Mall `{floor}`", trials, ("fingerprint", "wifi_ekf", "pdr"), "mean")
-        placed = pathloss.calibrate(Evidence(list(map(open_recording, walks)), site=site)).site
-        assert placed is not None
-        trials = [trial._replace(site=replace(placed, ble=())) for trial in trials]
-        case = f"Mall `{floor}`, access points placed by `calibrate pathloss`, no radio map"
-        yield compared(case, trials, (*BY_POSITIONS, "wifi_ekf"), "mean")
 
 
 def _simulated() -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """Hard and soft iron, from a magnetometer that is turned about in a steady field."""
 
-from math import sin
+from math import pi, sin
 
 import numpy as np
 
@@ -17,8 +17,10 @@ _MAX_SCATTER = 0.15
 """Both as shares of the radius."""
 _MAX_MATRIX_SIGMA = 0.02
 _MAX_STRETCH = 2.0
-_LEAST_COVERAGE = 0.15
+_LEAST_COVERAGE, _LEAST_COVERAGE_FOR_SHAPE = 0.15, 0.22
 """The directions' spread along their thinnest axis; that of a whole sphere is 0.58."""
+_MAX_GAP_RAD, _MAX_GAP_FOR_SHAPE_RAD = 2 * pi / 3, pi / 4
+_UNKNOWN_SIGMA_T = 50e-6
 _LEVEL_COSINE = 0.9
 _MODEL_SIGMA_T = 2e-6
 """How far steel and rock usually take the field from the World Magnetic Model."""
@@ -61,21 +63,31 @@ def _best_fit(points: Array) -> tuple[Ellipsoid, bool] | None:
         return None
     for is_round in (False, True):
         fit = fit_ellipsoid(points, is_round)
-        if _is_sound(fit, points) and (is_round or fit.matrix_sigma < _MAX_MATRIX_SIGMA):
+        has_shape = is_round or fit.matrix_sigma < _MAX_MATRIX_SIGMA
+        if has_shape and _is_sound(fit) and _is_covered(fit, points, is_round):
             return fit, is_round
     return None
 
 
-def _is_sound(fit: Ellipsoid, points: Array) -> bool:
+def _is_sound(fit: Ellipsoid) -> bool:
     stretches = np.linalg.eigvalsh(fit.matrix)
-    directions = (points - fit.centre) @ fit.matrix / fit.radius
     return bool(
         _RADIUS_RANGE_T[0] < fit.radius < _RADIUS_RANGE_T[1]
         and fit.centre_sigma.max() < _MAX_CENTRE_SIGMA * fit.radius
         and fit.scatter < _MAX_SCATTER * fit.radius
         and 0 < stretches[-1] < _MAX_STRETCH * stretches[0]
-        and np.linalg.eigvalsh(np.cov(directions.T))[0] > _LEAST_COVERAGE**2
     )
+
+
+def _is_covered(fit: Ellipsoid, points: Array, is_round: bool) -> bool:
+    """A disturbed field along part of a circle fits some other ellipse deceptively well."""
+    directions = (points - fit.centre) @ fit.matrix / fit.radius
+    if len(fit.centre) == 3:
+        least = _LEAST_COVERAGE if is_round else _LEAST_COVERAGE_FOR_SHAPE
+        return bool(np.linalg.eigvalsh(np.cov(directions.T))[0] > least**2)
+    angles = np.sort(np.arctan2(*directions.T))
+    gap = np.diff(angles, append=angles[0] + 2 * pi).max()
+    return bool(gap < (_MAX_GAP_RAD if is_round else _MAX_GAP_FOR_SHAPE_RAD))
 
 
 def _add_soft_iron(fit: Ellipsoid, matrix: Array | None, result: Calibration) -> None:
@@ -103,4 +115,4 @@ def _along_axis(samples: Samples, fields: Array, axis: Array, t: float) -> tuple
         remark = "it turned about the vertical only, so that part is from the World Magnetic Model"
         return float(np.mean(fields @ axis) - expected), _MODEL_SIGMA_T, remark
     remark = "it turned about one axis only, so the part along that axis is unknown and left at 0"
-    return 0.0, 0.0, remark
+    return 0.0, _UNKNOWN_SIGMA_T, remark

@@ -57,7 +57,7 @@ def test_with_a_place_on_the_earth_the_field_model_gives_the_vertical_part():
     assert result.values["mag.hard_iron"] == pytest.approx(HARD_T, abs=1e-6)
 
 
-@pytest.mark.parametrize("turn_rad", [0.0, 0.3, 1.0])
+@pytest.mark.parametrize("turn_rad", [0.0, 0.3, 1.0, 3.0])
 def test_too_little_turning_determines_nothing(turn_rad):
     result = calibrated(about_z(np.linspace(0, turn_rad, 600)))
     assert result.values == {}
