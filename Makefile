@@ -6,13 +6,17 @@ BIN := $(VENV)/bin
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint benchmark docs setup
+.PHONY: demo test pytest lint benchmark docs setup
 
 demo:
 	@bash .ci/setup $(VENV) $(if $(findstring --live,$(ARGS)),all,core)
 	$(BIN)/indoor_loc demo $(ARGS)
 
-test: lint
+# A complaint of a linter must not hide the tests' results.
+test:
+	@$(MAKE) --no-print-directory --keep-going lint pytest
+
+pytest: setup
 	$(BIN)/python -m pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: setup
