@@ -18,7 +18,7 @@ class Resampler:
         self._first_t = 0.0
         self._ticks = 0
         self._filled_s = 0.0
-        self._sums = (0.0,) * 6
+        self._sums: tuple[float, ...] = (0.0,) * 6
         self._acceleration: Vector | None = None
         self._rate: Vector | None = None
         self._rate_t = -inf
