@@ -31,7 +31,7 @@ def mall() -> Iterator[Row]:
     """Each test trace alone, from an unknown start, against a map of the survey traces."""
     for floor, targets in (("site1_F1", (3.3, 2.6)), ("site2_F6", (5.5, 4.5))):
         folder = data_folder() / "mall" / floor
-        site, runs = _surveyed(folder, sorted((folder / "survey").iterdir())), _runs(folder)
+        site, runs = surveyed_site(folder, sorted((folder / "survey").iterdir())), _runs(folder)
         yield from _rows(f"Mall `{floor}`", runs, "handheld", site, targets)
 
 
@@ -39,7 +39,7 @@ def office() -> Iterator[Row]:
     """Five tracks of a BLE tag, with a survey and without."""
     folder = data_folder() / "office"
     given, runs = load_site(folder), _runs(folder)
-    site = _surveyed(folder, [folder / "survey"])
+    site = surveyed_site(folder, [folder / "survey"])
     yield from _rows("Office, surveyed", runs, "tag", site, (1.3, 0.85))
     yield from _rows("Office, beacon positions only", runs, "tag", given, (2.3, 1.8))
 
@@ -70,7 +70,7 @@ def map_size() -> Iterator[Row]:
     )
 
 
-def _surveyed(folder: Path, inputs: list[Path]) -> Site:
+def surveyed_site(folder: Path, inputs: list[Path]) -> Site:
     collector = Collector(Parameters())
     for path in inputs:
         collector.add(record for _, record in open_recording(path))

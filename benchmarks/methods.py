@@ -14,7 +14,7 @@ from indoor_loc.site import Site, load_site
 
 from . import vehicle
 from .data import data_folder
-from .indoor import _surveyed
+from .indoor import surveyed_site
 from .table import Row
 from .vehicle import Records
 
@@ -106,7 +106,7 @@ def _office() -> Iterator[Row]:
     site = load_site(folder)
     trials = trials_in(folder / "test", {"profile": "tag"}, site)
     yield compared("Office, beacon positions only", trials, BY_POSITIONS, "mean")
-    surveyed = _surveyed(folder, [folder / "survey"])
+    surveyed = surveyed_site(folder, [folder / "survey"])
     trials = [trial._replace(site=surveyed) for trial in trials]
     yield compared("Office, surveyed", trials, ["fingerprint"], "mean")
 
@@ -115,7 +115,7 @@ def _malls() -> Iterator[Row]:
     for floor in ("site1_F1", "site2_F6"):
         folder = data_folder() / "mall" / floor
         site, walks = load_site(folder), sorted((folder / "survey").iterdir())
-        trials = trials_in(folder / "test", {"profile": "handheld"}, _surveyed(folder, walks))
+        trials = trials_in(folder / "test", {"profile": "handheld"}, surveyed_site(folder, walks))
         yield compared(f"Mall `{floor}`", trials, ("fingerprint", "wifi_ekf", "pdr"), "mean")
 
 

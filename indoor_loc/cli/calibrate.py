@@ -13,7 +13,7 @@ from ..parameters.loading import write_parameter_file
 from ..recordings import open_recording, read_reference
 from ..site import save_site
 from .options import add_parameter_options, parameters_from, site_from, warn
-from .survey import _recordings
+from .survey import recordings_in
 
 KINDS = {
     "imu": "at rest: biases, noise, Allan deviation, and the spread of GNSS and compass",
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Calibrate, write the files and print the findings."""
     kind, parameters = arguments.kind, parameters_from(arguments)
-    inputs = list(_recordings(arguments.inputs))
+    inputs = list(recordings_in(arguments.inputs))
     is_of_walks = kind in _OF_WALKS
     if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):
         raise InputError("--distance is for stride only, and --reference for stride and pathloss")

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out.is_file():
         raise InputError(f"{arguments.out}: is a file; --out names a folder")
     parameters = parameters_from(arguments)
-    site, paths = site_from(parameters), list(_recordings(arguments.inputs))
+    site, paths = site_from(parameters), list(recordings_in(arguments.inputs))
     collector = Collector(
         parameters, Datum(*parameters["datum"]) if parameters["datum"] else site.datum
     )
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nWrote {written} and {written.with_name('survey.png')}")
 
 
-def _recordings(inputs: list[Path]) -> Iterator[Path]:
+def recordings_in(inputs: list[Path]) -> Iterator[Path]:
     """A folder that is not a bag stands for what it holds."""
     for path in dict.fromkeys(inputs):
         if not path.is_dir() or any(any(path.glob(mark)) for mark in _LOG_FOLDER_MARKS):

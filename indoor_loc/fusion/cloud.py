@@ -94,7 +94,7 @@ class Draw:
         return float(top + np.log(evidence))
 
 
-def systematic_choice(weights: Array, count: int, random: np.random.Generator) -> Array:
+def systematic_choice(weights: Array, count: int, random: np.random.Generator) -> np.ndarray:
     """`count` indices in proportion to weights that sum to one, with the least scatter."""
     marks = (np.arange(count) + random.random()) / count
     return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)

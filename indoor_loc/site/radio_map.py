@@ -163,7 +163,7 @@ def snapped(points: Array, spacing: float) -> tuple[Array, Indices]:
     _, first, node = np.unique(
         (steps[:, 0] << 32) + steps[:, 1], return_index=True, return_inverse=True
     )
-    return steps[first] * spacing, node
+    return steps[first].astype(float) * spacing, node
 
 
 def _blocks(points: Array, size: float) -> list[slice | Indices]:

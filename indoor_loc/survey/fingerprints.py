@@ -21,7 +21,7 @@ MAX_CELLS_PER_TRANSMITTER = 500
 class Transmitters(NamedTuple):
     """The addresses worth mapping, and the transmitter that sends each."""
 
-    macs: Array
+    macs: np.ndarray
     of_mac: Indices
 
     def of(self, readings: Readings) -> Indices:
@@ -34,13 +34,13 @@ class Cells(NamedTuple):
     """Scans pooled by place. An entry is a transmitter in a cell; they are sorted that way."""
 
     position: Array
-    scans: Array
+    scans: np.ndarray
     entry_transmitter: Indices
     entry_cell: Indices
-    entry_scans: Array
+    entry_scans: np.ndarray
     entry_dbm: Array
     entry_position: Array
-    entry_yaw: Array
+    entry_yaw: np.ndarray
     """The mean of the unit vectors along which the surveyor faced, as a complex number."""
 
 

@@ -107,7 +107,7 @@ def _fit_trend(
     return np.array((*places[best], power[best], exponent[best]))
 
 
-def _silent(points: Array, is_heard: Array) -> Array:
+def _silent(points: Array, is_heard: np.ndarray) -> Array:
     """The points that did not hear a transmitter, where few but not none of those nearby did."""
     unheard, everywhere = (
         points[~is_heard][:: len(points) // 300 + 1],

@@ -41,7 +41,7 @@ class Readings:
     visit: Indices
     """Numbers the stretches of walk and the points stood at. Validation holds out whole visits."""
 
-    def __getitem__(self, chosen: Array) -> "Readings":
+    def __getitem__(self, chosen: NDArray[np.bool_]) -> "Readings":
         return Readings(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
 
@@ -117,7 +117,7 @@ class Collector:
 
     def _fresh_rows(self, scans: list[RssiScan], source: str) -> list[tuple[float, ...]]:
         """Rows of the window's start, the time of hearing, the address, dBm and Hz."""
-        history, rows, window_t = RssiHistory(), [], -np.inf
+        history, rows, window_t = RssiHistory(), list[tuple[float, ...]](), -np.inf
         (low, high), delay_s = RSSI_RANGE_DBM, self.settings[f"{source}.delay"]
         for scan in scans:
             fresh, history = history.sifted(scan, self.settings[f"{source}.max_age"])

@@ -51,4 +51,4 @@ def free_points(plan: FloorPlan) -> Array:
     """An even sample of the free space."""
     stride = int((plan.occupancy.size / _SAMPLED_CELLS) ** 0.5) + 1
     rows, columns = np.nonzero(plan.occupancy[::stride, ::stride] == 0)
-    return plan.to_map(np.column_stack((columns, rows)) * stride + 0.5)
+    return plan.to_map(np.column_stack((columns, rows)).astype(float) * stride + 0.5)

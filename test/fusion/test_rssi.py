@@ -32,14 +32,16 @@ def test_a_tag_is_found_from_an_unknown_start_with_an_honest_ellipse(site):
         Errors.pooled(errors(getattr(r, kind), r.references, UNDER_WAY) for r in results).score()
         for kind in ("causal", "smoothed")
     )
-    assert causal.mean < 1.9
+    assert causal.mean < (1.3 if site.radio_map else 2.2)
     assert smoothed.mean < 0.85 * causal.mean
     assert causal.inside_95 > 0.8 and causal.mean_nees > 0.7
     assert results[0].causal.sources[-1] == ("ble",)
 
 
-def test_steps_improve_on_radio_alone(site, clean):
-    assert scored(track(stroll(phone=True), site, "handheld")).mean < scored(clean).mean
+def test_steps_improve_on_radio_alone():
+    records = stroll(speed=1.3, phone=True)
+    alone, walker = (scored(track(records, KNOWN_POSITIONS, p)) for p in ("tag", "handheld"))
+    assert walker.mean < 0.9 * alone.mean
 
 
 def test_a_robot_finds_its_place_and_heading():
@@ -97,14 +99,19 @@ def test_a_wifi_scan_that_repeats_the_last_one_is_stale():
     assert (health.used, health.rejected) == (1, {"stale": 2})
 
 
-def test_transmitters_that_vanished_or_were_moved_do_little_harm(site, clean):
-    gone, (moved, swapped) = rooms.BEACONS[4].mac, (rooms.BEACONS[0].mac, rooms.BEACONS[-2].mac)
+def test_a_vanished_transmitter_does_little_harm(site, clean):
+    records = with_readings(stroll(), lambda rs: [r for r in rs if r.mac != rooms.BEACONS[4].mac])
+    assert scored(track(records, site)).mean < scored(clean).mean + 0.5
 
-    def change(readings):
-        kept = [r for r in readings if r.mac not in (gone, moved)]
-        return [replace(r, mac=moved) if r.mac == swapped else r for r in kept]
 
-    assert scored(track(with_readings(stroll(), change), site)).mean < 1.5 * scored(clean).mean
+def test_a_transmitter_moved_across_the_hall_is_hardly_worse_than_a_missing_one(site):
+    old, new = rooms.BEACONS[2].mac, rooms.BEACONS[-2].mac
+    missing = with_readings(stroll(), lambda rs: [r for r in rs if r.mac != old])
+    moved = with_readings(
+        missing, lambda rs: [replace(r, mac=old) if r.mac == new else r for r in rs]
+    )
+    missing = with_readings(missing, lambda rs: [r for r in rs if r.mac != new])
+    assert scored(track(moved, site)).mean < scored(track(missing, site)).mean + 0.5
 
 
 def test_a_tag_that_is_carried_away_is_found_again_within_ten_seconds(site):

@@ -10,16 +10,18 @@ from ...estimates import Update
 from ...measurements import RssiReading, RssiScan
 from ...rotations import ZERO, Array, yaw_of
 from ...signals.rssi import RssiHistory
-from ..cloud import Draw, systematic_choice
+from ..cloud import Draw
 from ..context import Context
 from ..kalman import Nuisance
 from ..motion.constant_velocity import ConstantVelocity
 from ..radio.coverage import WINDOW_S, Coverage, Hearing, merged
 from ..radio.fading import Fading, aged, weigh
-from ..radio.search import NODES_PER_REACH, log_likelihood, search, tempering
+from ..radio.search import NODES_PER_REACH, is_faint, log_likelihood, search, tempering
+from ..records import MapFix
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
+from .placing import let_go, scatter
 from .registration import lasting_error_m, mapped_point
 
 BATCH_S = 0.4
@@ -34,12 +36,11 @@ RADIOS = ("ble", "wifi")
 CREEP_M_S = 0.03
 """Even at rest the surroundings change, as if one moved this fast."""
 MAX_FIRST_POWER = 0.5
-LOST_SIGMA_M = 300.0
 VAGUE_REACHES = 0.6
 """A track this vague has too few particles where it matters, so they are drawn from the scan."""
-OFF_PLAN_NATS = 3.0
-INDOOR_SPEED_SIGMA_M_S = 0.5
 USUAL_GAP_NATS, MAX_GAP_NATS, LOST_NATS = 3.0, 9.0, 8.0
+GNSS_MEMORY_S, STREET_FIXES = 10.0, 8
+OUTSIDE = "outside the covered area"
 CLEAR_YAW_SIGMA_RAD = 0.6
 
 
@@ -51,7 +52,7 @@ class SignalStrengths(Aiding):
     """
 
     def __init__(self, source: str, context: Context) -> None:
-        self.sources = (source,)  # type: ignore[misc]
+        self.sources = (source, "gnss")  # type: ignore[misc]
         self._source, self._coverage = source, Coverage(context.site, source, context.parameters)
         own_m = self._coverage.calibration.bias_m if self._coverage.index else 0.0
         self._bias_m = min(own_m, lasting_error_m(context.site) or inf)
@@ -65,11 +66,22 @@ class SignalStrengths(Aiding):
         self._waiting_scans = 0
         self._recent: tuple[tuple[float, Hearing], ...] = ()
         """The hearings of the last window, with their times."""
+        self._fixes: tuple[tuple[float, bool], ...] = ()
+        """The times of the last GNSS fixes, and whether each lay clearly outside."""
         self._fading = Fading()
         self._weighed_t = self._searched_t = -inf
         self._metres = self._lost_nats = 0.0
 
-    def apply(self, track: Track, scan: RssiScan) -> None:
+    def apply(self, track: Track, record: RssiScan | MapFix) -> None:
+        if isinstance(record, RssiScan):
+            self._queue(track, record)
+        elif self._coverage.index:
+            is_far = self._coverage.is_far_from(
+                record.position[:2], sqrt(record.covariance.trace())
+            )
+            self._fixes = (*self._fixes[1 - STREET_FIXES :], (track.t, is_far))
+
+    def _queue(self, track: Track, scan: RssiScan) -> None:
         source, index = self._source, self._coverage.index
         max_age_s = track.context.parameters[f"{source}.max_age"]
         fresh, self._history = self._history.sifted(scan, max_age_s)
@@ -119,8 +131,7 @@ class SignalStrengths(Aiding):
             *[e for e in self._recent if track.t - e[0] < 0.9 * WINDOW_S],
             (track.t, hearing),
         )
-        heard = np.unique(np.concatenate([each.transmitters for _, each in self._recent]))
-        power = tempering(self._coverage.calibration.sharpness, len(heard))
+        power = tempering(self._coverage.calibration.sharpness, len(self._window().dbm))
         if self._is_second(track):
             power *= self._second_weight
         update = self._use(track, hearing, age_s, power)
@@ -129,6 +140,8 @@ class SignalStrengths(Aiding):
 
     def _use(self, track: Track, hearing: Hearing, age_s: float, power: float) -> Update:
         calibration = self._coverage.calibration
+        if self._is_in_the_street(track):
+            return Update(track.t, self._source, OUTSIDE)
         spread = track.position_variance if track.anchored else inf
         self._age_bias(track)
         if not track.anchored or self._is_lost(track, power):
@@ -143,6 +156,17 @@ class SignalStrengths(Aiding):
             if isinstance(track.motion, ConstantVelocity) and _only_radio_holds(track):
                 track.motion.roam()
         return update
+
+    def _is_in_the_street(self, track: Track) -> bool:
+        """GNSS alone could be wrong, and so could the level of another phone; but hardly both."""
+        votes = [is_far for t, is_far in self._fixes if track.t - t < GNSS_MEMORY_S]
+        is_outside = sum(votes) > 0.7 * len(votes) or (
+            _had_gnss(track) and self._coverage.is_far_from(track.motion.position[:2], 0.0)
+        )
+        return is_outside and is_faint(self._coverage, self._window(), self._sigma_db(track))
+
+    def _window(self) -> Hearing:
+        return merged([each for _, each in self._recent])
 
     def _sigma_db(self, track: Track) -> float:
         settings, name = track.context.parameters, f"{self._source}.sigma"
@@ -173,7 +197,7 @@ class SignalStrengths(Aiding):
         remoteness = coverage.remoteness(points)
         trust = min(2 - float(np.quantile(remoteness, 0.3)), 1.0)
         if trust <= 0:
-            return Update(track.t, source, "outside the covered area")
+            return Update(track.t, source, OUTSIDE)
         if source not in draw.luggage:
             self._fading = Fading()
             draw.luggage[source] = np.zeros((len(points), len(self._fading.keys)), np.float32)
@@ -183,7 +207,7 @@ class SignalStrengths(Aiding):
         result = weigh(coverage, hearing, forecast, self._sigma_db(track), known, gate)
         self._fading, draw.luggage[source] = result.fading, result.values
         fit = power * result.log_likelihood
-        if _only_radio_holds(track):
+        if _only_radio_holds(track) and not _had_gnss(track):
             fit += coverage.log_prior(remoteness) * min(self._metres / coverage.prior_length_m, 1.0)
         track.log_weight += draw.commit(trust * fit)
         self._count(track, "outlier", int((result.sigmas_off > gate).sum()))
@@ -197,7 +221,7 @@ class SignalStrengths(Aiding):
         if self._is_second(track):
             return False
         self._searched_t, coverage = track.t, self._coverage
-        hearing = merged([each for _, each in self._recent])
+        hearing = self._window()
         power = min(power, len(self._recent) ** 0.5)
         sigma_m = hypot(sqrt(track.position_variance / 2), self._bias_m)
         nearby = np.add(track.motion.point(ZERO)[0][:2], sigma_m * _STAR)
@@ -219,53 +243,33 @@ class SignalStrengths(Aiding):
         self, track: Track, hearing: Hearing, age_s: float, power: float, is_lost: bool
     ) -> Update:
         """Draw a new cloud from the hearing itself."""
-        coverage, plan = self._coverage, track.context.site.floor_plan
+        coverage = self._coverage
         nodes, fit, log_prior = search(coverage, hearing, self._sigma_db(track), power)
         log_weights = power * fit + log_prior
         if is_lost:
-            _let_go(track, nodes[log_weights.argmax()])
+            let_go(track, nodes[log_weights.argmax()])
         centre, jacobian = self._listener(track, age_s)
         inverse = np.linalg.inv(jacobian @ track.kalman.covariance @ jacobian.T)
         squared_sigmas = np.einsum("ni,ij,nj->n", nodes - centre, inverse, nodes - centre)
         if squared_sigmas.min() > track.context.parameters[f"{self._source}.gate"] ** 2:
-            return Update(track.t, self._source, "outside the covered area")
+            return Update(track.t, self._source, OUTSIDE)
         log_weights -= squared_sigmas / 2
-        weights = np.exp(log_weights - log_weights.max())
-        draw = Draw(track, afresh=True)
-        count = len(draw.weights)
-        points = nodes[systematic_choice(weights / weights.sum(), count, draw.random)]
         spacing_m = coverage.calibration.reach_m / NODES_PER_REACH
-        draw.place(jacobian, points - centre + spacing_m * (draw.random.random((count, 2)) - 0.5))
-        cost = np.zeros(count)
-        if plan:
-            point, jacobian = mapped_point(track, ZERO)
-            places = point + draw.sample(jacobian)
-            weight = track.context.parameters["floor_plan.weight"]
-            cost = OFF_PLAN_NATS * weight * ~plan.is_free(places)
-        draw.commit(-cost)
+        scatter(track, jacobian, nodes - centre, log_weights, spacing_m)
         return Update(track.t, self._source, position=track.motion.point(ZERO)[0])
 
 
 _STAR = np.array([(x, y) for x in (-1.5, 0, 1.5) for y in (-1.5, 0, 1.5)])
 
 
-def _let_go(track: Track, point: Array) -> None:
-    """Forget the position, and with no IMU take the speed to be one that is usual indoors."""
-    x, y, _ = track.motion.point(ZERO)[0]
-    shift = (float(point[0]) - x, float(point[1]) - y, 0.0)
-    track.loosen({0: LOST_SIGMA_M, 1: LOST_SIGMA_M}, shift)
-    if not track.anchored and isinstance(track.motion, ConstantVelocity):
-        velocity, jacobian = track.motion.point_velocity(ZERO)
-        noise = np.eye(3) * INDOOR_SPEED_SIGMA_M_S**2
-        track.fuse("indoors", np.negative(velocity), track.widen(jacobian), noise, inf, "hint")
-        track.velocity_known = True
-    track.anchored = True
-
-
 def _walkers_yaw(track: Track) -> float | None:
     is_walking = track.context.parameters["profile"] == "handheld" and track.oriented
     is_clear = is_walking and track.heading != "unknown" and track.yaw_sigma < CLEAR_YAW_SIGMA_RAD
     return yaw_of(track.motion.orientation) if is_clear else None
+
+
+def _had_gnss(track: Track) -> bool:
+    return track.t - track.holds.last_used(("gnss",)) < GNSS_MEMORY_S
 
 
 def _only_radio_holds(track: Track) -> bool:

@@ -24,13 +24,14 @@ DETECTION_WEIGHT = 0.5
 """Which transmitters are heard says partly the same as their levels."""
 SEARCHED_TRANSMITTERS = 4
 MAX_SEEDS = 400
+FRINGE_M = 4.0
 PIVOT_M = 5.0
 """At this distance, an error in the exponent leaves the level as it is."""
 REMOTENESS_NATS = 2.0
 PRIOR_REACHES, RING_REACHES = 0.2, 0.6
 RING_SIGMA, RING_SIGMA_WITH_PLAN = 0.15, 0.35
 _DIRECTIONS = np.array([f(np.arange(24) * np.pi / 12) for f in (np.cos, np.sin)])
-UNSURVEYED = Calibration(sharpness=8.0, bias_m=0.5)
+UNSURVEYED = Calibration(sharpness=15.0, bias_m=0.5)
 
 
 class Hearing(NamedTuple):
@@ -59,7 +60,7 @@ def merged(hearings: Sequence[Hearing]) -> Hearing:
 class Forecast(NamedTuple):
     """By point and heard transmitter."""
 
-    level_dbm: Array
+    level_dbm: np.ndarray
     spreading_db: Array
     """The level's slope with the exponent, for the transmitters that the map lacks."""
     log_detection: Array
@@ -137,6 +138,11 @@ class Coverage:
             beyond = (points @ _DIRECTIONS - self._outline).max(axis=1)
             distance = np.minimum(distance, np.maximum(beyond, 0.0))
         return distance * (3 / self.calibration.reach_m)
+
+    def is_far_from(self, point: ArrayLike, doubt_m: float) -> bool:
+        """Whether a point is outside the covered area, even if it is wrong by that much."""
+        distance_m = self.remoteness(np.array([point]))[0] * self.calibration.reach_m / 3
+        return bool(distance_m > FRINGE_M + doubt_m)
 
     @property
     def prior_length_m(self) -> float:

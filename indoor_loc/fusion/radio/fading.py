@@ -7,9 +7,9 @@ and one covariance serves all. A level that is wrong in the same way ten times c
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...rotations import Array
+from ...site.radio_map import Indices
 from .coverage import Coverage, Forecast, Hearing
 
 OFFSET, LEVEL, EXPONENT = range(3)
@@ -27,13 +27,13 @@ STRENGTH_DB = 20.0
 """A reading this much above the usual counts double, since fading only ever takes away."""
 MISFIT_RATE = 0.15
 TOLERATED_MISFIT = 3.0
-ROBUST_SIGMAS = 2.5
+ROBUST_SIGMAS, MAX_SIGMAS = 2.5, 3.0
 
 
 class Fading(NamedTuple):
     """The states of one source: the common ones, then shadows and powers, oldest first."""
 
-    keys: NDArray[np.intp] = np.arange(-3, 0)
+    keys: Indices = np.arange(-3, 0)
     """Twice the transmitter's number for its shadow, and one more for its power."""
     covariance: Array = np.diag(np.square(COMMON_SIGMAS))
     prior_variance: Array = np.square(COMMON_SIGMAS)
@@ -92,11 +92,17 @@ def weigh(
     if weights is not None:
         jacobian[split:, EXPONENT] = weights @ forecast.spreading_db
         mean = weights @ residual
+        # A transmitter's own states would soon hide that it has been moved.
+        own = mean + weights @ values[:, shadows]
+        own[split:] += weights @ values[:, powers]
         doubt = weights @ np.square(residual - mean) + sigma_db**2
-        sigmas_off = np.abs(mean - np.median(mean) * (heard > 2)) / np.sqrt(doubt)
+        sigmas_off = np.abs(own - np.median(own) * (heard > 2)) / np.sqrt(doubt)
         fading, distrust = _distrust(fading, shadows, sigmas_off)
         noise *= np.where(sigmas_off > gate, 1e6, distrust)
 
+    # No single reading may condemn a particle, for its transmitter may have been moved.
+    common, most = residual.mean(axis=1, keepdims=True), np.float32(MAX_SIGMAS * sigma_db)
+    residual = common + np.clip(residual - common, -most, most)
     cross = fading.covariance @ jacobian.T
     inverse = np.linalg.inv(jacobian @ cross + np.diag(noise) + SCAN_OFFSET_DB**2)
     whitened = residual @ inverse.astype(np.float32)
@@ -109,7 +115,7 @@ def weigh(
     return Weighing(log_likelihood, fading, values, sigmas_off, residual_db, sigma_db)
 
 
-def _distrust(fading: Fading, shadows: Array, sigmas_off: Array) -> tuple[Fading, Array]:
+def _distrust(fading: Fading, shadows: Indices, sigmas_off: Array) -> tuple[Fading, Array]:
     """By how much to widen each reading's variance: for being far off now, or time after time."""
     misfit = fading.misfit.copy()
     misfit[shadows] += MISFIT_RATE * (np.minimum(sigmas_off**2, 25.0) - misfit[shadows])
@@ -121,7 +127,7 @@ def _distrust(fading: Fading, shadows: Array, sigmas_off: Array) -> tuple[Fading
 
 def _with_states_for(
     coverage: Coverage, hearing: Hearing, sigma_db: float, fading: Fading, values: Array
-) -> tuple[Fading, Array, Array, Array]:
+) -> tuple[Fading, Array, Indices, Indices]:
     """Move the heard transmitters' states to the end, adding new ones and dropping the oldest."""
     is_placed = hearing.transmitters >= coverage.surveyed
     placed = hearing.transmitters[is_placed]
