@@ -16,7 +16,7 @@ from ..kalman import Nuisance
 from ..motion.constant_velocity import ConstantVelocity
 from ..radio.coverage import WINDOW_S, Coverage, Hearing, merged
 from ..radio.fading import Fading, aged, weigh
-from ..radio.search import NODES_PER_REACH, is_faint, log_likelihood, search, tempering
+from ..radio.search import NODES_PER_REACH, log_likelihood, search, tempering
 from ..records import MapFix
 from ..senses import Epoch
 from ..track import Track
@@ -163,7 +163,7 @@ class SignalStrengths(Aiding):
         is_outside = sum(votes) > 0.7 * len(votes) or (
             _had_gnss(track) and self._coverage.is_far_from(track.motion.position[:2], 0.0)
         )
-        return is_outside and is_faint(self._coverage, self._window(), self._sigma_db(track))
+        return is_outside and self._window().dbm.max() < self._coverage.faint_dbm
 
     def _window(self) -> Hearing:
         return merged([each for _, each in self._recent])

@@ -24,7 +24,7 @@ DETECTION_WEIGHT = 0.5
 """Which transmitters are heard says partly the same as their levels."""
 SEARCHED_TRANSMITTERS = 4
 MAX_SEEDS = 400
-FRINGE_M = 4.0
+FRINGE_M, FAINT_DB = 4.0, 6.0
 PIVOT_M = 5.0
 """At this distance, an error in the exponent leaves the level as it is."""
 REMOTENESS_NATS = 2.0
@@ -97,6 +97,16 @@ class Coverage:
         spacing_m = float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]))
         reach_m = min(max(3 * spacing_m, 6.0), 60.0)
         return UNSURVEYED._replace(reach_m=reach_m, bias_m=reach_m / 60)
+
+    @cached_property
+    def faint_dbm(self) -> float:
+        """Nearly everywhere inside, some transmitter is well above this."""
+        if self.map:
+            loudest = np.full(len(self.map.cells), -np.inf)
+            np.maximum.at(loudest, self.map.entry_cell, self.map.entry_dbm)
+            return float(np.quantile(loudest, 0.1, method="higher")) - FAINT_DB
+        midway_db = spreading_db((self.calibration.reach_m / 4) ** 2)
+        return float(np.median(self._power + self._exponent * midway_db)) - FAINT_DB
 
     def hearing(self, readings: Iterable[RssiReading]) -> Hearing:
         """Of readings of known transmitters."""

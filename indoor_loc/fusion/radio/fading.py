@@ -25,7 +25,8 @@ POWER_SIGMA_DB, CALIBRATED_POWER_SIGMA_DB = 3.0, 1.0
 MAX_STATES = 250
 STRENGTH_DB = 20.0
 """A reading this much above the usual counts double, since fading only ever takes away."""
-MISFIT_RATE = 0.15
+MISFIT_RATE, FORGIVING_RATE = 0.15, 0.01
+SUSPECT_MISFIT = 4.0
 TOLERATED_MISFIT = 3.0
 ROBUST_SIGMAS, MAX_SIGMAS = 2.5, 3.0
 
@@ -118,7 +119,10 @@ def weigh(
 def _distrust(fading: Fading, shadows: Indices, sigmas_off: Array) -> tuple[Fading, Array]:
     """By how much to widen each reading's variance: for being far off now, or time after time."""
     misfit = fading.misfit.copy()
-    misfit[shadows] += MISFIT_RATE * (np.minimum(sigmas_off**2, 25.0) - misfit[shadows])
+    change = np.minimum(sigmas_off**2, 25.0) - misfit[shadows]
+    # Halfway between its old and its new place, a moved transmitter fits well for a while.
+    is_forgiving = (change < 0) & (misfit[shadows] > SUSPECT_MISFIT)
+    misfit[shadows] += change * np.where(is_forgiving, FORGIVING_RATE, MISFIT_RATE)
     # When all of them misfit, it is the track that is wrong.
     usual = TOLERATED_MISFIT * max(float(np.median(misfit[shadows])), 0.7)
     lasting = np.maximum(misfit[shadows] / usual, 1.0) ** 3

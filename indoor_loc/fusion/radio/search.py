@@ -7,7 +7,6 @@ from .coverage import SCAN_SIZE_DOUBT, Coverage, Hearing, around
 from .fading import weigh
 
 PLAUSIBLE_NATS = 9.0
-FAINT_DB = 5.0
 NODES_PER_REACH = 20
 
 
@@ -19,15 +18,6 @@ def tempering(sharpness: float, heard: int) -> float:
 def log_likelihood(coverage: Coverage, hearing: Hearing, points: Array, sigma_db: float) -> Array:
     """Of the hearing at each point, untempered."""
     return weigh(coverage, hearing, coverage.forecast(points, hearing), sigma_db).log_likelihood
-
-
-def is_faint(coverage: Coverage, hearing: Hearing, sigma_db: float) -> bool:
-    """Whether it is far weaker than it should be even at the place inside that fits best."""
-    seeds = coverage.seeds(hearing)
-    remoteness = coverage.remoteness(seeds)
-    forecast = coverage.forecast(seeds[remoteness < remoteness.min() + 0.2], hearing)
-    best = weigh(coverage, hearing, forecast, sigma_db).log_likelihood.argmax()
-    return bool((forecast.level_dbm[best] - hearing.dbm).mean() > FAINT_DB)
 
 
 def search(
