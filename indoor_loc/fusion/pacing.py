@@ -139,6 +139,8 @@ class FootPacer(Pacer):
         else:
             self._counter = Pedometer(settings["step.length"])
         super().__init__(context, self._counter)
+        # A hand adds its own movements to those of the body.
+        self._walking_density = 0.08 if settings["profile"] == "thigh" else 0.15
         self._placed_t = self._stepped_t = -inf
         self._was_still = True
         self._odom_owed_m = 0.0
@@ -158,7 +160,7 @@ class FootPacer(Pacer):
         if pace.still:
             pace.speed = 0.0
         elif is_walking:
-            pace.speed_sigmas, pace.acceleration_density = (0.5, 0.5), 0.15
+            pace.speed_sigmas, pace.acceleration_density = (0.5, 0.5), self._walking_density
         else:
             # A walk may have begun, whose steps are yet to be seen or believed.
             pace.speed_sigmas = None if may_be_walking else (1.5, 1.5)
