@@ -38,6 +38,7 @@ _STATIC = "/tf_static"
 _GLOBAL = ("/tf", _STATIC, "/diagnostics")
 _NEVER_PLAYED = ("/clock", "/rosout", "/parameter_events")
 _DISCOVERY_S = 1.0
+_START_UP_S = 15.0
 
 
 class ReplayNode(BaseNode):
@@ -66,17 +67,16 @@ class ReplayNode(BaseNode):
         """The bag, and for each topic that feeds a source, where fusion_node expects it."""
         parameters = self.estimator_parameters()
         site = load_site(parameters["site"]) if parameters["site"] else None
-        if format_of(path) != BAG:
-            recording, path = (
-                open_recording(path, parameters, site),
-                Path(self._scratch.name, "bag"),
-            )
+        is_bag = format_of(path) == BAG
+        if not is_bag:
+            recording = open_recording(path, parameters, site)
+            path = Path(self._scratch.name, "bag")
             write_bag(path, recording)
             self._warn(recording.warnings)
         bag = RawBag(path)
-        is_own_bag = path.parent == Path(self._scratch.name)
         try:
-            chosen = open_recording(path, None if is_own_bag else parameters, site).topics
+            # Our own bag has the default topics, whatever the parameters name.
+            chosen = open_recording(path, parameters if is_bag else None, site).topics
         except InputError as error:
             self._warn([str(error)])
             chosen = {}
@@ -140,20 +140,23 @@ class ReplayNode(BaseNode):
 
     def _wait_for_subscribers(self) -> None:
         """Until there are some, and no more have come for a moment."""
-        outlets = [
-            outlet
-            for (topic, _), several in self._outlets.items()
-            for outlet in several
-            if topic not in _GLOBAL
-        ] or [outlet for several in self._outlets.values() for outlet in several]
         self.get_logger().info("waiting for a subscriber")
-        count, since = 0, time.monotonic()
-        while not (count and time.monotonic() - since > _DISCOVERY_S):
-            if self._stopping.wait(0.05):
+        audience, since = (0, 0), time.monotonic()
+        while not self._stopping.wait(0.05):
+            if (found := self._audience()) != audience:
+                audience, since = found, time.monotonic()
+            # A node subscribes to /clock and /tf long before it is ready for its sensors.
+            patience_s = _DISCOVERY_S if audience[0] else _START_UP_S
+            if any(audience) and time.monotonic() - since > patience_s:
+                self.get_logger().info(f"playing {self.settings['recording']}")
                 return
-            if (found := sum(outlet.get_subscription_count() for outlet in outlets)) != count:
-                count, since = found, time.monotonic()
-        self.get_logger().info(f"playing {self.settings['recording']}")
+
+    def _audience(self) -> tuple[int, int]:
+        """How many subscriptions the ordinary topics have, and how many the global ones."""
+        counts = [0, self._clock_outlet.get_subscription_count()]
+        for (topic, _), outlets in self._outlets.items():
+            counts[topic in _GLOBAL] += sum(each.get_subscription_count() for each in outlets)
+        return counts[0], counts[1]
 
     def _flush(self) -> None:
         deadline = time.monotonic() + 1.0
