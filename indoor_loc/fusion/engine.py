@@ -16,7 +16,6 @@ from .records import Placement
 from .senses import Senses
 from .track import Track
 
-EPOCHS_PER_S = 10
 MAX_SILENCE_S = 600.0
 """After this long without a measurement or an output, the track starts afresh."""
 MAX_POSITION_SIGMA_M = 1e5
@@ -62,7 +61,7 @@ class Engine(Forkable, ABC):
 
 
 class FusionEngine(Engine):
-    """Steps its tracks ten times a second, and to the time of each slow measurement."""
+    """Steps its tracks to each epoch, and to the time of each slow measurement."""
 
     PARTS = ("_platform", "_senses", "_tracks")
 
@@ -70,6 +69,7 @@ class FusionEngine(Engine):
         self._context, self._platform, self._senses = context, platform, Senses()
         self._tracks: tuple[Track, ...] = ()
         self._sources = {name for each in platform.aiding(context) for name in each.sources}
+        self._epochs_per_s = platform.epochs_per_s
         self._epoch_t = -inf
         """When the next epoch ends."""
         self._placement: Placement | None = None
@@ -79,7 +79,7 @@ class FusionEngine(Engine):
             self.advance(record.t)
         kind = type(record)
         if kind is Imu:
-            self._senses.add_imu(record)
+            self._senses.imu.add(record)
         elif kind is WheelSpeed and "wheel" in self._sources:
             self._senses.add_wheel(record)
         elif kind is MagneticField and "mag" in self._sources:
@@ -90,14 +90,14 @@ class FusionEngine(Engine):
     def advance(self, t: float) -> None:
         if t - self._epoch_t > MAX_SILENCE_S:
             self._start_afresh(t, keep_position=False)
-            self._epoch_t = (floor(t * EPOCHS_PER_S) + 1) / EPOCHS_PER_S
+            self._epoch_t = (floor(t * self._epochs_per_s) + 1) / self._epochs_per_s
         while self._epoch_t < t:
             self._close_epoch(self._epoch_t)
-            self._epoch_t = (round(self._epoch_t * EPOCHS_PER_S) + 1) / EPOCHS_PER_S
+            self._epoch_t = (round(self._epoch_t * self._epochs_per_s) + 1) / self._epochs_per_s
 
     def _close_epoch(self, t: float) -> None:
         self._predict(t)
-        epoch = self._senses.close_epoch(t, 1 / EPOCHS_PER_S)
+        epoch = self._senses.close_epoch(t, 1 / self._epochs_per_s)
         for track in self._tracks:
             for source in track.aiding:
                 source.on_epoch(track, epoch)
@@ -110,6 +110,7 @@ class FusionEngine(Engine):
             # The pose was set before there was a model with a heading to take it.
             self._tracks = self._tracks[:1]
             place(self._tracks[0], placement.pose)
+        self._tracks = self._platform.split(self._tracks)
 
     def _predict(self, t: float) -> None:
         start = self._tracks[0].t
@@ -134,6 +135,7 @@ class FusionEngine(Engine):
         else:
             self._context.journal.append(Update(record.t, record.source, "unused by this profile"))
         self._settle()
+        self._tracks = self._platform.split(self._tracks)
 
     def _settle(self) -> None:
         """Rank the tracks, and pass on what the best one has to say."""
@@ -196,6 +198,9 @@ class FusionEngine(Engine):
     def finish(self) -> None:
         if self._tracks:
             self._close_epoch(self._epoch_t)
+            for source in self._tracks[0].aiding:
+                source.finish(self._tracks[0])
+            self._settle()
             self._end(self._tracks[0])
 
     def internals(self) -> dict[str, float]:

@@ -85,8 +85,8 @@ class ImuIntake:
             self._warn(
                 "imu turn rate",
                 f"The IMU turns faster than {self._max_rate_rad_s:g} rad/s, so it is not used. "
-                "If it reports degrees a second, set imu.angular_velocity_unit to deg/s; if the rate is "
-                "real, raise imu.max_turn_rate.",
+                "If it reports degrees a second, set imu.angular_velocity_unit to deg/s; if "
+                "the rate is real, raise imu.max_turn_rate.",
             )
         elif is_weak and (self._weak_checks >= FAULTY_CHECKS or not self._has_had_gravity):
             assert force is not None

@@ -56,6 +56,13 @@ def _invert(matrix: Array) -> tuple[Array, float, float]:
         det = a * d - b * b
         if det > 0 and a > 0:
             return np.array(((d / det, -b / det), (-b / det, a / det))), log(det), a + d
+    elif len(matrix) == 3:
+        (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
+        xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
+        yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
+        det = a * xx + b * xy + c * xz
+        if det > 0 and a > 0:
+            return np.array(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))) / det, log(det), a + d + f
     else:
         sign, log_determinant = np.linalg.slogdet(matrix)
         if sign > 0:

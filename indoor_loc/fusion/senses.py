@@ -4,7 +4,7 @@ from operator import add
 from typing import NamedTuple
 
 from ..forkable import Forkable
-from ..measurements import Imu, MagneticField, Vector, WheelSpeed
+from ..measurements import MagneticField, Vector, WheelSpeed
 from ..rotations import ZERO, add_scaled
 from ..signals.preintegration import Increment, Preintegrator
 from ..signals.stillness import Agitation
@@ -50,11 +50,6 @@ class Senses(Forkable):
         self._increment: Increment | None = None
         self._wheels: tuple[WheelSpeed, ...] = ()
         self._field_sum, self._field_count = ZERO, 0
-
-    def add_imu(self, sample: Imu) -> None:
-        """Take in a sample; without a gyro it is of no use here."""
-        if sample.angular_velocity is not None:
-            self.imu.add(sample)
 
     def add_wheel(self, reading: WheelSpeed) -> None:
         """Take in a wheel reading."""

@@ -15,6 +15,7 @@ from .context import Context, Notice
 from .holds import Holds
 from .kalman import Kalman, Nuisance, identity
 from .motion.base import Motion
+from .output_covariance import OutputCovariance
 from .senses import Interval
 from .smoother import Recorder
 
@@ -25,7 +26,6 @@ KNOWN_VELOCITY_SIGMA_M_S = 3.0
 CONSTRAINT_EVIDENCE = 0.2
 """The errors of constraints repeat from epoch to epoch, so each is worth only this much."""
 
-_POSITION, _VELOCITY = np.eye(3, 9), np.eye(3, 9, 3)
 _LEVEL = np.diag((1.0, 1.0, 0.0))
 
 Role = Literal["position", "velocity", "constraint", "hint"]
@@ -63,7 +63,7 @@ class Track(Forkable):
         self.draws = 0
         """How often the cloud has been weighed."""
         self.outbox: tuple[Any, ...] = ()
-        self._output_covariance: tuple[Array, Array] | None = None
+        self._output: OutputCovariance | None = None
 
     def predict(self, interval: Interval) -> None:
         """Move on to the interval's end."""
@@ -89,27 +89,38 @@ class Track(Forkable):
     def switch(self, motion: Motion, sigmas: Array | None = None) -> None:
         """Hand over to another motion model, which starts with `sigmas` where it adopts nothing."""
         self._leave_node()
+        pivot = self.pivot if self.anchored else ZERO
+        place, jacobian = self.motion.point(pivot)
         transition = motion.adopt(self.motion)
-        if self.anchored:
-            # A model without a heading ignores a level lever; it is the sensor that must stay put.
-            shift = add_scaled(self.motion.point(self.pivot)[0], motion.point(self.pivot)[0], -1)
-            motion.position = add_scaled(motion.position, shift)
+        # A model without a heading ignores a level lever; it is the sensor that must stay put.
+        motion.position = add_scaled(motion.position, add_scaled(place, motion.point(pivot)[0], -1))
         sigmas = motion.initial_sigmas(self.context) if sigmas is None else sigmas
         self.motion, self.heading, self.velocity_known = motion, "unknown", False
         self.mount_quarters, self.standing = None, False
-        noise = np.where(transition.any(axis=1), 0.0, np.square(sigmas))
-        self._transit(transition, noise, realigned=True)
+        variances = np.where(transition.any(axis=1), 0.0, np.square(sigmas))
+        self._transit_about(pivot, jacobian, transition, variances)
 
-    def turn(self, angle: float, sigma: float, pivot_lever: Vector = ZERO) -> None:
+    def turn(self, angle: float, sigma: float, pivot: Vector = ZERO) -> None:
         """Swing the heading by `angle`, about a point in `base_link`, and doubt it by `sigma`."""
-        self.reshape(lambda: self.motion.turn(angle, self.motion.point(pivot_lever)[0]), sigma)
+        self.reshape(lambda: self.motion.turn(angle, self.motion.point(pivot)[0]), pivot, sigma)
 
-    def reshape(self, change: Callable[[], Array], yaw_sigma: float = 1e-4) -> None:
+    def reshape(
+        self, change: Callable[[], Array], pivot: Vector = ZERO, yaw_sigma: float = 1e-4
+    ) -> None:
         """Make a change to the motion model that redefines its heading; it returns a transition."""
         self._leave_node()
-        noise = np.zeros(self.motion.size)
-        noise[self.motion.yaw_column] = yaw_sigma * yaw_sigma
-        self._transit(change(), noise, realigned=True)
+        variances = np.zeros(self.motion.size)
+        variances[self.motion.yaw_column] = yaw_sigma * yaw_sigma
+        self._transit_about(pivot, self.motion.point(pivot)[1], change(), variances)
+
+    def _transit_about(
+        self, pivot: Vector, old_jacobian: Array, transition: Array, variances: Array
+    ) -> None:
+        """Keep the pivot's error as it was, or its next fix would seem to show the attitude."""
+        back = np.eye(self.motion.size)
+        back[:3, 3:] = -self.motion.point(pivot)[1][:, 3:]
+        transition = np.concatenate((old_jacobian, transition[3:]))
+        self._transit(back @ transition, (back * variances) @ back.T, realigned=True)
 
     def loosen(self, sigmas: dict[int, float], shift: Vector = ZERO) -> None:
         """Add doubt to errors by column, and move the position without calling it a correction."""
@@ -142,7 +153,7 @@ class Track(Forkable):
         return column, kalman.nuisances[start : start + len(states.names)].tolist()
 
     def fade(self, states: Nuisance, kept: float) -> None:
-        """Let a source's own states forget all but the share `kept`, for a reason other than time."""
+        """Let a source's own states forget all but the share `kept`, but not because of time."""
         column, _ = self.nuisance(states)
         self._leave_node()
         self._link(self.kalman.fade(slice(column, column + len(states.names)), kept))
@@ -270,28 +281,21 @@ class Track(Forkable):
 
     def estimate(self, interval: Interval) -> Estimate:
         """The estimate at the end of a short interval; nothing changes."""
-        covariance = self.kalman.covariance
-        if not self._output_covariance or self._output_covariance[0] is not covariance:
-            jacobian, size = self.motion.output_jacobian(), self.motion.size
-            output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
-            self._output_covariance = (covariance, output)
-        output, dt = self._output_covariance[1], interval.dt
-        spread = output[:3, :3]
-        if dt > 1e-6:
-            ahead = _POSITION + _VELOCITY * dt
-            spread = ahead.dot(output).dot(ahead.T)
+        if not self._output or self._output.source is not self.kalman.covariance:
+            self._output = OutputCovariance(self.kalman.covariance, self.motion.output_jacobian())
+        spread = self._output.position_after(interval.dt)
         if self.anchored and self.heading == "unknown":
             # The sensor's place is known, but not on which side of it base_link lies.
             x, y, _ = self.pivot
-            spread = spread + _LEVEL * (x * x + y * y)
-        _, _, _, vx, vy, vz, roll, pitch, yaw = np.sqrt(np.abs(output.diagonal())).tolist()
+            spread += _LEVEL * (x * x + y * y)
+        vx, vy, vz, roll, pitch, yaw = self._output.sigmas
         state = self.motion.kinematics(interval)
         return Estimate(
             interval.t,
             state.position,
             state.orientation,
             state.velocity,
-            spread.copy(),
+            spread,
             (roll, pitch, yaw if self.oriented else UNKNOWN_ANGLE_SIGMA_RAD),
             (vx, vy, vz),
             state.angular_velocity,

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from ..forkable import Forkable
 from ..measurements import Imu, Vector
-from ..rotations import ZERO
+from ..rotations import ZERO, scaled
 
 MIN_HOLD_S = 0.15
 """A sample stands in for missing ones at least this long, and for three sample periods."""
-MAX_HOLD_S = 0.5
+MAX_PERIOD_S = 0.26
 
 
 class Increment(NamedTuple):
@@ -25,49 +25,54 @@ class Increment(NamedTuple):
     change from sample to sample white noise."""
 
 
-_NOTHING = (0.0,) * 17
+_NOTHING = (0.0,) * 14
 
 
 class Preintegrator(Forkable):
-    """Trapezoidal integration with coning and sculling terms."""
+    """Trapezoidal integration with coning and sculling terms.
+
+    Samples wait until their sum is asked for, since one loop over many is twice as quick.
+    """
 
     def __init__(self) -> None:
-        self.sample_t = -inf
+        self._waiting: tuple[Imu, ...] = ()
+        self._sample_t = self._summed_until = self._hold_until = -inf
         self._rate = ZERO
         self._force: Vector | None = None
-        self._period = 0.0
-        self._summed_until = -inf
         self._sums: tuple[float, ...] = _NOTHING
 
-    @property
-    def hold_until(self) -> float:
-        """The time after which the stream has a gap."""
-        return self.sample_t + min(max(MIN_HOLD_S, 3 * self._period), MAX_HOLD_S)
-
     def add(self, sample: Imu) -> None:
-        """Integrate up to this sample, which must have an angular velocity."""
-        rate, force, t = sample.angular_velocity, sample.acceleration, sample.t
-        assert rate is not None
-        period = t - self.sample_t
-        if period <= MIN_HOLD_S or t <= self.hold_until:
-            # The previous sample may have been held into this interval already.
-            dt = t - self._summed_until
-            self._sums = self._extended(dt, period / 2, rate, force)
-            self._period = period
-        elif self._period == 0.0 and period <= MAX_HOLD_S:
-            self._period = period
-        self._rate, self._force = rate, force
-        self.sample_t = self._summed_until = t
+        """Take in the next sample; without a gyro it is of no use here."""
+        if sample.angular_velocity is not None:
+            self._waiting += (sample,)
 
     def peek(self, t: float) -> Increment | None:
         """The increment since the last `take`, with the newest sample held up to `t`."""
-        held = min(t, self.hold_until) - self._summed_until
-        sums = self._extended(held, 0.0, ZERO, ZERO) if held > 0 else self._sums
-        dt, ax, ay, az, cx, cy, cz, vx, vy, vz, sx, sy, sz = sums[:13]
+        if self._waiting:
+            self._sum_up()
+        dt, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv = self._sums
+        held = min(t, self._hold_until) - self._summed_until
+        if held > 0:
+            dt += held
+            dax, day, daz = scaled(self._rate, held)
+            dvx, dvy, dvz = scaled(self._force or ZERO, held)
+            mx, my, mz = ax + dax * 0.5, ay + day * 0.5, az + daz * 0.5
+            tx, ty, tz = my * dvz - mz * dvy, mz * dvx - mx * dvz, mx * dvy - my * dvx
+            vx, vy, vz = vx + dvx + tx, vy + dvy + ty, vz + dvz + tz
+            cx, cy, cz = (
+                cx + my * daz - mz * day,
+                cy + mz * dax - mx * daz,
+                cz + mx * day - my * dax,
+            )
+            ax, ay, az = ax + dax, ay + day, az + daz
         if dt <= 0:
             return None
-        velocity = None if self._force is None else (vx + sx, vy + sy, vz + sz)
-        return Increment(dt, (ax + cx / 2, ay + cy / 2, az + cz / 2), velocity, sums[13:])
+        # The next order of the velocity's turning, as for a steady rate: α × (α × v) / 6.
+        tx, ty, tz = (ay * vz - az * vy) / 6, (az * vx - ax * vz) / 6, (ax * vy - ay * vx) / 6
+        velocity = (vx + ay * tz - az * ty, vy + az * tx - ax * tz, vz + ax * ty - ay * tx)
+        rotation = (ax + cx * 0.5, ay + cy * 0.5, az + cz * 0.5)
+        jitter = (2 * jx, 2 * jy, 2 * jz, jv / 1.5)
+        return Increment(dt, rotation, None if self._force is None else velocity, jitter)
 
     def take(self, t: float) -> Increment | None:
         """Like `peek`, and start the next increment at `t`."""
@@ -76,38 +81,42 @@ class Preintegrator(Forkable):
         self._summed_until = max(t, self._summed_until)
         return increment
 
-    def _extended(
-        self, dt: float, weight: float, rate: Vector, force: Vector | None
-    ) -> tuple[float, ...]:
-        """The sums after `dt` more seconds, of which the new sample stands for `weight`."""
-        total, ax, ay, az, cx, cy, cz, vx, vy, vz, sx, sy, sz, jx, jy, jz, jv = self._sums
-        x0, y0, z0 = self._rate
-        x1, y1, z1 = rate
-        x1, y1, z1 = (x1 - x0) * weight, (y1 - y0) * weight, (z1 - z0) * weight
-        dax, day, daz = x0 * dt + x1, y0 * dt + y1, z0 * dt + z1
-        x0, y0, z0 = self._force or force or ZERO
-        x2, y2, z2 = force or ZERO
-        x2, y2, z2 = (x2 - x0) * weight, (y2 - y0) * weight, (z2 - z0) * weight
-        dvx, dvy, dvz = x0 * dt + x2, y0 * dt + y2, z0 * dt + z2
-        mx, my, mz = ax + dax * 0.5, ay + day * 0.5, az + daz * 0.5
-        # m × dv turns this slice into the first axes; m × (m × dv) / 2 is the next order.
-        tx, ty, tz = my * dvz - mz * dvy, mz * dvx - mx * dvz, mx * dvy - my * dvx
-        return (
-            total + dt,
-            ax + dax,
-            ay + day,
-            az + daz,
-            cx + ay * daz - az * day,
-            cy + az * dax - ax * daz,
-            cz + ax * day - ay * dax,
-            vx + dvx,
-            vy + dvy,
-            vz + dvz,
-            sx + tx + (my * tz - mz * ty) * 0.5,
-            sy + ty + (mz * tx - mx * tz) * 0.5,
-            sz + tz + (mx * ty - my * tx) * 0.5,
-            jx + 2.0 * x1 * x1,
-            jy + 2.0 * y1 * y1,
-            jz + 2.0 * z1 * z1,
-            jv + (x2 * x2 + y2 * y2 + z2 * z2) / 1.5,
+    def _sum_up(self) -> None:
+        total, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv = self._sums
+        (wx, wy, wz), force = self._rate, self._force
+        previous_t, summed_until, hold_s = (
+            self._sample_t,
+            self._summed_until,
+            self._hold_until - self._sample_t,
         )
+        for sample in self._waiting:
+            t, new_force = sample.t, sample.acceleration
+            x1, y1, z1 = sample.angular_velocity or ZERO
+            period = t - previous_t
+            if period <= hold_s:
+                # The previous sample may have been held into this interval already.
+                dt, half = t - summed_until, period * 0.5
+                ex, ey, ez = (x1 - wx) * half, (y1 - wy) * half, (z1 - wz) * half
+                dax, day, daz = wx * dt + ex, wy * dt + ey, wz * dt + ez
+                jx, jy, jz = jx + ex * ex, jy + ey * ey, jz + ez * ez
+                mx, my, mz = ax + dax * 0.5, ay + day * 0.5, az + daz * 0.5
+                ax, ay, az = ax + dax, ay + day, az + daz
+                cx += my * daz - mz * day
+                cy += mz * dax - mx * daz
+                cz += mx * day - my * dax
+                total += dt
+                if new_force:
+                    (fx, fy, fz), (x2, y2, z2) = force or new_force, new_force
+                    ex, ey, ez = (x2 - fx) * half, (y2 - fy) * half, (z2 - fz) * half
+                    dvx, dvy, dvz = fx * dt + ex, fy * dt + ey, fz * dt + ez
+                    jv += ex * ex + ey * ey + ez * ez
+                    vx += dvx + my * dvz - mz * dvy
+                    vy += dvy + mz * dvx - mx * dvz
+                    vz += dvz + mx * dvy - my * dvx
+            hold_s = 3.0 * period if MIN_HOLD_S < 3.0 * period < 3.0 * MAX_PERIOD_S else MIN_HOLD_S
+            wx, wy, wz, force = x1, y1, z1, new_force
+            previous_t = summed_until = t
+        self._sums = (total, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv)
+        self._rate, self._force, self._waiting = (wx, wy, wz), force, ()
+        self._sample_t = self._summed_until = previous_t
+        self._hold_until = previous_t + hold_s

@@ -6,20 +6,21 @@ from ..forkable import Forkable
 from ..rotations import ZERO
 from .preintegration import Increment
 
-MEMORY_S = 0.25
-JITTER_MEMORY_S = 1.0
-SETTLING_S = 0.4
+MEMORY = 2.5
+JITTER_MEMORY = 10
+SETTLING = 4
+"""All three count increments."""
 
 
 class Agitation(Forkable):
     """The recent spread of acceleration and turn rate.
 
-    It is taken over means of about a tenth of a second. An idling engine averages out in those,
+    It is taken over means of a tenth of a second or two. An idling engine averages out in those,
     while the sway of a moving vehicle does not.
     """
 
     def __init__(self) -> None:
-        self._watched_s = 0.0
+        self._watched = 0
         self.force = ZERO
         """The recent mean of specific force."""
         self.rate = ZERO
@@ -31,21 +32,21 @@ class Agitation(Forkable):
     @property
     def force_spread(self) -> float:
         """In m/s²; infinite until there are enough samples to tell."""
-        return sqrt(self._force_variance) if self._watched_s >= SETTLING_S else inf
+        return sqrt(self._force_variance) if self._watched >= SETTLING else inf
 
     @property
     def rate_spread(self) -> float:
         """In rad/s."""
-        return sqrt(self._rate_variance) if self._watched_s >= SETTLING_S else inf
+        return sqrt(self._rate_variance) if self._watched >= SETTLING else inf
 
     def add(self, increment: Increment | None) -> None:
         """Take in the next increment, or None for a gap."""
         if increment is None or increment.velocity is None:
-            self._watched_s = 0.0
+            self._watched = 0
             return
         dt, (ax, ay, az), (vx, vy, vz) = increment.dt, increment.rotation, increment.velocity
-        self._watched_s += dt
-        share = min(1.0, dt / min(self._watched_s, MEMORY_S))
+        self._watched += 1
+        share = 1 / min(self._watched, MEMORY)
         fx, fy, fz = self.force
         wx, wy, wz = self.rate
         dfx, dfy, dfz = vx / dt - fx, vy / dt - fy, vz / dt - fz
@@ -53,7 +54,7 @@ class Agitation(Forkable):
         self.force = (fx + share * dfx, fy + share * dfy, fz + share * dfz)
         self.rate = (wx + share * dwx, wy + share * dwy, wz + share * dwz)
         jx, jy, jz, jv = increment.jitter
-        slow_share = min(1.0, dt / min(self._watched_s, JITTER_MEMORY_S))
+        slow_share = 1 / min(self._watched, JITTER_MEMORY)
         self.force_jitter += slow_share * (sqrt(3 * jv) / dt - self.force_jitter)
         self.rate_jitter += slow_share * (sqrt(jx + jy + jz) / dt - self.rate_jitter)
         keep = 1 - share

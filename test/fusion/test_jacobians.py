@@ -100,7 +100,7 @@ def test_point_and_its_velocity(track):
 
 def compass(track):
     field = rotate(track.motion.attitude, (10e-6, 20e-6, -30e-6))
-    return Compass.linearize(track, field, 1.0 - atan2(field[1], field[0]))
+    return Compass.linearize(track, field, 1.0 - atan2(field[1], field[0]), 0.2)
 
 
 FIX = MapFix(0.0, "gnss", (3.0, 2.0, 1.0), np.array(((4.0, 1.0), (1.0, 2.0))), 3.0)

@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from itertools import pairwise
 from math import dist, pi
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +163,10 @@ def test_every_message_is_accounted_for():
             for _, r in records
         )
         assert health[source].used + sum(health[source].rejected.values()) == sent, source
+
+
+def test_the_example_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    assert capsys.readouterr().out.endswith("10 []\n")
+    assert all(f"`{name}" in page or f" {name}" in page for name in indoor_loc.__all__)

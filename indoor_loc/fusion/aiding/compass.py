@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimates import Update
 from ...measurements import Vector
-from ...rotations import ZERO, add_scaled, rotate, wrap_angle
+from ...rotations import rotate, wrap_angle
 from ..earth_field import expected_field
 from ..kalman import Nuisance
 from ..motion.inertial import Inertial
@@ -15,8 +15,7 @@ from ..track import Track
 from .base import Aiding
 from .position import Linearized
 
-PERIOD_S = 0.5
-JITTER_RAD = 0.04
+JITTER_RAD_SQRT_S = 0.03
 DEVIATION_TIME_CONSTANT_S = 60.0
 SURE_YAW_SIGMA_RAD = 0.1
 PATIENCE_S = 30.0
@@ -33,8 +32,7 @@ class Compass(Aiding):
 
     def __init__(self) -> None:
         self.doubted = False
-        self._sum, self._count = ZERO, 0
-        self._next_t = self._used_t = -inf
+        self._used_t = -inf
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
         motion = track.motion
@@ -43,14 +41,9 @@ class Compass(Aiding):
         if not isinstance(motion, Inertial):
             track.report(Update(epoch.t, "mag", "no attitude", epoch.field_count))
             return
-        field = self._in_map(track, motion, epoch)
-        self._sum = add_scaled(self._sum, field, epoch.field_count)
-        self._count += epoch.field_count
-        if epoch.t >= self._next_t:
-            update = self._use(track, add_scaled(ZERO, self._sum, 1 / self._count))
-            update.count = self._count
-            track.report(update)
-            self._sum, self._count, self._next_t = ZERO, 0, epoch.t + PERIOD_S - 1e-3
+        update = self._use(track, self._in_map(track, motion, epoch), epoch.dt)
+        update.count = epoch.field_count
+        track.report(update)
 
     @staticmethod
     def _in_map(track: Track, motion: Inertial, epoch: Epoch) -> Vector:
@@ -66,7 +59,7 @@ class Compass(Aiding):
         lag = motion.angular_velocity[2] * epoch.dt / 2
         return (field[0] + lag * field[1], field[1] - lag * field[0], field[2])
 
-    def _use(self, track: Track, field: Vector) -> Update:
+    def _use(self, track: Track, field: Vector, dt: float) -> Update:
         expected = expected_field(track.context, track.t)
         if expected.is_disturbed(field):
             return Update(track.t, "mag", "disturbed")
@@ -81,14 +74,14 @@ class Compass(Aiding):
                 return Update(track.t, "mag", "disagrees with the motion")
             self.doubted = False
         update = track.fuse(
-            "mag", *self.linearize(track, field, offset), settings["mag.gate"], "hint"
+            "mag", *self.linearize(track, field, offset, dt), settings["mag.gate"], "hint"
         )
         if not update.rejection:
             self._used_t = track.t
         return update
 
     @staticmethod
-    def linearize(track: Track, field: Vector, offset: float) -> Linearized:
+    def linearize(track: Track, field: Vector, offset: float, dt: float) -> Linearized:
         """`offset` is the turn that would bring `field`, in the map, onto magnetic north."""
         sigma = track.context.parameters["mag.sigma"]
         states = Nuisance(("compass_deviation_rad",), (sigma,), DEVIATION_TIME_CONSTANT_S)
@@ -99,4 +92,8 @@ class Compass(Aiding):
         jacobian = np.zeros((1, track.kalman.size))
         jacobian[0, 6:9] = (-x * z / level, -y * z / level, 1.0)
         jacobian[0, column] = 1.0
-        return np.array([wrap_angle(offset - deviation)]), jacobian, np.array([[JITTER_RAD**2]])
+        return (
+            np.array([wrap_angle(offset - deviation)]),
+            jacobian,
+            np.array([[JITTER_RAD_SQRT_S**2 / dt]]),
+        )

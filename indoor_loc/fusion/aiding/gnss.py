@@ -40,13 +40,12 @@ class GnssPosition(PositionAiding):
         if shade == 1:
             track.report(Update(track.t, "gnss", "indoors", position=fix.position))
             return
-        x, y = self.horizontal(track, fix)[0].tolist()
         update = self.hold(track, "gnss", lambda: self.horizontal(track, fix, shade))
         update.position = fix.position
         track.report(update)
         if shade:
             return
-        self._learn(track, fix, update, (x, y))
+        self._learn(track, fix, update)
         if fix.vertical_sigma is not None and not update.rejection:
             self._altimeter.hold(track, "gnss", lambda: self.vertical(track, fix))
 
@@ -83,15 +82,15 @@ class GnssPosition(PositionAiding):
         share = max(self._errors.jitter, INITIAL_JITTER)
         return np.array([residual]), jacobian, np.array([[fix.vertical_sigma**2 * share]])
 
-    def _learn(
-        self, track: Track, fix: MapFix, update: Update, residual: tuple[float, float]
-    ) -> None:
+    def _learn(self, track: Track, fix: MapFix, update: Update) -> None:
         settings, errors = track.context.parameters, self._errors
         column, (x, y, _) = track.nuisance(_WANDER)
         covariance = track.kalman.covariance
         doubt = covariance.item(column, column) + covariance.item(column + 1, column + 1)
         stated = fix.covariance.item(0, 0)
-        errors.learn(update, residual, settings["gnss.gate"], stated, (x * x + y * y + doubt) / 2)
+        errors.learn(
+            update, self.residual, settings["gnss.gate"], stated, (x * x + y * y + doubt) / 2
+        )
         track.kalman.retune(
             column, 3, errors.wander, settings["gnss.correlation_time"] / errors.pace
         )

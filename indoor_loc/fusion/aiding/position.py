@@ -36,6 +36,8 @@ class PositionAiding(Aiding):
     """
 
     def __init__(self) -> None:
+        self.residual = (0.0, 0.0)
+        """Of the newest fix."""
         self._used = 0
         self._used_t = self._suspect_t = -inf
         self._streak = 0
@@ -51,6 +53,7 @@ class PositionAiding(Aiding):
             self._move(track, residual, sigma, {})
             track.anchored = True
             residual, jacobian, noise = linearize()
+        self.residual = (residual.item(0), residual.item(1))
         update = track.fuse(source, residual, jacobian, noise, gate, "position")
         if update.rejection and self._is_overconfident(update, sigma):
             assert update.test_ratio is not None
@@ -118,5 +121,7 @@ class PositionAiding(Aiding):
     @staticmethod
     def _move(track: Track, residual: Array, sigma: float, doubts: dict[int, float]) -> None:
         x, y = residual.tolist()
-        fresh = max(FRESH_SIGMAS * sigma, 10.0)
+        fresh = max(
+            FRESH_SIGMAS * sigma, 10.0, min(FRESH_SIGMAS * track.position_variance**0.5, 1e4)
+        )
         track.loosen({0: fresh, 1: fresh, **doubts}, (x, y, 0.0))

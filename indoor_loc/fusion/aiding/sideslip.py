@@ -13,7 +13,6 @@ from .position import Linearized
 from .wheel import spared_when_slow
 
 GATE = 6.0
-EVERY_EPOCHS = 2
 REVERSE_DOUBT_PER_M = 0.05
 MAX_REVERSE_DOUBT = 2.0
 """Where the data cannot tell, forwards is the likelier way to drive: by this many nats."""
@@ -28,12 +27,10 @@ class NoSideslip(Aiding):
 
     def __init__(self) -> None:
         self._net_reverse_m = self._doubt = self._waited_s = 0.0
-        self._epochs = 0
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
-        motion, dt = track.motion, epoch.dt * EVERY_EPOCHS
-        self._epochs += 1
-        if self._epochs % EVERY_EPOCHS or not isinstance(motion, Inertial) or track.standing:
+        motion, dt = track.motion, epoch.dt
+        if not isinstance(motion, Inertial) or track.standing:
             return
         if not track.context.parameters["sideslip.enabled"]:
             return

@@ -67,7 +67,7 @@ class Standstill(Aiding):
             "standstill", -np.array(velocity), jacobian, noise, GATE, "hint", spared
         )
         if update.rejection:
-            self._since_t = inf
+            self._turned = track.turned
             return
         track.standing = track.velocity_known = True
         track.report(update)

@@ -34,6 +34,8 @@ class Motion(Forkable, ABC):
     """The first of three velocity errors, in a model that has them."""
     records: ClassVar[tuple[type, ...]] = ()
     """The types of record that `take` wants."""
+    columns: ClassVar[dict[str, int]] = {}
+    """The errors whose size is of interest, by their names in `internals`."""
 
     position: Vector = ZERO
     orientation: Quaternion = IDENTITY

@@ -34,8 +34,6 @@ from .base import Kinematics, Motion
 from .inertial_errors import ATTITUDE, GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW, VELOCITY
 
 ACCELERATION_MEMORY_S = 0.2
-_NO_LEVER = np.eye(3, errors.SIZE)
-_NO_LEVER.flags.writeable = False
 _OUTPUT = np.eye(9, errors.SIZE)
 _OUTPUT_CELLS = np.arange(_OUTPUT.size).reshape(9, -1)[:, [6, 7, 8, MOUNT_PITCH, MOUNT_YAW]].ravel()
 
@@ -173,11 +171,14 @@ class Inertial(Motion):
         transition[VELOCITY, ATTITUDE] = skew((error[3], error[4], error[5]))
         return transition
 
-    def swing_mount(self, angle: float) -> Array:
-        """Turn the IMU about the z axis of `base_link`, leaving its attitude in the map alone."""
+    def swing_mount(self, angle: float, turn: float, pivot: Vector) -> Array:
+        """Turn the IMU by `angle` in `base_link` and by `turn` in the map; `pivot` stays put."""
+        place = self.point(pivot)[0]
         self._first_mount = multiply(from_yaw(angle), self._first_mount)
         self._remount(0.0, 0.0)
-        return identity(self.size)
+        transition = self.turn(turn, self.position)
+        self.position = add_scaled(self.position, add_scaled(place, self.point(pivot)[0], -1.0))
+        return transition
 
     @property
     def forward_speed(self) -> float:
@@ -212,25 +213,28 @@ class Inertial(Motion):
         return Kinematics(position, orientation, velocity, rate)
 
     def attitude_jacobian(self) -> Array:
-        jacobian = np.eye(3, self.size, ATTITUDE.start)
-        jacobian[:, MOUNT_PITCH:GYRO_SCALE] = -to_matrix(self.orientation)[:, 1:]
-        return jacobian
+        return self._jacobian_at(ZERO)[6:]
 
     def point(self, lever: Vector) -> tuple[Vector, Array]:
-        if lever == self.lever:
-            return self.position, _NO_LEVER
-        arm = rotate(self.orientation, add_scaled(lever, self.lever, -1))
-        return add_scaled(self.position, arm), _NO_LEVER - skew(arm).dot(self.attitude_jacobian())
+        arm = rotate(self.orientation, add_scaled(lever, self.lever, -1.0))
+        return add_scaled(self.position, arm), self._jacobian_at(arm)[:3]
 
     def output_jacobian(self) -> Array:
+        jacobian = self._jacobian_at(rotate(self.orientation, scaled(self.lever, -1.0)))
+        if self.lag_credit and self.fix_lag_s > 0:
+            jacobian[:3, errors.FIX_LAG] = scaled(self.velocity, self.lag_credit)
+        return jacobian
+
+    def _jacobian_at(self, arm: Vector) -> Array:
+        """Of the position at `arm` from the IMU, in the map's axes; of velocity; of attitude."""
         _, b, c, _, e, f, _, h, i = matrix_entries(self.orientation)
-        (x, y, z), (u, v, w) = rotate(self.orientation, self.lever), self.velocity
+        (x, y, z), (u, v, w) = arm, self.velocity
         jacobian = _OUTPUT.copy()
         # fmt: off
         jacobian.ravel()[_OUTPUT_CELLS] = (
-            0.0, -z, y,  z * e - y * h, z * f - y * i,
-            z, 0.0, -x,  x * h - z * b, x * i - z * c,
-            -y, x, 0.0,  y * b - x * e, y * c - x * f,
+            0.0, z, -y,  y * h - z * e, y * i - z * f,
+            -z, 0.0, x,  z * b - x * h, z * c - x * i,
+            y, -x, 0.0,  x * e - y * b, x * f - y * c,
             0.0, w, -v,  0.0, 0.0,
             -w, 0.0, u,  0.0, 0.0,
             v, -u, 0.0,  0.0, 0.0,
@@ -239,8 +243,6 @@ class Inertial(Motion):
             0.0, 0.0, 1.0,  -h, -i,
         )
         # fmt: on
-        if self.lag_credit and self.fix_lag_s > 0:
-            jacobian[:3, errors.FIX_LAG] = scaled(self.velocity, self.lag_credit)
         return jacobian
 
     def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:

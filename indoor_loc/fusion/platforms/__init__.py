@@ -2,10 +2,10 @@
 
 from .base import Platform
 from .carried import Walker, Wheelchair
-from .wheeled import Wheeled
+from .wheeled import Vehicle, Wheeled
 
 PLATFORMS: dict[str, type[Platform]] = {
-    "vehicle": Wheeled,
+    "vehicle": Vehicle,
     "robot": Wheeled,
     "wheelchair": Wheelchair,
     "handheld": Walker,

@@ -34,6 +34,9 @@ class FrontEnd(Protocol):
 class Platform(Forkable):
     """A platform without an IMU. The others build on it."""
 
+    epochs_per_s = 10
+    """How often the covariance is stepped and the constraints are applied."""
+
     def front_end(self, context: Context) -> FrontEnd | None:
         """What comes before the engine, if anything."""
         return None
@@ -56,6 +59,10 @@ class Platform(Forkable):
             GivenHeight(),
         )
 
+    def split(self, tracks: tuple[Track, ...]) -> tuple[Track, ...]:
+        """After each epoch and each slow measurement: add any rival hypotheses that are now due."""
+        return tracks
+
     def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
-        """After each epoch: switch motion models, and split or join hypotheses. Best is first."""
+        """After each epoch: switch motion models, and join hypotheses. Best is first."""
         return tracks

@@ -12,7 +12,7 @@ from ..aiding.sideslip import NoSideslip
 from ..aiding.standstill import Standstill, is_quiet
 from ..aiding.wheel import Wheel
 from ..context import Context, Notice
-from ..hypotheses import HEADINGS, split_heading
+from ..hypotheses import HEADINGS, PRUNE_NATS, split_heading
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.inertial import Inertial
 from ..motion.inertial_errors import FIX_LAG, VELOCITY
@@ -27,7 +27,7 @@ MAX_MOUNT_TILT_RAD = 0.7
 SQUARE_MOUNT_RAD = 0.3
 CRUISING_PRIOR = 0.02
 """That a platform whose IMU is quiet at the start is nevertheless moving."""
-CRUISING_DOUBT_PER_S = 0.1
+CRUISING_DOUBT_PER_S = 0.3
 TURNED_MOUNT_PRIOR = 0.02
 WRONG_COMPASS_PRIOR = 0.1
 RESTING_SPEED_M_S = 0.03
@@ -47,6 +47,8 @@ class Wheeled(Platform):
         self._given: tuple[Quaternion | None, Vector] | None = None
         """The IMU's mounting that the running model was started with; None if without an IMU."""
         self._mount_is_guess = False
+        self._wheels_turn: bool | None = None
+        """None where there are no wheels to tell."""
         self._tilt_rad = 0.0
         """By how much gravity overruled the mounting, until that has been said."""
         self._started_t = inf
@@ -58,6 +60,7 @@ class Wheeled(Platform):
     def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
         best = tracks[0]
         motion, context = best.motion, best.context
+        self._wheels_turn = None if epoch.wheel is None else not is_quiet(best, epoch)
         is_inertial = isinstance(motion, Inertial)
         if epoch.agitation.force_spread < inf:
             given = (context.mount("imu"), context.lever("imu"))
@@ -75,10 +78,9 @@ class Wheeled(Platform):
             motion.lag_credit += (credit - motion.lag_credit) * epoch.dt / LAG_CREDIT_MEMORY_S
         if self._tilt_rad and epoch.t - self._started_t > LATE_TRANSFORM_S:
             self._warn_of_tilt(best)
-        if len(tracks) == 1:
+        if len(tracks) == 1 or tracks[1].log_weight < -PRUNE_NATS:
             self._warn_of_findings(best, motion)
-        tracks = self._rejoin(tracks, epoch)
-        return tuple([rival for track in tracks for rival in self._split(track, epoch)])
+        return self._rejoin(tracks, epoch)
 
     def _start_on_wheels(self, track: Track, epoch: Epoch) -> tuple[Track, ...]:
         self._wheels_since_t = min(self._wheels_since_t, epoch.t) if epoch.wheel else inf
@@ -114,40 +116,58 @@ class Wheeled(Platform):
         cruising.log_weight += log(CRUISING_PRIOR)
         return (track, cruising)
 
-    def _split(self, track: Track, epoch: Epoch) -> list[Track]:
+    def split(self, tracks: tuple[Track, ...]) -> tuple[Track, ...]:
         """At rest all headings and mountings behave alike, so one track serves until it moves."""
-        if track.heading == "known" and not (self._mount_is_guess and track.mount_quarters is None):
+        return tuple([rival for track in tracks for rival in self._rivals(track)])
+
+    def _rivals(self, track: Track) -> list[Track]:
+        needs_mount = self._mount_is_guess and track.mount_quarters is None
+        needs_heading = track.anchored and track.heading != "known"
+        if not ((needs_mount or needs_heading) and self._is_under_way(track)):
             return [track]
-        if not _is_under_way(track, epoch):
-            return [track]
-        if not track.velocity_known and track.log_weight < 0:
-            track.log_weight -= CRUISING_DOUBT_PER_S * epoch.dt
         rivals = [track]
-        if self._mount_is_guess and track.mount_quarters is None:
+        if needs_mount:
             # Without wheels, an IMU that faces backwards cannot be told from reversing.
-            quarters = (0, 1, 2, 3) if epoch.wheel else (0, 1, 3)
+            quarters = (0, 1, 3) if self._wheels_turn is None else (0, 1, 2, 3)
             rivals = [_with_mount_turned(track, quarter) for quarter in quarters]
-        if track.anchored and track.heading != "known":
+        if needs_heading:
             rivals = [rival for each in rivals for rival in _with_any_heading(each)]
         return rivals
 
+    def _is_under_way(self, track: Track) -> bool:
+        if not isinstance(track.motion, Inertial):
+            return False
+        if self._wheels_turn is not None:
+            return self._wheels_turn
+        is_moving = not track.standing and hypot(*track.motion.velocity) > UNDER_WAY_M_S
+        return is_moving or not track.velocity_known
+
     def _rejoin(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
         """Undo a split that was set off by a door being shut, not by driving."""
-        is_undecided = tracks[0].standing and len(tracks) >= HEADINGS and tracks[0].anchored
+        if tracks[0].standing:
+            for rival in tracks[1:]:
+                # With no fix to settle it, lasting quiet must count against a smooth cruise.
+                rival.log_weight -= 0.0 if rival.standing else CRUISING_DOUBT_PER_S * epoch.dt
+        if len(tracks) > 1 and any(track.standing and track.heading != "known" for track in tracks):
+            # A cruising start that has turned out to stand adds nothing to the resting one.
+            tracks = tuple(
+                [each for each in tracks if not (each.standing and each.heading == "known")]
+            )
+        is_undecided = tracks[0].standing and len(tracks) > HEADINGS // 2 and tracks[0].anchored
         self._standing_since_t = min(self._standing_since_t, epoch.t) if is_undecided else inf
         if epoch.t - self._standing_since_t < REJOIN_AFTER_S:
             return tracks
         survivor = next((track for track in tracks if not track.mount_quarters), tracks[0])
         survivor.heading, survivor.mount_quarters = "unknown", None
-        survivor.reshape(survivor.motion.without_yaw_error)
+        survivor.reshape(survivor.motion.without_yaw_error, survivor.pivot)
         return (survivor,)
 
     def _warn_of_tilt(self, track: Track) -> None:
         against = "its given mounting" if track.context.mount("imu") else "base_link"
         text = (
             f"Gravity shows that the IMU is tilted by {degrees(self._tilt_rad):.0f}° against "
-            f"{against}, so the mounting is taken from gravity and motion. Give its true transform, "
-            "or set imu.mount_rpy."
+            f"{against}, so the mounting is taken from gravity and motion. Give its true "
+            "transform, or set imu.mount_rpy."
         )
         track.context.journal.append(Notice("imu tilted", text))
         self._tilt_rad = 0.0
@@ -168,9 +188,15 @@ class Wheeled(Platform):
             track.warn(
                 "fix lag",
                 f"The stamps of {late} seem {abs(motion.fix_lag_s):.2f} s later than those of "
-                f"{'imu' if late == 'gnss' else 'gnss'}. The filter allows for it; if it is the same "
-                f"in every run, add it to {late}.delay.",
+                f"{'imu' if late == 'gnss' else 'gnss'}. The filter allows for it; if it is the "
+                f"same in every run, add it to {late}.delay.",
             )
+
+
+class Vehicle(Wheeled):
+    """Too heavy to change its motion much in a fifth of a second."""
+
+    epochs_per_s = 5
 
 
 def _as_bias(resting_rate: Vector) -> Vector:
@@ -184,13 +210,6 @@ def _limit_speed(track: Track, speed: float) -> bool:
     return not track.fuse(
         "start", -np.array(velocity), track.widen(jacobian), noise, 4.0, "hint"
     ).rejection
-
-
-def _is_under_way(track: Track, epoch: Epoch) -> bool:
-    if epoch.wheel:
-        return not is_quiet(track, epoch)
-    speed = hypot(*track.motion.kinematics().velocity)
-    return not track.velocity_known or (not track.standing and speed > UNDER_WAY_M_S)
 
 
 def _choose_mount(given: Quaternion | None, up: Vector) -> tuple[Quaternion, bool, float]:
@@ -213,25 +232,23 @@ def _with_mount_turned(track: Track, quarters: int) -> Track:
     rival.mount_quarters = quarters
     if quarters:
         rival.log_weight += log(TURNED_MOUNT_PRIOR)
-        motion, angle = rival.motion, quarters * pi / 2
+        motion, angle, pivot = rival.motion, quarters * pi / 2, rival.pivot
         assert isinstance(motion, Inertial)
-        if rival.heading == "compass":
-            rival.reshape(lambda: motion.swing_mount(angle))
-        else:
-            # What is known or assumed is the heading of base_link, so the IMU turns instead.
-            pivot = motion.point(rival.pivot)[0]
-            rival.reshape(lambda: motion.swing_mount(angle).dot(motion.turn(angle, pivot)))
+        # Only a compass tells the IMU's heading. Otherwise it is that of base_link which stays.
+        turn = 0.0 if rival.heading == "compass" else angle
+        rival.reshape(lambda: motion.swing_mount(angle, turn, pivot), pivot)
     return rival
 
 
 def _with_any_heading(track: Track) -> list[Track]:
     rivals = split_heading(track)
+    for rival in rivals:
+        for source in rival.aiding:
+            if isinstance(source, Compass):
+                source.doubted = True
     if track.heading == "compass":
         for rival in rivals:
             rival.log_weight += log(WRONG_COMPASS_PRIOR)
-            for source in rival.aiding:
-                if isinstance(source, Compass):
-                    source.doubted = True
         track.heading = "known"
         rivals.append(track)
     return rivals
