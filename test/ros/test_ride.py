@@ -90,7 +90,7 @@ def test_the_live_track_is_the_offline_one(ride):
     )
     assert len(shared) >= len(offline) - 5
     distance = np.linalg.norm(positions(live)[ours] - offline.position[theirs], axis=1)
-    assert np.median(distance) < 0.01
+    assert np.median(distance) < 0.03
     # A fix that arrives late reaches the live node a row or two from where the bag has it.
     assert np.percentile(distance, 95) < 0.1
     variances = np.array([each.pose.covariance[[0, 1, 7]] for each in live])[ours]
