@@ -8,16 +8,18 @@ from ..errors import InputError
 from ..evaluation.progress import watched
 from ..evaluation.text_table import aligned
 from ..files.atomic import cannot_write
+from ..files.text import read_text
 from ..geodesy import Datum
 from ..recordings import open_recording, read_reference
 from ..site import save_site
+from ..site.site_file import SIGNATURE
 from ..survey.mapping import Survey, map_site
 from ..survey.picture import save_picture
 from ..survey.readings import Collector
 from ..survey.summary import figures
 from .options import add_parameter_options, parameters_from, site_from, warn
 
-_LOG_FOLDER_MARKS = ("metadata.yaml", "*.mcap", "*.db3")
+_BAG_FILES = ("metadata.yaml", "*.mcap", "*.db3")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Map BLE and WiFi, write the site, and say how good the map is."""
-    if arguments.out.is_file():
-        raise InputError(f"{arguments.out}: is a file; --out names a folder")
+    _require_replaceable(arguments.out)
     parameters = parameters_from(arguments)
     site, paths = site_from(parameters), list(recordings_in(arguments.inputs))
     collector = Collector(
@@ -64,10 +65,18 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nWrote {written} and {written.with_name('survey.png')}")
 
 
+def _require_replaceable(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file; --out names a folder")
+    path = folder / "site.yaml"
+    if path.is_file() and SIGNATURE.strip() not in read_text(path):
+        raise InputError(f"{path}: is your own, and would be overwritten; choose another --out")
+
+
 def recordings_in(inputs: list[Path]) -> Iterator[Path]:
     """A folder that is not a bag stands for what it holds."""
     for path in dict.fromkeys(inputs):
-        if not path.is_dir() or any(any(path.glob(mark)) for mark in _LOG_FOLDER_MARKS):
+        if not path.is_dir() or any(any(path.glob(mark)) for mark in _BAG_FILES):
             yield path
         elif held := sorted(each for each in path.iterdir() if not each.name.startswith(".")):
             yield from held

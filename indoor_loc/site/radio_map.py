@@ -34,7 +34,7 @@ class Calibration(NamedTuple):
     weakest_dbm: float = -95.0
     body_db: float = 0.0
     """The gain from facing a transmitter, and the loss from turning one's back on it."""
-    sharpness: float = 1.0
+    sharpness: float = 4.0
     """How far a scan's likelihood can be trusted, given that its readings share their errors."""
     bias_m: float = 1.0
     """Per axis, the part of the position error that further scans nearby do not average away."""

@@ -19,6 +19,7 @@ from .transmitters import Transmitter, parse_transmitters
 from .ultrasound import Ultrasound, parse_ultrasound
 
 FORMAT = 1
+SIGNATURE = "# Written by indoor_loc, which may replace this file.\n"
 _KEYS = ("format", "datum", "floor_plan", "radio_map", "ble", "wifi", "ultrasound")
 _DATUM_LIMITS = {"latitude": 90.0, "longitude": 180.0, "altitude": 1e5, "yaw": 6.3}
 
@@ -83,6 +84,7 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
     if site.ultrasound:
         document["ultrasound"] = site.ultrasound.to_mapping()
     with atomic_write(path) as file:
+        file.write(SIGNATURE)
         yaml.safe_dump(document, file, sort_keys=False, default_flow_style=None)
     return path
 

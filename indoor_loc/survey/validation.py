@@ -1,7 +1,7 @@
 """Cross-validation: how wrong a map is for visits that it has not seen."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..fusion.radio.search import log_likelihood, search, tempering
 from ..parameters import Parameters
 from ..rotations import Array
 from ..site import Site
-from ..site.radio_map import Calibration, RadioMap, SignalMap
+from ..site.radio_map import Calibration, RadioMap, SignalMap, snapped
 from .fingerprints import Transmitters
 from .fitting import Smoothness, fit_signal_map
 from .readings import Readings
@@ -63,6 +63,7 @@ def validate(
 ) -> Validation | None:
     """Measure the errors, and calibrate the map by them. None if there are too few visits."""
     readings = readings[transmitters.of(readings) >= 0]
+    readings = _with_enough_visits(readings)
     visits, visit = np.unique(readings.visit, return_inverse=True)
     if len(visits) < MIN_VISITS:
         return None
@@ -85,6 +86,15 @@ def validate(
         bias_m=_lasting_error_m(trials, located - truth, smoothness.reach_m),
     )
     return Validation(truth, located, calibration)
+
+
+def _with_enough_visits(readings: Readings) -> Readings:
+    """A survey of one short walk is cut into stretches."""
+    scans, scan = np.unique(readings.scan, return_inverse=True)
+    places = len(snapped(readings.position, 1.0)[0])
+    if len(np.unique(readings.visit)) >= FOLDS or min(len(scans), places) < 3 * FOLDS:
+        return readings
+    return replace(readings, visit=scan * 2 * FOLDS // len(scans))
 
 
 def _try_scans(layer: SignalMap, readings: Readings) -> Iterator[_Trial]:

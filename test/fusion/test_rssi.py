@@ -92,6 +92,14 @@ def test_useless_readings_are_counted_and_change_nothing(extra, reason):
     assert result.localizer.health["ble"].rejected == {f"single readings: {reason}": scans}
 
 
+def test_every_single_advertisement_is_counted_though_they_are_weighed_in_batches():
+    readings = rooms.FIELD.hear(np.random.default_rng(0), np.array((10.0, 6.0, 1.2))) * 3
+    scans = [BleScan(START_TIME + n / 20, (reading,)) for n, reading in enumerate(readings)]
+    assert track(in_arrival_order(scans), KNOWN_POSITIONS).localizer.health["ble"].used == len(
+        scans
+    )
+
+
 def test_a_wifi_scan_that_repeats_the_last_one_is_stale():
     readings = tuple(RssiReading(each.mac, -60.0 - n) for n, each in enumerate(rooms.BEACONS))
     records = [(t, WifiScan(t, readings)) for t in (10.0, 12.0, 14.0)]

@@ -13,6 +13,7 @@ from indoor_loc.signals.pedometer import Stride
 from indoor_loc.simulation.scenario import ORIGIN
 from indoor_loc.site import Site, load_site, save_site
 from indoor_loc.survey.fingerprints import find_transmitters
+from indoor_loc.survey.mapping import map_site
 from indoor_loc.survey.readings import Collector
 from indoor_loc.survey.route import Route
 
@@ -116,3 +117,16 @@ def test_a_survey_leaves_out_and_counts_stale_and_impossible_readings():
     )
     assert collector.readings()["wifi"].dbm.tolist() == [-60.0]
     assert +collector.skipped == {"stale": 1, "impossible": 1}
+
+
+def test_one_short_walk_is_enough_to_validate_a_map():
+    collector = Collector(Parameters())
+    collector.add(record for _, record in rooms.stroll())
+    assert map_site(collector, Site()).validations["ble"].errors_m.mean() < 6.0
+
+
+def test_a_site_file_of_the_users_own_is_not_overwritten(tmp_path):
+    (tmp_path / "site.yaml").write_text("format: 1  # mine\n")
+    refusal = indoor_loc("survey", tmp_path / "walk", "--out", tmp_path, status=2).stderr
+    assert "another --out" in refusal
+    assert (tmp_path / "site.yaml").read_text() == "format: 1  # mine\n"

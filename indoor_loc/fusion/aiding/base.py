@@ -18,3 +18,6 @@ class Aiding(Forkable):
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
         """Apply what holds all the time, or what arrives too fast to be fused singly."""
+
+    def finish(self, track: Track) -> None:
+        """Fuse what is still held back, for nothing more will come."""

@@ -110,6 +110,10 @@ class SignalStrengths(Aiding):
         if self._waiting and self._is_due(track, slack=1.5):
             self._use_waiting(track)
 
+    def finish(self, track: Track) -> None:
+        if self._waiting:
+            self._use_waiting(track)
+
     def _is_second(self, track: Track) -> bool:
         others = set(track.holds.at(track.t)) - {self._source}
         return self._second_weight < 1 and not others.isdisjoint(RADIOS)

@@ -14,6 +14,7 @@ from .coverage import Coverage, Forecast, Hearing
 
 OFFSET, LEVEL, EXPONENT = range(3)
 """The receiver against the survey's; and the level and exponent of all unsurveyed transmitters."""
+COMMON = 3
 COMMON_SIGMAS = (4.0, 6.0, 0.4)
 COMMON_MEMORY_M = 2000.0
 SCAN_OFFSET_DB = 2.5
@@ -34,12 +35,12 @@ ROBUST_SIGMAS, MAX_SIGMAS = 2.5, 3.0
 class Fading(NamedTuple):
     """The states of one source: the common ones, then shadows and powers, oldest first."""
 
-    keys: Indices = np.arange(-3, 0)
+    keys: Indices = np.arange(-COMMON, 0)
     """Twice the transmitter's number for its shadow, and one more for its power."""
     covariance: Array = np.diag(np.square(COMMON_SIGMAS))
     prior_variance: Array = np.square(COMMON_SIGMAS)
-    memory_m: Array = np.full(3, COMMON_MEMORY_M)
-    misfit: Array = np.ones(3)
+    memory_m: Array = np.full(COMMON, COMMON_MEMORY_M)
+    misfit: Array = np.ones(COMMON)
     """The running mean of the squared residual in deviations; a moved transmitter's is large."""
 
 
@@ -74,17 +75,10 @@ def weigh(
 ) -> Weighing:
     """Compare a hearing with a forecast. `known` holds the states, their values and the weights."""
     count, heard = forecast.level_dbm.shape
-    fading, values, weights = known or (Fading(), np.zeros((count, 3), np.float32), None)
+    fading, values, weights = known or (Fading(), np.zeros((count, COMMON), np.float32), None)
     fading, values, shadows, powers = _with_states_for(coverage, hearing, sigma_db, fading, values)
-    split, rows = heard - len(powers), np.arange(heard)
-
-    residual = hearing.dbm.astype(np.float32) - forecast.level_dbm - values[:, shadows]
-    residual[:, :split] -= values[:, OFFSET, None]
-    residual[:, split:] -= values[:, LEVEL, None] + values[:, powers]
-    residual[:, split:] -= values[:, EXPONENT, None] * forecast.spreading_db
-    jacobian = np.zeros((heard, len(fading.keys)))
-    jacobian[rows, shadows] = jacobian[rows[split:], powers] = 1.0
-    jacobian[:split, OFFSET] = jacobian[split:, LEVEL] = 1.0
+    split = heard - len(powers)
+    residual, jacobian = _linearized(hearing, forecast, values, shadows, powers)
 
     noise = np.full(heard, sigma_db**2)
     level = hearing.dbm[:split] - (0.0 if weights is None else weights @ values[:, OFFSET])
@@ -94,8 +88,7 @@ def weigh(
         jacobian[split:, EXPONENT] = weights @ forecast.spreading_db
         mean = weights @ residual
         # A transmitter's own states would soon hide that it has been moved.
-        own = mean + weights @ values[:, shadows]
-        own[split:] += weights @ values[:, powers]
+        own = mean + jacobian[:, COMMON:] @ (weights @ values)[COMMON:]
         doubt = weights @ np.square(residual - mean) + sigma_db**2
         sigmas_off = np.abs(own - np.median(own) * (heard > 2)) / np.sqrt(doubt)
         fading, distrust = _distrust(fading, shadows, sigmas_off)
@@ -114,6 +107,21 @@ def weigh(
         fading = fading._replace(covariance=(covariance + covariance.T) / 2)
     residual_db = float(np.sqrt(np.square(mean).mean()))
     return Weighing(log_likelihood, fading, values, sigmas_off, residual_db, sigma_db)
+
+
+def _linearized(
+    hearing: Hearing, forecast: Forecast, values: Array, shadows: Indices, powers: Indices
+) -> tuple[np.ndarray, Array]:
+    """Each particle's residuals, and their Jacobian but for the exponent's, which varies."""
+    split, rows = len(shadows) - len(powers), np.arange(len(shadows))
+    residual = hearing.dbm.astype(np.float32) - forecast.level_dbm - values[:, shadows]
+    residual[:, :split] -= values[:, OFFSET, None]
+    residual[:, split:] -= values[:, LEVEL, None] + values[:, powers]
+    residual[:, split:] -= values[:, EXPONENT, None] * forecast.spreading_db
+    jacobian = np.zeros((len(rows), values.shape[1]))
+    jacobian[rows, shadows] = jacobian[rows[split:], powers] = 1.0
+    jacobian[:split, OFFSET] = jacobian[split:, LEVEL] = 1.0
+    return residual, jacobian
 
 
 def _distrust(fading: Fading, shadows: Indices, sigmas_off: Array) -> tuple[Fading, Array]:
@@ -144,7 +152,7 @@ def _with_states_for(
     column = dict(zip(fading.keys.tolist(), range(len(fading.keys)), strict=True))
     found = np.array([column.pop(key, -1) for key in wanted.tolist()])
     others = list(column.values())
-    others = others[:3] + others[3:][::-1][: max(MAX_STATES - len(wanted), 0)][::-1]
+    others = others[:COMMON] + others[COMMON:][::-1][: max(MAX_STATES - len(wanted), 0)][::-1]
     source = np.concatenate((others, found))
     is_old = source >= 0
     prior = np.concatenate((fading.prior_variance[others], shadow_sigma**2, power_sigma**2))
