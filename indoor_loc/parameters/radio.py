@@ -8,7 +8,11 @@ from .general import source_parameters
 
 def _radio_parameters(source: str, power_dbm: float, exponent: float) -> Iterator[Parameter]:
     yield from source_parameters(
-        source, 5.5, "dB", "Error of one reading. Unless this is set, a radio map gives its own."
+        source,
+        f"{source}/rssi",
+        5.5,
+        "dB",
+        "Error of one reading. Unless this is set, a radio map gives its own.",
     )
     yield Parameter(
         f"{source}.power",

@@ -81,7 +81,10 @@ def _table_entries(path: Path) -> list[tuple[str, Any]]:
     for axis in {"x", "y", "z"} & table.columns.keys():
         if table.unit(axis) not in _METRES_PER_UNIT:
             raise InputError(f"{path}: {axis} is in {shown(table.unit(axis))}; give it in metres")
-    return [(row.where, _entry_of(row)) for row in table]
+    entries = [(row.where, _entry_of(row)) for row in table]
+    if not entries:
+        raise InputError(f"{path}: has a header but no rows; list a transmitter on each line")
+    return entries
 
 
 def _entry_of(row: Row) -> dict[str, Any]:

@@ -90,6 +90,7 @@ def weigh(
         # A transmitter's own states would soon hide that it has been moved.
         own = mean + jacobian[:, COMMON:] @ (weights @ values)[COMMON:]
         doubt = weights @ np.square(residual - mean) + sigma_db**2
+        doubt[split:] += fading.prior_variance[powers] + fading.prior_variance[shadows[split:]]
         sigmas_off = np.abs(own - np.median(own) * (heard > 2)) / np.sqrt(doubt)
         fading, distrust = _distrust(fading, shadows, sigmas_off)
         noise *= np.where(sigmas_off > gate, 1e6, distrust)
