@@ -5,18 +5,17 @@ the classes are not frozen only because that would triple the cost of making one
 """
 
 from dataclasses import dataclass
+from inspect import isclass
 from typing import ClassVar
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 """x, y, z, w, as in ROS messages."""
 
-SOURCES = ("imu", "mag", "gnss", "gnss_velocity", "cell", "wheel", "ble", "wifi", "tdoa", "pose")
-
 
 @dataclass(slots=True)
 class Measurement:
-    """Base of every sensor reading."""
+    """Base of every sensor reading. A subclass in this module that sets `source` adds a source."""
 
     source: ClassVar[str]
     t: float
@@ -62,13 +61,6 @@ class GnssFix(Fix):
 
 
 @dataclass(slots=True)
-class CellFix(Fix):
-    """A coarse position from the mobile network."""
-
-    source: ClassVar[str] = "cell"
-
-
-@dataclass(slots=True)
 class GnssVelocity(Measurement):
     """The antenna's velocity east and north, and up where the receiver gives it."""
 
@@ -77,6 +69,13 @@ class GnssVelocity(Measurement):
     north: float
     up: float | None = None
     sigma: float | None = None
+
+
+@dataclass(slots=True)
+class CellFix(Fix):
+    """A coarse position from the mobile network."""
+
+    source: ClassVar[str] = "cell"
 
 
 @dataclass(slots=True)
@@ -188,6 +187,13 @@ class Reference:
 
 Record = Measurement | Mounting | Reference
 """Whatever a recording can hold."""
+
+SOURCES: tuple[str, ...] = tuple(
+    kind.source
+    for kind in list(globals().values())
+    if isclass(kind) and isinstance(getattr(kind, "source", None), str)
+)
+"""The `source` of each class above, in their order."""
 
 
 def canonical_mac(text: str) -> str:

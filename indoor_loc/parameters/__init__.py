@@ -25,6 +25,11 @@ def declaration(name: str) -> Parameter:
     raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest!r}")
 
 
+def default_topic(source: str) -> str:
+    """That of a source or of `reference`, without a leading slash."""
+    return str(DECLARED[f"{source}.topic"].default)
+
+
 class Parameters(Mapping[str, Any]):
     """Checked values by dotted name: the user's, over the profile's defaults. Immutable."""
 

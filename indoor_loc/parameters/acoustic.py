@@ -6,6 +6,7 @@ from .general import source_parameters
 PARAMETERS = (
     *source_parameters(
         "tdoa",
+        "ultrasound/tdoa",
         0.005,
         "m",
         "Error of a range difference that gives none. Unset, it is 0.15 m for radio anchors.",

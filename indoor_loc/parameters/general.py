@@ -7,26 +7,12 @@ from .methods import METHODS
 
 PROFILES = ("vehicle", "robot", "wheelchair", "handheld", "thigh", "tag")
 
-DEFAULT_TOPICS = {
-    "imu": "imu/data",
-    "mag": "imu/mag",
-    "gnss": "gps/fix",
-    "gnss_velocity": "gps/vel",
-    "cell": "cell/fix",
-    "wheel": "wheel/odometry",
-    "ble": "ble/rssi",
-    "wifi": "wifi/rssi",
-    "tdoa": "ultrasound/tdoa",
-    "pose": "pose",
-    "reference": "reference/pose",
-}
-
 
 def source_parameters(
-    source: str, sigma: float, unit: str, sigma_help: str, **sigma_by_profile: float
+    source: str, topic: str, sigma: float, unit: str, sigma_help: str, **sigma_by_profile: float
 ) -> Iterator[Parameter]:
     """The seven parameters that each source has."""
-    yield Parameter(f"{source}.topic", "text", DEFAULT_TOPICS[source], "Topic to read.")
+    yield Parameter(f"{source}.topic", "text", topic, "Topic to read.")
     yield Parameter(f"{source}.enabled", "flag", True, "Whether to use this source.")
     yield Parameter(
         f"{source}.delay", "real", 0.0, "How late its stamps are; subtracted.", "s", (-60, 60)
@@ -95,7 +81,7 @@ PARAMETERS = (
     Parameter(
         "reference.topic",
         "text",
-        DEFAULT_TOPICS["reference"],
+        "reference/pose",
         "Topic of true poses, for surveys and scoring. Never fused.",
     ),
 )

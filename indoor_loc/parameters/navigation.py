@@ -11,7 +11,7 @@ def _prior(name: str, default: float, unit: str, help: str, **by_profile: float)
 
 
 _IMU = (
-    *source_parameters("imu", 0.008, "m/s²/√Hz", "Accelerometer noise."),
+    *source_parameters("imu", "imu/data", 0.008, "m/s²/√Hz", "Accelerometer noise."),
     noise("imu.gyro_sigma", 4e-4, "rad/s/√Hz", "Gyro noise."),
     noise("imu.accel_bias_drift", 3e-4, "m/s²/√s", "How fast the accelerometer's bias wanders."),
     noise("imu.gyro_bias_drift", 2e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
@@ -41,7 +41,7 @@ _IMU = (
 )
 
 _COMPASS = (
-    *source_parameters("mag", 0.15, "rad", "Error of a compass heading."),
+    *source_parameters("mag", "imu/mag", 0.15, "rad", "Error of a compass heading."),
     Parameter(
         "mag.declination",
         "real",
@@ -63,7 +63,9 @@ _COMPASS = (
 )
 
 _FIXES = (
-    *source_parameters("gnss", 1.5, "m", "Error per horizontal axis of a fix that gives none."),
+    *source_parameters(
+        "gnss", "gps/fix", 1.5, "m", "Error per horizontal axis of a fix that gives none."
+    ),
     Parameter(
         "gnss.building_reach",
         "real",
@@ -75,14 +77,18 @@ _FIXES = (
         tunable=True,
     ),
     _prior("gnss.correlation_time", 600.0, "s", "How long the error of a fix lasts, at most."),
-    *source_parameters("gnss_velocity", 0.15, "m/s", "Error of a velocity that gives none."),
-    *source_parameters("cell", 150.0, "m", "Error per axis of a fix that gives none."),
-    *source_parameters("pose", 0.2, "m", "Error per axis of a pose that gives none."),
+    *source_parameters(
+        "gnss_velocity", "gps/vel", 0.15, "m/s", "Error of a velocity that gives none."
+    ),
+    *source_parameters("cell", "cell/fix", 150.0, "m", "Error per axis of a fix that gives none."),
+    *source_parameters("pose", "pose", 0.2, "m", "Error per axis of a pose that gives none."),
     noise("pose.yaw_sigma", 0.1, "rad", "Error of a pose's yaw where it gives none."),
 )
 
 _WHEELS = (
-    *source_parameters("wheel", 0.08, "m/s", "Least error of a wheel speed.", robot=0.04),
+    *source_parameters(
+        "wheel", "wheel/odometry", 0.08, "m/s", "Least error of a wheel speed.", robot=0.04
+    ),
     noise("wheel.turn_sigma", 0.012, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
     _prior("wheel.scale_sigma", 0.02, "", "The wheels' scale error at the start.", robot=0.04),
     Parameter("sideslip.enabled", "flag", True, "Whether the platform cannot move sideways."),

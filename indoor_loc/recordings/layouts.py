@@ -1,7 +1,8 @@
 """The fields that we use of each standard message, from an object or straight from its bytes.
 
 Both ways give the same flat tuple, so one conversion serves both. Unpacking the bytes is several
-times quicker than building the message, which matters for an IMU.
+times quicker than building the message, which matters for an IMU. A type that is not laid out here
+works too: its tuple holds just the message object.
 """
 
 from collections.abc import Callable
@@ -78,10 +79,10 @@ _PATHS = {
 
 
 def from_message(kind: str, message: Any) -> Unpacked:
-    """The fields of a message object; a point cloud is its own only field."""
+    """The fields of a message object."""
     header = message.header
     frame = message.child_frame_id if kind in _WITH_CHILD_FRAME else header.frame_id
-    if kind == kinds.CLOUD:
+    if kind not in _FIELDS:
         return seconds(header.stamp), frame, (message,)
     values = []
     for path in _PATHS[kind]:

@@ -20,7 +20,7 @@ from ..measurements import (
     TdoaSet,
     WheelSpeed,
 )
-from ..parameters.general import DEFAULT_TOPICS
+from ..parameters import default_topic
 from ..rotations import IDENTITY, ZERO, Array, from_rpy, from_yaw
 from . import message_types as kinds
 from .message_types import Types, header, ros_types
@@ -33,8 +33,8 @@ _UNMEASURED = 1e6
 def topic_of(record: Measurement | Reference) -> str:
     """The default topic of a record, without a leading slash."""
     if isinstance(record, Reference):
-        return GEODETIC_REFERENCE_TOPIC if record.geodetic else DEFAULT_TOPICS["reference"]
-    return DEFAULT_TOPICS[record.source]
+        return GEODETIC_REFERENCE_TOPIC if record.geodetic else default_topic("reference")
+    return default_topic(record.source)
 
 
 def sensor_frame(source: str) -> str:
@@ -172,7 +172,9 @@ def to_message(
     record: Measurement | Reference, types: Types = ros_types, frame_id: str | None = None
 ) -> Any:
     """The message that carries `record`: by default in base_link, or for a pose in map."""
-    build = next(_BUILDERS[kind] for kind in type(record).__mro__ if kind in _BUILDERS)
+    build = next((_BUILDERS[kind] for kind in type(record).__mro__ if kind in _BUILDERS), None)
+    if build is None:
+        raise TypeError(f"{type(record).__name__} has no entry in {__name__}._BUILDERS")
     if frame_id is None:
         frame_id = "map" if isinstance(record, Pose | Reference) else "base_link"
     return build(record, types, frame_id)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..parameters import Parameters
-from ..parameters.general import DEFAULT_TOPICS
+from ..parameters import Parameters, default_topic
 from . import message_types as kinds
 from .messages import CONVERSIONS
 from .publishing import GEODETIC_REFERENCE_TOPIC
@@ -60,7 +59,7 @@ class TopicChooser:
 
     def choose(self, unnamed_radio: str) -> dict[str, str]:
         """Topics by source. An RSSI table whose name gives no hint goes to `unnamed_radio`."""
-        named = [s for s in CONVERSIONS if self._wish(s) != f"/{DEFAULT_TOPICS[s]}"]
+        named = [s for s in CONVERSIONS if self._wish(s) != f"/{default_topic(s)}"]
         others = [source for source in CONVERSIONS if source not in named]
         for source in sorted(named, key=lambda source: source != "reference"):
             self._take_named(source)
@@ -117,7 +116,7 @@ class TopicChooser:
         raise InputError(f"{source}.topic {wish} {cause}; {cure}")
 
     def _default_named(self, source: str) -> list[str]:
-        names = [DEFAULT_TOPICS[source], *[GEODETIC_REFERENCE_TOPIC] * (source == "reference")]
+        names = [default_topic(source), *[GEODETIC_REFERENCE_TOPIC] * (source == "reference")]
         for default in (f"/{name}" for name in names):
             if default in self._free(source) and self._has_usual_type(source, default):
                 return [default]

@@ -1,0 +1,49 @@
+"""Every source has all its parts. A failure here names the part that a new sensor still lacks."""
+
+import pytest
+
+import indoor_loc
+from indoor_loc import measurements
+from indoor_loc.fusion.context import Context
+from indoor_loc.fusion.ledger import Ledger
+from indoor_loc.fusion.platforms import PLATFORMS
+from indoor_loc.measurements import SOURCES
+from indoor_loc.parameters import DECLARED, Parameters
+from indoor_loc.recordings.messages import CONVERSIONS
+from indoor_loc.recordings.publishing import _BUILDERS
+from indoor_loc.site import Site
+
+each_source = pytest.mark.parametrize("source", SOURCES)
+
+
+def record_class(source):
+    (kind,) = [k for k in vars(measurements).values() if getattr(k, "source", None) == source]
+    return kind
+
+
+@each_source
+def test_it_has_parameters(source):
+    assert f"{source}.delay" in DECLARED, "call source_parameters in a module under parameters/"
+
+
+@each_source
+def test_it_is_read_from_a_message(source):
+    assert source in CONVERSIONS, "add it to CONVERSIONS in recordings/messages.py"
+
+
+@each_source
+def test_it_is_written_to_a_message(source):
+    is_built = issubclass(record_class(source), tuple(_BUILDERS))
+    assert is_built, "add it to _BUILDERS in recordings/publishing.py"
+
+
+@each_source
+def test_its_record_is_public(source):
+    assert record_class(source).__name__ in indoor_loc.__all__, "add it to indoor_loc/__init__.py"
+
+
+def test_some_platform_fuses_it():
+    context = Context(Parameters(), Site(), Ledger(None))
+    aiding = [each for platform in PLATFORMS.values() for each in platform().aiding(context)]
+    unfused = set(SOURCES) - {"imu"} - {source for each in aiding for source in each.sources}
+    assert not unfused, "list its Aiding in a platform's `aiding`, under fusion/platforms/"
