@@ -41,7 +41,7 @@ class Samples:
         settings = evidence.parameters.updated(dict.fromkeys(_CORRECTIONS))
         self.context = raw_context(settings, Site(datum=evidence.site.datum))
         self._imu_intake = ImuIntake(settings, self.context.ledger.warn)
-        self._intake = Intake(self.context, self.context.ledger.warn, lambda: None)
+        self._intake = Intake(self.context, lambda: None)
         self._values = {name: array("d") for name in ("accel", "gyro", "mag", "gnss", "wheel")}
         self._rejected: Counter[str] = Counter()
         for recording in evidence.recordings:

@@ -33,11 +33,6 @@ class Context:
     journal: list[Any] = field(default_factory=list)
     """Events, notices and smoother nodes that a late measurement may still take back."""
 
-    @property
-    def site_has_own_frame(self) -> bool:
-        """Whether the site places things in a map frame of its own."""
-        return self.site.has_own_frame
-
     def count(self, t: float, source: str, rejection: str, count: int = 1) -> None:
         """Account for what is turned away before it reaches the engine."""
         self.ledger.enter(Update(t, source, rejection, count))

@@ -19,7 +19,7 @@ from ..measurements import (
     Vector,
     WheelSpeed,
 )
-from ..rotations import ZERO, Array, add_scaled, from_yaw, to_matrix
+from ..rotations import Array, from_yaw, scaled, to_matrix
 from .context import Context
 from .records import MapFix, MapVelocity
 
@@ -51,19 +51,15 @@ def _within(value: float | None, limit: float) -> float | None:
 class Intake:
     """Each method returns the record for the engine, or a few words on why there is none."""
 
-    def __init__(
-        self,
-        context: Context,
-        warn: Callable[[str, str], None],
-        position_in_map: Callable[[], Vector | None],
-    ) -> None:
-        self._context, self._warn, self._position_in_map = context, warn, position_in_map
+    def __init__(self, context: Context, position_in_map: Callable[[], Vector | None]) -> None:
+        self._context, self._position_in_map = context, position_in_map
+        self._warn = context.ledger.warn
         self._altitude: float | None = None
         self._place: tuple[float, float] | None = None
         self._axes: tuple[float, float, Array] | None = None
 
     def clean(self, measurement: Measurement) -> Any:
-        """Dispatch on the kind of measurement; the IMU has its own intake."""
+        """A kind that is not named here passes as it is; the IMU has its own intake."""
         if isinstance(measurement, WheelSpeed):
             return self._wheel(measurement)
         if isinstance(measurement, Fix):
@@ -94,7 +90,7 @@ class Intake:
     def _field(self, reading: MagneticField) -> MagneticField | str:
         settings = self._context.parameters
         if settings["mag.unit"] != "T":
-            field = add_scaled(ZERO, reading.field, TESLA_PER_UNIT[settings["mag.unit"]])
+            field = scaled(reading.field, TESLA_PER_UNIT[settings["mag.unit"]])
             reading = MagneticField(reading.t, field)
         strength = hypot(*reading.field)
         if isfinite(strength) and strength > MAX_FIELD_T:
@@ -138,7 +134,7 @@ class Intake:
 
     def _found_datum(self, fix: Fix, altitude: float | None) -> Datum | None:
         context = self._context
-        if context.site_has_own_frame:
+        if context.site.has_own_frame:
             self._warn(
                 "no datum",
                 f"The site has no datum, so {fix.source} cannot be placed on its map and is not "

@@ -7,22 +7,21 @@ from math import inf, isfinite
 from typing import Any
 
 from ..errors import InputError
-from ..estimates import Estimate, Event, SourceHealth, Update
+from ..estimates import Estimate, Event, SourceHealth
 from ..geodesy import Datum
-from ..measurements import SOURCES, Imu, Measurement, Mounting, Pose, Vector
+from ..measurements import SOURCES, Measurement, Mounting, Pose, Vector
 from ..parameters import Parameters, declaration
 from ..rotations import from_yaw
 from ..site import Site, load_site
+from .admission import TOO_LATE, Admission
 from .clocks import SourceClock
 from .context import Context, Notice
 from .engine import Engine, FusionEngine
-from .imu_intake import ImuIntake
 from .intake import Intake
 from .ledger import Ledger
-from .odometer import Odometer
+from .odom_frame import OdomFrame
 from .platforms import PLATFORMS
 from .platforms.base import FrontEnd
-from .records import Placement
 from .smoother import Node, Smoother
 from .timeline import Timeline
 
@@ -30,7 +29,6 @@ TIME_JUMP_S = 1.0
 """Arrival times that go back further than this mean a looped bag or a restarted simulator."""
 TIME_JUMP_MESSAGES = 5
 """Without arrival times, so many stragglers in a row mean the same."""
-IMU_REPORT_PERIOD_S = 1.0
 UNPLACED_SIGMA_M = 1000.0
 """The doubt in a map with its own origin, until something has said where in it the start is."""
 
@@ -41,6 +39,8 @@ class Localizer:
     `parameters` maps dotted names to values. `site` is a site file. With `smooth`, the history is
     kept for `smoothed`. `observer` gets each `Update` and `Step` once no late measurement can
     change it.
+
+    The members `site`, `smooths` and `internal_sigmas` serve our own commands, and are not public.
     """
 
     def __init__(
@@ -59,11 +59,11 @@ class Localizer:
         datum = Datum(*settings["datum"]) if settings["datum"] else site.datum
         self._ledger = Ledger(observer)
         self._context = Context(settings, site, self._ledger, smooth, datum)
-        self._has_own_frame = datum is not None or self._context.site_has_own_frame
+        self._has_own_frame = datum is not None or site.has_own_frame
         self._delays_s = {name: settings[f"{name}.delay"] for name in SOURCES}
         self._disabled = {name for name in SOURCES if not settings[f"{name}.enabled"]}
-        self._intake = Intake(self._context, self._ledger.warn, self._position_in_map)
-        self._odometer = Odometer()
+        self._intake = Intake(self._context, self._position_in_map)
+        self._odom = OdomFrame()
         self._smoother = Smoother() if smooth else None
         self._start()
 
@@ -73,18 +73,14 @@ class Localizer:
 
     def _start(self) -> None:
         context, settings = self._context, self._context.parameters
-        engine, self._front_end = self._create_engine(context)
+        engine, front_end = self._create_engine(context)
         memory_s = settings["max_lateness"] + max(0.0, *self._delays_s.values())
         self._timeline = Timeline(engine, context.journal, memory_s, self._commit)
         warn = self._ledger.warn
         self._clocks = {name: SourceClock(name, settings["max_lateness"], warn) for name in SOURCES}
-        self._imu_intake = ImuIntake(settings, warn)
-        self._previous: dict[str, Measurement] = {}
-        self._received = self._imu_report_t = -inf
-        self._stragglers = self._imu_count = 0
-        self._finished = False
-        self._waiting_pose: Pose | None = None
-        self._odometer.restart()
+        self._admission = Admission(context, self._intake, front_end, self._timeline)
+        self._received, self._stragglers, self._finished = -inf, 0, False
+        self._odom.restart()
 
     @property
     def parameters(self) -> Parameters:
@@ -135,45 +131,12 @@ class Localizer:
         t -= self._delays_s[source]
         if t != measurement.t:
             measurement = replace(measurement, t=t)
-        rejection = self._enter(measurement) if isfinite(t) else "no time"
+        rejection = self._admission.enter(measurement) if isfinite(t) else "no time"
         if rejection:
             self._context.count(t if isfinite(t) else self._timeline.newest_t, source, rejection)
-        self._stragglers = self._stragglers + 1 if rejection == "too late" else 0
+        self._stragglers = self._stragglers + 1 if rejection == TOO_LATE else 0
         if received is None and self._stragglers >= TIME_JUMP_MESSAGES:
             self._jump_back()
-
-    def _enter(self, measurement: Measurement) -> str | None:
-        previous, self._previous[measurement.source] = (
-            self._previous.get(measurement.source),
-            measurement,
-        )
-        if previous and previous.t == measurement.t and previous == measurement:
-            return "duplicate"
-        is_imu = False
-        record: Any
-        if isinstance(measurement, Imu):
-            is_imu, record = True, self._imu_intake.clean(measurement)
-        else:
-            record = self._intake.clean(measurement)
-        if type(record) is str:
-            return record
-        if self._waiting_pose:
-            self._timeline.insert(Placement(record.t, self._waiting_pose))
-            self._waiting_pose = None
-        if self._front_end:
-            accepted = False not in list(map(self._timeline.insert, self._front_end.feed(record)))
-        else:
-            accepted = self._timeline.insert(record)
-        if accepted and is_imu:
-            self._imu_count += 1
-            if record.t >= self._imu_report_t:
-                self._report_imu(record.t)
-        return None if accepted else "too late"
-
-    def _report_imu(self, t: float) -> None:
-        if self._imu_count:
-            self._ledger.enter(Update(t, "imu", None, self._imu_count))
-        self._imu_count, self._imu_report_t = 0, t + IMU_REPORT_PERIOD_S
 
     def _mount(self, mounting: Mounting) -> None:
         if not isinstance(mounting, Mounting):
@@ -230,7 +193,7 @@ class Localizer:
             estimate.datum = self._context.datum
         elif self._has_own_frame:
             estimate.covariance[(0, 1), (0, 1)] += UNPLACED_SIGMA_M**2
-        self._odometer.follow(self._flattened(estimate), turned, timeline.engine.odom_speed)
+        self._odom.follow(self._flattened(estimate), turned, timeline.engine.odom_speed)
         return estimate
 
     def _flattened(self, estimate: Estimate) -> Estimate:
@@ -245,10 +208,7 @@ class Localizer:
         """Say that no more measurements will come, which makes the counts and history final."""
         if not self._finished:
             self._finished = True
-            for record in self._front_end.finish() if self._front_end else ():
-                self._timeline.insert(record)
-            self._timeline.finish()
-            self._report_imu(self._timeline.newest_t)
+            self._admission.finish()
 
     def smoothed(self, times: Iterable[float]) -> Iterator[Estimate]:
         """The estimates at those times, given all measurements. This finishes the run."""
@@ -267,11 +227,7 @@ class Localizer:
         checked = self._intake.pose(pose)
         if isinstance(checked, str):
             raise InputError(f"cannot set a pose that is {checked}")
-        now = max(self._timeline.newest_t, self._timeline.reached_t)
-        if now == -inf:
-            self._waiting_pose = checked
-        else:
-            self._timeline.insert(Placement(now, checked))
+        self._admission.place(checked)
 
     def reset(self) -> None:
         """Forget the track and all that was learnt. The datum, mountings and counts stay."""

@@ -61,10 +61,12 @@ class Pacer(ABC):
         self._field_count = self._pose_changes = 0
         self._had_bearing = False
 
-    def feed(self, measurement: Measurement) -> Iterable[Any]:
-        """The records that the engine gets in its place."""
+    def feed(self, measurement: Measurement) -> Iterable[Any] | str:
+        """The records that the engine gets in its place, or why it is refused."""
         t = measurement.t
-        if type(measurement) is Imu and t >= self._imu_t:
+        if type(measurement) is Imu:
+            if t < self._imu_t:
+                return "out of order"
             is_due = t - self._paced_t > 0.9 * PACE_PERIOD_S
             if is_due:
                 self._check_mount()

@@ -35,11 +35,16 @@ class Timeline:
         self._done = 0
         self._checkpoints = [_Checkpoint(-inf, engine.fork(), 0, 0)]
 
+    @property
+    def oldest_t(self) -> float:
+        """How far back the engine can still be taken."""
+        return self._checkpoints[0].t
+
     def insert(self, record: Any) -> bool:
-        """Queue a record; False if it is older than the oldest checkpoint."""
+        """Queue a record; False if it is from before `oldest_t`."""
         t = record.t
         if t < self.reached_t:
-            if t < self._checkpoints[0].t:
+            if t < self.oldest_t:
                 return False
             self._rewind(t)
         if t >= self.newest_t:

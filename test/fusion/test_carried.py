@@ -232,6 +232,20 @@ def test_standstill_can_be_turned_off(profile, enabled):
 
 
 @pytest.mark.parametrize("profile", ["handheld", "wheelchair"])
+def test_samples_out_of_order_are_counted_and_a_looped_log_starts_afresh(profile):
+    imus = [Imu(START_TIME + k / 50, (0.0, 0.0, 9.81), (0.0, 0.0, 0.0)) for k in range(300)]
+    imus[100], imus[101] = imus[101], imus[100]
+    localizer = Localizer(profile)
+    for imu in imus + imus[:50]:
+        localizer.add(imu)
+        localizer.estimate()
+    localizer.finish()
+    health = localizer.health["imu"]
+    assert (health.used, health.rejected) == (344, {"out of order": 1, "too late": 5})
+    assert "Time jumped back" in localizer.warnings[0]
+
+
+@pytest.mark.parametrize("profile", ["handheld", "wheelchair"])
 def test_carried_by_a_tram_the_track_follows_the_fixes(profile):
     ride = simulate("tram", duration=60.0)
     result = localize(ride.records, {"profile": profile}, ride.site)

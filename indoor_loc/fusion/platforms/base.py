@@ -24,8 +24,8 @@ from ..track import Track
 class FrontEnd(Protocol):
     """Signal processing that sees each measurement once, as it arrives, and is not rewound."""
 
-    def feed(self, measurement: Measurement) -> Iterable[Any]:
-        """The records, each with a `t` and a `source`, that the engine gets in its place."""
+    def feed(self, measurement: Measurement) -> Iterable[Any] | str:
+        """The records, each with a `t` and a `source`, to go in its place; or why it is refused."""
 
     def finish(self) -> Iterable[Any]:
         """The records that it still holds at the end of the input."""

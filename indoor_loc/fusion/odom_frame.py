@@ -8,7 +8,7 @@ MAX_SLEW_RAD_S = 1.5
 MAX_STEP_S = 5.0
 
 
-class Odometer:
+class OdomFrame:
     """It runs on the outputs and is never rewound, so that not even a late fix makes it jump."""
 
     def __init__(self) -> None:
