@@ -98,7 +98,6 @@ class NmeaParser:
     """
 
     def __init__(self, prompt: bool = True) -> None:
-        self.sentences = 0
         self.bad_sentences = 0
         """With a wrong checksum, broken off, or with a field that cannot be read."""
         self.untimed_epochs = 0
@@ -152,7 +151,6 @@ class NmeaParser:
                 raise ValueError
             if not fields[0].startswith("P") and fields[0][2:] in _SENTENCES:
                 self._read(fields[0][2:], fields)
-            self.sentences += 1
         except (ValueError, OverflowError):
             self.bad_sentences += 1
 

@@ -139,11 +139,6 @@ class TextFile:
             return b""
 
 
-def read_lines(path: PathLike) -> Iterator[str]:
-    """The lines of a text file, without their ends."""
-    return TextFile(path).lines()
-
-
 def read_text(path: PathLike, max_characters: int = MAX_TEXT_CHARACTERS) -> str:
     """A whole text file, with every line end as a newline."""
     blocks, length = [], 0

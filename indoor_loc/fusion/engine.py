@@ -124,9 +124,6 @@ class FusionEngine(Engine):
         if isinstance(record, Placement):
             self._tracks, self._placement = self._tracks[:1], record
             place(self._tracks[0], record.pose)
-        elif isinstance(record, self._tracks[0].motion.records):
-            for track in self._tracks:
-                track.feed_motion(record)
         elif record.source in self._sources:
             for track in self._tracks:
                 for source in track.aiding:

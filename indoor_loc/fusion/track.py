@@ -77,14 +77,11 @@ class Track(Forkable):
         """Give the motion model a record of its own kind."""
         self._leave_node()
         yaw = yaw_of(self.motion.orientation)
-        size = self.motion.size
-        moved = self.motion.take(record, self.context) or (identity(size), np.zeros(size))
-        self._moved(*moved, 0.0, yaw)
+        self._moved(*self.motion.take(record, self.context), 0.0, yaw)
 
     def _moved(self, transition: Array, noise: Array, dt: float, previous_yaw: float) -> None:
         self._transit(transition, noise, dt)
         self.turned += wrap_angle(yaw_of(self.motion.orientation) - previous_yaw)
-        self.outbox += self.motion.drain()
 
     def switch(self, motion: Motion, sigmas: Array | None = None) -> None:
         """Hand over to another motion model, which starts with `sigmas` where it adopts nothing."""

@@ -5,7 +5,7 @@ import pytest
 from indoor_loc import InputError
 from indoor_loc.files.atomic import atomic_write
 from indoor_loc.files.csv_tables import CsvTable, safe_cell
-from indoor_loc.files.text import TextFile, read_lines, read_text
+from indoor_loc.files.text import TextFile, read_text
 from indoor_loc.files.yaml_documents import parse_yaml
 
 TEXT = "name,x\nSeñal €,1\n"
@@ -28,7 +28,7 @@ def saved(tmp_path):
 def test_any_encoding_reads_the_same(saved, pack, end, encoding):
     path = saved(pack(TEXT.replace("\n", end).encode(encoding)))
     assert read_text(path) == TEXT
-    assert list(read_lines(path)) == TEXT.splitlines()
+    assert list(TextFile(path).lines()) == TEXT.splitlines()
 
 
 def test_gzip_cut_short_is_an_error_or_a_warning(saved):
@@ -44,7 +44,7 @@ def test_limits_of_text(saved):
     with pytest.raises(InputError, match="250 times"):
         read_text(saved(gzip.compress(b"\n" * 30_000_000)))
     with pytest.raises(InputError, match="line 2: longer than"):
-        list(read_lines(saved(b"a\n" + b"b" * 2**21)))
+        list(TextFile(saved(b"a\n" + b"b" * 2**21)).lines())
 
 
 def test_yaml_keeps_addresses_and_bits_as_text():

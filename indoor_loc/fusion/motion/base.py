@@ -32,8 +32,6 @@ class Motion(Forkable, ABC):
     """The error that is a turn about the vertical, in a model that has a heading."""
     velocity_column: ClassVar[int | None] = None
     """The first of three velocity errors, in a model that has them."""
-    records: ClassVar[tuple[type, ...]] = ()
-    """The types of record that `take` wants."""
     columns: ClassVar[dict[str, int]] = {}
     """The errors whose size is of interest, by their names in `internals`."""
 
@@ -94,8 +92,8 @@ class Motion(Forkable, ABC):
         transition[self.yaw_column] = 0.0
         return transition
 
-    def take(self, record: Any, context: Context) -> tuple[Array, Array] | None:
-        """Take in one of `records`; return a transition and noise if the state moved."""
+    def take(self, record: Any, context: Context) -> tuple[Array, Array]:
+        """Take in what an aiding source feeds it; return the errors' transition and noise."""
         raise TypeError(f"{type(self).__name__} takes no {type(record).__name__}")
 
     def adopt(self, previous: "Motion") -> Array:
@@ -115,10 +113,6 @@ class Motion(Forkable, ABC):
     def note_surprise(self, nis_per_row: float) -> None:
         """Hear how well an absolute source was predicted; about 1 is as expected."""
         return
-
-    def drain(self) -> tuple[Any, ...]:
-        """Hand over the events and notices since the last call."""
-        return ()
 
     def internals(self) -> dict[str, float]:
         """What the model has learnt, by names that end in the unit."""
