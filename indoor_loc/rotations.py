@@ -28,6 +28,11 @@ def add_scaled(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
     return (a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2])
 
 
+def difference(a: Vector, b: Vector) -> Vector:
+    """a - b."""
+    return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
+
+
 def scaled(v: Vector, scale: float) -> Vector:
     """scale · v."""
     return (scale * v[0], scale * v[1], scale * v[2])
@@ -97,6 +102,11 @@ def yaw_of(q: Quaternion) -> float:
     """Where the x axis points, counter-clockwise from the parent's."""
     x, y, z, w = q
     return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def yaw_if_valid(q: Quaternion) -> float | None:
+    """The yaw of a quaternion from outside, or None if its length shows that it was not set."""
+    return yaw_of(normalized(q)) if 0.5 < hypot(*q) < 2 else None
 
 
 def to_rpy(q: Quaternion) -> Vector:

@@ -6,12 +6,14 @@ from math import hypot, inf, isfinite, pi
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Imu, Vector
 from ..parameters import Parameters
-from ..rotations import ZERO, add_scaled, inverse, normalized, rotate
+from ..rotations import ZERO, add_scaled, difference, inverse, normalized, rotate, scaled
+from .intake import NOT_FINITE
 
 CHECK_PERIOD_S = 0.25
 MAX_ACCELERATION_M_S2 = 1e3
 MAX_TURN_RATE_RAD_S = 1e3
 MIN_GRAVITY_M_S2 = 4.0
+_WRONG_RATE_UNIT = "turn rate not in rad/s"
 FAULTY_CHECKS = 3
 """So many in a row, since one may catch a jump or a flick."""
 
@@ -46,9 +48,9 @@ class ImuIntake:
         if force is None and rate is None and sample.orientation is None:
             return "empty"
         if force and not hypot(*force) < MAX_ACCELERATION_M_S2:
-            return "not finite or impossible"
+            return NOT_FINITE
         if rate and not hypot(*rate) < MAX_TURN_RATE_RAD_S:
-            return "not finite or impossible"
+            return NOT_FINITE
         if sample.orientation and not 0.5 < hypot(*sample.orientation) < 2:
             sample = Imu(sample.t, force, rate)
         if self._converts:
@@ -61,10 +63,10 @@ class ImuIntake:
     def _converted(self, sample: Imu) -> Imu:
         force, rate, orientation = sample.acceleration, sample.angular_velocity, sample.orientation
         if rate:
-            rate = add_scaled(add_scaled(ZERO, rate, self._to_rad_s), self._gyro_bias, -1)
-            rate = add_scaled(ZERO, rate, self._gyro_scale)
+            rate = difference(scaled(rate, self._to_rad_s), self._gyro_bias)
+            rate = scaled(rate, self._gyro_scale)
         if force:
-            force = add_scaled(add_scaled(ZERO, force, self._to_m_s2), self._accel_bias, -1)
+            force = difference(scaled(force, self._to_m_s2), self._accel_bias)
         if force and self._gravity_removed:
             # With no orientation to go by, the IMU is taken to be level.
             up = (0.0, 0.0, STANDARD_GRAVITY)
@@ -80,8 +82,8 @@ class ImuIntake:
         self._weak_checks = self._weak_checks + 1 if is_weak else 0
         self._fast_checks = self._fast_checks + 1 if is_fast else 0
         self._has_had_gravity = self._has_had_gravity or not is_weak
-        if self._fast_checks >= FAULTY_CHECKS or self._fault == "turn rate not in rad/s":
-            self._fault = "turn rate not in rad/s"
+        if self._fast_checks >= FAULTY_CHECKS or self._fault == _WRONG_RATE_UNIT:
+            self._fault = _WRONG_RATE_UNIT
             self._warn(
                 "imu turn rate",
                 f"The IMU turns faster than {self._max_rate_rad_s:g} rad/s, so it is not used. "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..forkable import Forkable
 from ..measurements import MagneticField, Vector, WheelSpeed
-from ..rotations import ZERO, add_scaled
+from ..rotations import ZERO, add_scaled, scaled
 from ..signals.preintegration import Increment, Preintegrator
 from ..signals.stillness import Agitation
 
@@ -92,7 +92,7 @@ class Senses(Forkable):
             self.agitation,
             _mean_wheel(wheels) if len(wheels) > 1 else self.wheel(t),
             len(wheels),
-            add_scaled(ZERO, self._field_sum, 1 / count) if count else None,
+            scaled(self._field_sum, 1 / count) if count else None,
             count,
         )
         self._increment, self._wheels, self._field_sum, self._field_count = None, (), ZERO, 0

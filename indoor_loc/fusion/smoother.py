@@ -19,6 +19,7 @@ from ..measurements import Vector
 from ..rotations import (
     Array,
     add_scaled,
+    difference,
     from_rotation_vector,
     from_yaw,
     multiply,
@@ -208,7 +209,7 @@ class _Alignment:
 
     def _joined(self, state: Kinematics, output: Array, joint: _Joint) -> tuple[Kinematics, Array]:
         turn = from_yaw(self._angle)
-        offset = rotate(turn, add_scaled(state.position, joint.reckoned, -1))
+        offset = rotate(turn, difference(state.position, joint.reckoned))
         state = state._replace(
             position=add_scaled(joint.position, offset), velocity=rotate(turn, state.velocity)
         )

@@ -9,7 +9,7 @@ import numpy as np
 from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate, Update
 from ..forkable import Forkable
 from ..measurements import Vector
-from ..rotations import ZERO, Array, add_scaled, wrap_angle, yaw_of
+from ..rotations import ZERO, Array, add_scaled, difference, wrap_angle, yaw_of
 from .cloud import Cloud
 from .context import Context, Notice
 from .holds import Holds
@@ -90,7 +90,7 @@ class Track(Forkable):
         place, jacobian = self.motion.point(pivot)
         transition = motion.adopt(self.motion)
         # A model without a heading ignores a level lever; it is the sensor that must stay put.
-        motion.position = add_scaled(motion.position, add_scaled(place, motion.point(pivot)[0], -1))
+        motion.position = add_scaled(motion.position, difference(place, motion.point(pivot)[0]))
         sigmas = motion.initial_sigmas(self.context) if sigmas is None else sigmas
         self.motion, self.heading, self.velocity_known = motion, "unknown", False
         self.mount_quarters, self.standing = None, False

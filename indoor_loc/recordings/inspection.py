@@ -8,6 +8,7 @@ from math import hypot, isfinite
 
 import numpy as np
 
+from ..fusion.clocks import BATCHED_SOURCES
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import (
     Fix,
@@ -58,7 +59,6 @@ def _timing(source: str, received: Array, stamps: Array) -> Timing:
     # Receipt comes in bursts, so the usual interval is taken from the stamps if they advance.
     advancing = stamp_steps[stamp_steps > 0] if (stamp_steps > 0).any() else steps[steps > 0]
     usual = float(np.median(advancing)) if len(advancing) else 0.0
-    is_batched = source in ("ble", "wifi", "tdoa")
     shortest = _SHORTEST_RADIO_GAP_S if source in ("ble", "wifi") else _SHORTEST_GAP_S
     is_gap = steps > max(_GAP_INTERVALS * usual, shortest)
     busy_s = float(steps[~is_gap].sum())
@@ -72,7 +72,7 @@ def _timing(source: str, received: Array, stamps: Array) -> Timing:
         longest_gap_at=float(received[steps.argmax()] if len(steps) else received[0]),
         lateness_s=float(np.median((received - stamps)[is_set])) if is_set.any() else None,
         unset_stamps=int((~is_set).sum()),
-        repeated_stamps=0 if is_batched else int((stamp_steps == 0).sum()),
+        repeated_stamps=0 if source in BATCHED_SOURCES else int((stamp_steps == 0).sum()),
         stamps_going_back=int((stamp_steps < 0).sum()),
     )
 

@@ -22,7 +22,7 @@ from ..measurements import (
     WifiScan,
 )
 from ..parameters import Parameters
-from ..rotations import normalized, yaw_of
+from ..rotations import yaw_if_valid
 from . import message_types as kinds
 from .layouts import Unpacked, Values, from_message, unpacker
 from .mountings import MountingResolver
@@ -46,10 +46,6 @@ def _sigmas(x: float, y: float, z: float) -> Vector | None:
 
 def _measured(value: float, variance: float) -> float | None:
     return value if 0 <= variance < UNMEASURED_VARIANCE and isfinite(value) else None
-
-
-def _yaw(q: Values) -> float | None:
-    return yaw_of(normalized(q)) if 0.5 < hypot(*q) < 2 else None
 
 
 def _imu(t: float, values: Values) -> Record:
@@ -90,7 +86,7 @@ def _wheel_speed(t: float, values: Values) -> Record:
 def _pose(t: float, values: Values) -> Record:
     x, y, z = values[:3]
     *variances, yaw_variance = values[7:11] or _NO_VARIANCES
-    yaw = _yaw(values[3:7])
+    yaw = yaw_if_valid(values[3:7])
     return Pose(
         t,
         x,
@@ -105,7 +101,7 @@ def _pose(t: float, values: Values) -> Record:
 
 def _reference(t: float, values: Values) -> Record:
     x, y, z = values[:3]
-    return Reference(t, (x, y, z if isfinite(z) else None), yaw=_yaw(values[3:7]))
+    return Reference(t, (x, y, z if isfinite(z) else None), yaw=yaw_if_valid(values[3:7]))
 
 
 def reference_from_fix(fix: Fix) -> Reference:

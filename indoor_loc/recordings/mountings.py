@@ -10,6 +10,7 @@ from ..rotations import (
     IDENTITY,
     ZERO,
     add_scaled,
+    difference,
     inverse,
     multiply,
     normalized,
@@ -104,7 +105,7 @@ class MountingResolver:
         if root != base_root:
             return None
         to_base = inverse(base_rotation)
-        xyz = rotate(to_base, add_scaled(position, base_position, -1.0))
+        xyz = rotate(to_base, difference(position, base_position))
         return xyz, to_rpy(multiply(to_base, rotation))
 
     def _in_root(self, frame: str) -> tuple[str, Vector, Quaternion]:

@@ -1,11 +1,11 @@
 """TUM trajectories: `t x y z qx qy qz qw` on each line. They are references."""
 
 from collections.abc import Iterator
-from math import hypot, isfinite
+from math import isfinite
 
 from ..files.times import guess_ticks_per_second
 from ..measurements import Reference
-from ..rotations import normalized, yaw_of
+from ..rotations import yaw_if_valid
 from .reading import Arrival, Input, sorted_by_time
 
 
@@ -19,10 +19,7 @@ def _references(file: Input) -> Iterator[Reference]:
             except ValueError:
                 file.skip_line(number, "not the eight numbers t x y z qx qy qz qw")
                 continue
-            q = (qx, qy, qz, qw)
-            yield Reference(
-                t, (x, y, z), yaw=yaw_of(normalized(q)) if 0.5 < hypot(*q) < 2 else None
-            )
+            yield Reference(t, (x, y, z), yaw=yaw_if_valid((qx, qy, qz, qw)))
 
 
 def read(file: Input) -> Iterator[Arrival]:

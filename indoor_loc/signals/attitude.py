@@ -6,7 +6,17 @@ import numpy as np
 from vqf import VQF
 
 from ..measurements import Imu, Quaternion, Vector
-from ..rotations import IDENTITY, ZERO, add_scaled, inverse, levelling, multiply, normalized, rotate
+from ..rotations import (
+    IDENTITY,
+    ZERO,
+    add_scaled,
+    difference,
+    inverse,
+    levelling,
+    multiply,
+    normalized,
+    rotate,
+)
 from .ticks import TICK_S
 
 _GRAVITY_AVERAGING_S = 1.0
@@ -39,13 +49,13 @@ class Attitude:
         if tick.angular_velocity is not None:
             self._filter.update(np.array(tick.angular_velocity), np.array(tick.acceleration))
             bias = self._filter.getBiasEstimate()[0].tolist()
-            self.turn_rate = add_scaled(tick.angular_velocity, bias, -1.0)
+            self.turn_rate = difference(tick.angular_velocity, bias)
             w, x, y, z = self._filter.getQuat6D().tolist()
             self.orientation = (x, y, z, w)
         elif tick.orientation is not None:
             self.orientation = normalized(tick.orientation)
         else:
-            change = add_scaled(tick.acceleration, self._gravity, -1.0)
+            change = difference(tick.acceleration, self._gravity)
             self._gravity = add_scaled(self._gravity, change, TICK_S / _GRAVITY_AVERAGING_S)
             # Levelling from a fixed pose, unlike tick by tick, lets no swaying add up to a turn.
             up = rotate(self._pose, self._gravity)

@@ -7,6 +7,7 @@ from math import atan2, cos, hypot, pi, radians
 from ..measurements import Quaternion, Vector
 from ..rotations import (
     add_scaled,
+    difference,
     from_rpy,
     from_yaw,
     inverse,
@@ -62,7 +63,7 @@ class Facing:
             self.started_askew = not self._fits()
             if self.started_askew:
                 self._guess_pose(orientation)
-        self._up = add_scaled(self._up, add_scaled(up, self._up, -1.0), TICK_S / _AVERAGING_S)
+        self._up = add_scaled(self._up, difference(up, self._up), TICK_S / _AVERAGING_S)
         if self._settled_in_s > 0:
             self._settled_in_s -= TICK_S
             if self._settled_in_s > _SETTLING_S - _MOVE_ENDS_S:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import hypot, inf, pi, sqrt, tan
 
 from ..measurements import Imu, Vector
-from ..rotations import ZERO, add_scaled
+from ..rotations import ZERO, add_scaled, difference
 
 TICK_S = 0.02
 LONGEST_BRIDGED_GAP_S = 0.5
@@ -90,7 +90,7 @@ class Spread:
         """Take one tick's value."""
         self._watched_s += TICK_S
         share = TICK_S / min(self._watched_s, 0.25)
-        change = add_scaled(value, self.mean, -1.0)
+        change = difference(value, self.mean)
         self.mean = add_scaled(self.mean, change, share)
         self._variance = (1 - share) * (self._variance + share * hypot(*change) ** 2)
         if self._watched_s >= 0.4:

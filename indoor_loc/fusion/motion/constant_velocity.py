@@ -5,7 +5,7 @@ from math import atan2, exp, hypot
 import numpy as np
 
 from ...measurements import Vector
-from ...rotations import ZERO, Array, add_scaled, from_yaw
+from ...rotations import ZERO, Array, add_scaled, from_yaw, scaled
 from ..context import Context
 from ..kalman import identity
 from ..senses import Interval
@@ -28,6 +28,11 @@ _POSITION_NOISE = np.kron(((1, 0), (0, 0)), _AXES)
 _CROSS_NOISE = np.kron(((0, 1), (1, 0)), _AXES)
 _VELOCITY_NOISE = np.kron(((0, 0), (0, 1)), _AXES)
 _DRIFT = np.eye(6, k=3)
+
+
+def _unit_noise(dt: float) -> Array:
+    """What white acceleration of unit density adds to the covariance, per second of `dt`."""
+    return _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
 
 
 class ConstantVelocity(Motion):
@@ -59,17 +64,15 @@ class ConstantVelocity(Motion):
         if self._roaming_s > 0:
             return self._roam(dt, context)
         density = context.parameters["motion.acceleration_sigma"] ** 2 * self._agility
-        noise = _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
-        return identity(6) + _DRIFT * dt, noise * (density * dt)
+        return identity(6) + _DRIFT * dt, _unit_noise(dt) * (density * dt)
 
     def _roam(self, dt: float, context: Context) -> tuple[Array, Array]:
         """Corners come every few metres, so the faster it goes, the sooner its velocity changes."""
         kept, speed = exp(-dt / ROAMING_MEMORY_S), hypot(*self.velocity[:2])
-        self.velocity = add_scaled(ZERO, self.velocity, kept)
+        self.velocity = scaled(self.velocity, kept)
         density = context.parameters["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
-        noise = _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
         transition = identity(6) + _DRIFT * dt + (kept - 1) * (_VELOCITY.T @ _VELOCITY)
-        return transition, (noise * density + _POSITION_NOISE * SHUFFLE_M2_S) * dt
+        return transition, (_unit_noise(dt) * density + _POSITION_NOISE * SHUFFLE_M2_S) * dt
 
     def correct(self, error: list[float]) -> None:
         dx, dy, dz, dvx, dvy, dvz = error

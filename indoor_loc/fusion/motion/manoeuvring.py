@@ -5,7 +5,7 @@ from math import exp, hypot
 import numpy as np
 
 from ...measurements import Vector
-from ...rotations import ZERO, Array, add_scaled
+from ...rotations import ZERO, Array, add_scaled, scaled
 from ..context import Context
 from ..senses import Interval
 from .base import Kinematics
@@ -51,7 +51,7 @@ class Manoeuvring(ConstantVelocity):
         kept = exp(-dt / ACCELERATION_MEMORY_S)
         self.position = add_scaled(self.position, self._acceleration, dt * dt / 2)
         self.velocity = add_scaled(self.velocity, self._acceleration, dt)
-        self._acceleration = add_scaled(ZERO, self._acceleration, kept)
+        self._acceleration = scaled(self._acceleration, kept)
         transition[(0, 1, 3, 4, 6, 7), (6, 7) * 3] = np.repeat((dt * dt / 2, dt, kept), 2)
         lively = NOISE_SHARE_AT_REST + (hypot(*self.velocity[:2]) / FULL_NOISE_SPEED_M_S) ** 2
         self._liveliness = min(max(self._liveliness * exp(-dt / CALMING_S), lively), 1.0)
