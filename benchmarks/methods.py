@@ -114,7 +114,7 @@ def _office() -> Iterator[Row]:
 def _malls() -> Iterator[Row]:
     for floor in ("site1_F1", "site2_F6"):
         folder = data_folder() / "mall" / floor
-        site, walks = load_site(folder), sorted((folder / "survey").iterdir())
+        walks = sorted((folder / "survey").iterdir())
         trials = trials_in(folder / "test", {"profile": "handheld"}, surveyed_site(folder, walks))
         yield compared(f"Mall `{floor}`", trials, ("fingerprint", "wifi_ekf", "pdr"), "mean")
 

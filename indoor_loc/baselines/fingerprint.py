@@ -37,7 +37,11 @@ class NeighbourLocator(Locator):
         entries, owner = survey.entries_of(np.array(list(heard)))
         products = self._strengths[entries] * strengths[owner]
         shared = np.bincount(survey.entry_cell[entries], products, len(survey.cells))
-        distances = np.sqrt(np.maximum(self._squares - 2 * shared + strengths @ strengths, 0.0))
+        squares = self._squares
+        if self.source == "ble":  # A beacon may just not have advertised in so short a window.
+            own = self._strengths[entries] ** 2
+            squares = np.bincount(survey.entry_cell[entries], own, len(survey.cells))
+        distances = np.sqrt(np.maximum(squares - 2 * shared + strengths @ strengths, 0.0))
         nearest = np.argsort(distances)[: self._context.parameters["fingerprint.neighbours"]]
         return weighted_centroid(survey.cells[nearest], 1 / (distances[nearest] + _NEAREST_DB))
 
