@@ -76,7 +76,7 @@ class Coverage:
         self.surveyed = len(self.map.trends) if self.map else 0
         placed = [each for each in getattr(site, source) if each.mac not in self.index]
         self.index.update({each.mac: self.surveyed + n for n, each in enumerate(placed)})
-        self._positions = np.array([each.position for each in placed]).reshape(-1, 3)
+        self._positions = np.array([each.position for each in placed], float).reshape(-1, 3)
         height = ASSUMED_HEIGHT_M if settings["height"] is None else settings["height"]
         self._positions[:, 2] -= height
         self._outline = (self._positions[:, :2] @ _DIRECTIONS).max(axis=0, initial=-np.inf)
