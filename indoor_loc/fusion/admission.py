@@ -1,7 +1,10 @@
 """The way of a measurement, once its time is settled, through the checks into the timeline."""
 
+from dataclasses import fields, replace
 from math import inf
 from typing import Any
+
+import numpy as np
 
 from ..estimates import Update
 from ..measurements import Imu, Measurement, Pose
@@ -24,22 +27,30 @@ class Admission:
     ) -> None:
         self._ledger, self._front_end, self._timeline = context.ledger, front_end, timeline
         self._intake, self._imu_intake = intake, ImuIntake(context.parameters, context.ledger.warn)
-        self._previous: dict[str, Measurement] = {}
+        self._previous: dict[str, Measurement | None] = {}
         self._waiting_pose: Pose | None = None
         self._imu_count, self._imu_report_t = 0, -inf
 
     def enter(self, measurement: Measurement) -> str | None:
         """Queue it for the engine, or say in a few words why not."""
         previous = self._previous.get(measurement.source)
-        self._previous[measurement.source] = measurement
-        if previous and previous.t == measurement.t and previous == measurement:
-            return "duplicate"
         is_imu = False
         record: Any
-        if isinstance(measurement, Imu):
-            is_imu, record = True, self._imu_intake.clean(measurement)
-        else:
-            record = self._intake.clean(measurement)
+        try:
+            if previous and previous.t == measurement.t and previous == measurement:
+                return "duplicate"
+            if isinstance(measurement, Imu):
+                is_imu, record = True, self._imu_intake.clean(measurement)
+            else:
+                record = self._intake.clean(measurement)
+        except ValueError:
+            # An array has no truth value. Finding arrays this way costs tuples nothing.
+            plain, plain_previous = _with_tuples(measurement), previous and _with_tuples(previous)
+            if plain is measurement and plain_previous is previous:
+                raise
+            self._previous[measurement.source] = plain_previous
+            return self.enter(plain)
+        self._previous[measurement.source] = measurement
         if type(record) is str:
             return record
         if self._waiting_pose:
@@ -77,3 +88,13 @@ class Admission:
         if self._imu_count:
             self._ledger.enter(Update(t, "imu", None, self._imu_count))
         self._imu_count, self._imu_report_t = 0, t + IMU_REPORT_PERIOD_S
+
+
+def _with_tuples(measurement: Measurement) -> Measurement:
+    """A copy with tuples for its numpy arrays, or itself if it has none."""
+    tuples: dict[str, Any] = {
+        field.name: tuple(value.ravel().tolist())
+        for field in fields(measurement)
+        if isinstance(value := getattr(measurement, field.name), np.ndarray)
+    }
+    return replace(measurement, **tuples) if tuples else measurement

@@ -19,7 +19,7 @@ from ..measurements import (
     Vector,
     WheelSpeed,
 )
-from ..rotations import Array, from_yaw, scaled, to_matrix
+from ..rotations import ZERO, Array, from_yaw, scaled, to_matrix
 from .context import Context
 from .records import MapFix, MapVelocity
 
@@ -172,7 +172,7 @@ class Intake:
         """The pose with every deviation filled in."""
         if not hypot(pose.x, pose.y) < MAX_DISTANCE_M:
             return NOT_FINITE
-        settings, given = self._context.parameters, pose.sigma or (0.0, 0.0, 0.0)
+        settings, given = self._context.parameters, ZERO if pose.sigma is None else pose.sigma
         x, y, z = (_sigma(value, settings["pose.sigma"]) for value in given)
         yaw_sigma = _sigma(pose.yaw_sigma, settings["pose.yaw_sigma"])
         height = _within(pose.z, MAX_ALTITUDE_M) if z < UNMEASURED_SIGMA else None

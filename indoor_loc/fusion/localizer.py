@@ -141,13 +141,19 @@ class Localizer:
     def _mount(self, mounting: Mounting) -> None:
         if not isinstance(mounting, Mounting):
             raise TypeError(f"a Localizer takes measurements, not {type(mounting).__name__}")
+        if mounting.source not in SOURCES:
+            raise InputError(
+                f"cannot mount {mounting.source!r}; the sources are {', '.join(SOURCES)}"
+            )
         if not all(abs(value) < 1e4 for value in (*mounting.xyz, *mounting.rpy)):
             self._ledger.warn(
                 f"{mounting.source} mounting",
                 f"The transform of {mounting.source} is impossible, so it is ignored.",
             )
             return
-        self._context.mountings[mounting.source] = mounting
+        x, y, z, roll, pitch, yaw = map(float, (*mounting.xyz, *mounting.rpy))
+        plain = replace(mounting, xyz=(x, y, z), rpy=(roll, pitch, yaw))
+        self._context.mountings[mounting.source] = plain
 
     def _jump_back(self) -> None:
         self._ledger.warn("time jump", "Time jumped back, so the filter started afresh.")

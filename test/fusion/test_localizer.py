@@ -12,7 +12,7 @@ import pytest
 from support.rides import ride, run, score_of, spoilt, without, yaw_error
 
 import indoor_loc
-from indoor_loc import GnssFix, Imu, InputError, Localizer, Pose
+from indoor_loc import GnssFix, Imu, InputError, Localizer, MagneticField, Mounting, Pose
 from indoor_loc.measurements import Reference
 from indoor_loc.rotations import wrap_angle, yaw_of
 from indoor_loc.simulation.scenario import START_TIME
@@ -163,6 +163,29 @@ def test_every_message_is_accounted_for():
             for _, r in records
         )
         assert health[source].used + sum(health[source].rejected.values()) == sent, source
+
+
+def test_numpy_arrays_serve_as_vectors():
+    def outcome(vector):
+        localizer = Localizer("robot")
+        localizer.add(Mounting(0.0, "imu", vector((0.5, 0.0, 0.2)), vector((0.0, 0.0, 0.1))))
+        localizer.set_pose(Pose(0.0, 1.0, 2.0, sigma=vector((0.5, 0.5, 0.5))))
+        for t in (k / 20 for k in range(40)):
+            for _ in range(2):
+                localizer.add(Imu(t, vector((0.0, 0.0, 9.8)), vector((0.0, 0.0, 0.0))))
+                localizer.add(MagneticField(t, vector((0.0, 2.5e-5, -3.7e-5))))
+                localizer.add(GnssFix(t, 40.0, -3.0, sigma=vector((1.0, 1.0, 2.0))))
+        localizer.finish()
+        return localizer.estimate().position, localizer.health
+
+    position, health = outcome(np.array)
+    assert (position, health) == outcome(tuple)
+    assert [health[name].rejected["duplicate"] for name in ("imu", "mag", "gnss")] == [40] * 3
+
+
+def test_a_mounting_of_no_source_is_refused():
+    with pytest.raises(InputError, match=r"cannot mount 'gps'.*gnss"):
+        Localizer().add(Mounting(0.0, "gps", (1.0, 0.0, 0.0)))
 
 
 def test_the_example_in_the_manual_runs(capsys):
