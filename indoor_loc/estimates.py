@@ -9,6 +9,8 @@ from .rotations import IDENTITY, ZERO, Array, yaw_of
 
 UNKNOWN_ANGLE_SIGMA_RAD = 1.8138
 """That of an angle which is equally likely to be anything."""
+SINGLE_READINGS = "single readings: "
+"""Starts a rejection of part of a scan or set, the rest of which may have been used."""
 
 
 @dataclass(slots=True)

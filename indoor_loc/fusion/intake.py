@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..estimates import SINGLE_READINGS
 from ..geodesy import Datum
 from ..measurements import (
     Fix,
@@ -195,6 +196,6 @@ class Intake:
         if not readings:
             return reason if dropped else "empty"
         if dropped:
-            self._context.count(table.t, table.source, f"single readings: {reason}", dropped)
+            self._context.count(table.t, table.source, SINGLE_READINGS + reason, dropped)
             return replace(table, readings=readings)
         return table

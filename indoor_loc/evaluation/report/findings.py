@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...estimates import SINGLE_READINGS
 from ...measurements import SOURCES
 from ..metrics import Window, within
-from .subject import PARTIAL, Subject
+from .subject import Subject
 from .wording import length, percent, seconds, times
 
 _MOST_OF_A_KIND = 3
@@ -126,9 +127,11 @@ def _rejections(subject: Subject) -> Iterator[Finding]:
         if not subject.run.parameters[f"{source}.enabled"]:
             yield Finding("note", f"{name} is switched off by {source}.enabled.")
             continue
-        readings = Counter({r: n for r, n in health.rejected.items() if r.startswith(PARTIAL)})
+        readings = Counter(
+            {r: n for r, n in health.rejected.items() if r.startswith(SINGLE_READINGS)}
+        )
         if readings:
-            reasons = _listed(readings).replace(PARTIAL, "")
+            reasons = _listed(readings).replace(SINGLE_READINGS, "")
             yield Finding("note", f"Single readings of {name} were left out ({reasons}).")
         if messages := health.rejected - readings:
             yield from _rejected_messages(subject, source, messages, health.used)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
+from ...estimates import SINGLE_READINGS
 from ...measurements import SOURCES
 from ...rotations import Array
 from ..journal import Journal
@@ -15,8 +16,6 @@ from ..outcome import Outcome
 from ..track import Track
 
 DEAD_RECKONING = "dead reckoning"
-PARTIAL = "single readings: "
-"""Starts a reason for leaving out part of a scan, the rest of which may have been used."""
 _SHORTEST_STRETCH_S = 3.0
 
 
@@ -72,7 +71,9 @@ class Subject:
     def updates(self) -> dict[str, np.ndarray]:
         """What became of whole messages, in time order: the sensors', then the constraints'."""
         found = self.journal.updates()
-        partial = [i for i, why in enumerate(self.journal.reasons) if why.startswith(PARTIAL)]
+        partial = [
+            i for i, why in enumerate(self.journal.reasons) if why.startswith(SINGLE_READINGS)
+        ]
         updates = {}
         for name in [*(s for s in SOURCES if s in found), *(s for s in found if s not in SOURCES)]:
             rows = found[name][np.argsort(found[name]["t"], kind="stable")]
