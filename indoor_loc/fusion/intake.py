@@ -41,11 +41,11 @@ SAME_AXES_DEGREES = 0.002
 NOT_FINITE = "not finite or impossible"
 
 
-def _sigma(given: float | None, default: float) -> float:
+def _sigma_or(given: float | None, default: float) -> float:
     return max(min(given, 1e6), MIN_SIGMA) if given and given > 0 else default
 
 
-def _within(value: float | None, limit: float) -> float | None:
+def _if_below(value: float | None, limit: float) -> float | None:
     return value if value is not None and abs(value) < limit else None
 
 
@@ -80,12 +80,12 @@ class Intake:
     def _wheel(self, reading: WheelSpeed) -> WheelSpeed | str:
         if not abs(reading.speed) < MAX_SPEED_M_S:
             return NOT_FINITE
-        sigma = _sigma(reading.sigma, 0.0)
+        sigma = _sigma_or(reading.sigma, 0.0)
         if sigma > UNMEASURED_SIGMA:
             return "no speed"
         # Drivers often claim the encoder's resolution, which says nothing of slip.
         sigma = max(sigma, self._context.parameters["wheel.sigma"])
-        turn_rate = _within(reading.turn_rate, MAX_TURN_RATE_RAD_S)
+        turn_rate = _if_below(reading.turn_rate, MAX_TURN_RATE_RAD_S)
         return WheelSpeed(reading.t, reading.speed, turn_rate, sigma)
 
     def _field(self, reading: MagneticField) -> MagneticField | str:
@@ -114,7 +114,7 @@ class Intake:
             return "no fix"
         if not (abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360):
             return NOT_FINITE
-        altitude = _within(fix.altitude, MAX_ALTITUDE_M)
+        altitude = _if_below(fix.altitude, MAX_ALTITUDE_M)
         datum = self._context.datum or self._found_datum(fix, altitude)
         if datum is None:
             return "the site has no datum"
@@ -125,8 +125,8 @@ class Intake:
         self._place = (fix.latitude, fix.longitude)
         default = self._context.parameters[f"{fix.source}.sigma"]
         given = fix.sigma or (0.0, 0.0, 0.0)
-        east, north = _sigma(given[0], default), _sigma(given[1], default)
-        up = _sigma(given[2], VERTICAL_SIGMA_RATIO * max(east, north))
+        east, north = _sigma_or(given[0], default), _sigma_or(given[1], default)
+        up = _sigma_or(given[2], VERTICAL_SIGMA_RATIO * max(east, north))
         covariance = np.array(((east * east, 0.0), (0.0, north * north)))
         if datum.yaw and east != north:
             turn = to_matrix(from_yaw(-datum.yaw))[:2, :2]
@@ -163,9 +163,9 @@ class Intake:
             SAME_AXES_DEGREES
         ):
             self._axes = (latitude, longitude, self._context.datum.enu_to_map(latitude, longitude))
-        up = _within(reading.up, MAX_SPEED_M_S)
+        up = _if_below(reading.up, MAX_SPEED_M_S)
         velocity = (self._axes[2] @ (reading.east, reading.north, up or 0.0)).tolist()
-        sigma = _sigma(reading.sigma, self._context.parameters["gnss_velocity.sigma"])
+        sigma = _sigma_or(reading.sigma, self._context.parameters["gnss_velocity.sigma"])
         # Drivers that know only speed and course write a zero for the climb.
         return MapVelocity(reading.t, tuple(velocity if up else velocity[:2]), sigma)
 
@@ -174,10 +174,10 @@ class Intake:
         if not hypot(pose.x, pose.y) < MAX_DISTANCE_M:
             return NOT_FINITE
         settings, given = self._context.parameters, ZERO if pose.sigma is None else pose.sigma
-        x, y, z = (_sigma(value, settings["pose.sigma"]) for value in given)
-        yaw_sigma = _sigma(pose.yaw_sigma, settings["pose.yaw_sigma"])
-        height = _within(pose.z, MAX_ALTITUDE_M) if z < UNMEASURED_SIGMA else None
-        yaw = _within(pose.yaw, 1e3) if yaw_sigma < 2 else None
+        x, y, z = (_sigma_or(value, settings["pose.sigma"]) for value in given)
+        yaw_sigma = _sigma_or(pose.yaw_sigma, settings["pose.yaw_sigma"])
+        height = _if_below(pose.z, MAX_ALTITUDE_M) if z < UNMEASURED_SIGMA else None
+        yaw = _if_below(pose.yaw, 1e3) if yaw_sigma < 2 else None
         return Pose(pose.t, pose.x, pose.y, height, yaw, (x, y, min(z, 1e3)), yaw_sigma)
 
     def _scan(self, scan: RssiScan) -> RssiScan | str:

@@ -24,7 +24,7 @@ _VELOCITY = np.eye(2, 6)
 _FALSE_FORCE = np.eye(2, 6, 2) + np.eye(2, 6, 4)
 
 
-def _within(value: float, low: float, high: float) -> float:
+def _clamped(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
@@ -59,8 +59,8 @@ class Rest:
         """Within limits, a noisy sensor is measured against the quietest that it has been."""
         self._least_force = min(self._least_force * 1.0002, force.scatter)
         self._least_rate = min(self._least_rate * 1.0002, rate.scatter)
-        force_limit = _within(2 * self._least_force, *_QUIET_FORCE_M_S2)
-        rate_limit = _within(2 * self._least_rate, *_QUIET_RATE_RAD_S)
+        force_limit = _clamped(2 * self._least_force, *_QUIET_FORCE_M_S2)
+        rate_limit = _clamped(2 * self._least_rate, *_QUIET_RATE_RAD_S)
         return force.scatter < force_limit and max(rate.scatter, hypot(*rate.mean)) < rate_limit
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...estimates import Step, Update
 from ...rotations import Array, wrap_angle, yaw_of
 from ..kalman import identity
-from ..motion.reckoning import GAIN, LEAD, SCALE, VELOCITY, Forget, Reckoning, times
+from ..motion.reckoning import GAIN, LEAD, SCALE, VELOCITY, Forget, Reckoning, multiplier
 from ..pacing import Pace
 from ..track import Track
 from .base import Aiding
@@ -72,7 +72,7 @@ class Paces(Aiding):
         variance = float(track.kalman.covariance[GAIN, GAIN].trace()) / 2
         if variance > (CLEAR_HEADING_SIGMA_RAD * abs(motion.gain)) ** 2 or abs(motion.gain) < 0.3:
             return
-        track.reshape(motion.settle_heading)
+        track.reshape(motion.settle_heading, track.pivot)
         track.heading = "known"
         # Only now can it count that strides are about as long as the model says.
         noise = np.array([[track.context.parameters["reckoning.scale_sigma"] ** 2]])
@@ -141,7 +141,7 @@ def linearize_speed(track: Track, motion: Reckoning, pace: Pace) -> Linearized:
     assert pace.speed_sigmas is not None
     reckoned = rect(pace.speed, pace.heading)
     jacobian = np.eye(2, track.kalman.size, VELOCITY.start)
-    jacobian[:, GAIN] = times(-motion.gain_basis * reckoned)
+    jacobian[:, GAIN] = multiplier(-motion.gain_basis * reckoned)
     along, across = pace.speed_sigmas
     noise = identity(2) * (along * along)
     if motion.oriented and across != along:
@@ -155,7 +155,7 @@ def linearize_lead(track: Track, motion: Reckoning, pace: Pace) -> Linearized:
     assert pace.placed_t is not None
     lag_s = pace.t - pace.placed_t
     jacobian = np.eye(2, track.kalman.size, LEAD.start)
-    jacobian[:, VELOCITY] = times(-lag_s)
+    jacobian[:, VELOCITY] = multiplier(-lag_s)
     residual = complex(*motion.velocity[:2]) * lag_s - motion.lead
     return _pair(residual), jacobian, identity(2) * SWAY_SIGMA_M**2
 

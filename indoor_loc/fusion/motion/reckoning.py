@@ -31,7 +31,7 @@ UNEVEN_STEP_SIGMA_M = 0.2
 CLIMB_SIGMA_M_S, CLIMB_MEMORY_S, BOB_M2_S = 0.06, 5.0, 0.002
 
 
-def times(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
+def multiplier(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
     """The matrix that multiplies x + iy by `factor`."""
     return ((factor.real, -factor.imag), (factor.imag, factor.real))
 
@@ -191,8 +191,8 @@ class Reckoning(Motion):
         vx, vy, vz = self.velocity
         velocity = complex(vx, vy) * rotation + self.gain * gained
         self.velocity = (velocity.real, velocity.imag, vz)
-        transition[VELOCITY, VELOCITY] = times(rotation)
-        transition[VELOCITY, GAIN] = times(self.gain_basis * gained)
+        transition[VELOCITY, VELOCITY] = multiplier(rotation)
+        transition[VELOCITY, GAIN] = multiplier(self.gain_basis * gained)
         is_sensed = self._senses_acceleration and not pace.still
         noise[VELOCITY] = 0.0 if is_sensed else (0.7 * speeding) ** 2
         if pace.still and self.pace and not self.pace.still:
@@ -202,7 +202,7 @@ class Reckoning(Motion):
         """Move the place of the last step on, which shortens the lead."""
         way = sum([rect(stride.length, stride.heading) for stride in pace.strides], 0j)
         self.lead -= self.gain * way
-        transition[LEAD, GAIN] = times(-self.gain_basis * way)
+        transition[LEAD, GAIN] = multiplier(-self.gain_basis * way)
         in_stride = len(pace.strides) == 1 and self.pace is not None and self.pace.speed > 0.5
         noise[LEAD] = len(pace.strides) * sigma * sigma + (not in_stride) * UNEVEN_STEP_SIGMA_M**2
 
@@ -217,7 +217,7 @@ class Reckoning(Motion):
     def settle_heading(self) -> Array:
         """Go over to errors of scale and yaw, now that the gain is clear; return the transition."""
         transition = np.eye(SIZE)
-        transition[GAIN, GAIN] = times(1 / self.gain)
+        transition[GAIN, GAIN] = multiplier(1 / self.gain)
         self.oriented = True
         self._orient()
         return transition
@@ -227,7 +227,7 @@ class Reckoning(Motion):
         transition[YAW] = 0.0
         if self.oriented:
             self.velocity, self.lead = rotate(from_yaw(angle), self.velocity), self.lead * rotation
-            transition[VELOCITY, VELOCITY] = transition[LEAD, LEAD] = times(rotation)
+            transition[VELOCITY, VELOCITY] = transition[LEAD, LEAD] = multiplier(rotation)
         else:
             transition[SCALE], self._scale_is_new = 0.0, True
         self.gain, self.oriented = rect(self.scale, self._frame_yaw + angle), True
