@@ -1,8 +1,10 @@
-"""A published method in fusion_node."""
+"""A published method and a calibration file in fusion_node."""
 
 import math
 import time
+from pathlib import Path
 
+from rcl_interfaces.srv import GetParameters
 from support.methods import TRANSMITTERS
 from support.outputs import Outputs, positions
 
@@ -32,3 +34,11 @@ def test_a_method_that_lacks_its_site_says_so_and_ends(graph):
     graph.wait(lambda: node.poll() is not None, "the node's end")
     assert node.poll() == 2
     assert "needs a radio map" in node.output
+
+
+def test_the_node_takes_a_calibration_file_as_it_is(graph):
+    file = Path(__file__).parents[1] / "formats" / "calibration_1.yaml"
+    graph.start("fusion_node", arguments=["--params-file", str(file)])
+    request = GetParameters.Request(names=["imu.delay", "imu.mount_rpy"])
+    delay, rpy = graph.call(GetParameters, "fusion_node/get_parameters", request).values
+    assert (delay.double_value, round(rpy.double_array_value[2], 2)) == (0.077, 3.05)
