@@ -15,6 +15,7 @@ PRUNE_NATS = 14.0
 """A hypothesis this much less likely than the best is dropped."""
 RUNNER_UP_PRUNE_NATS = 35.0
 """The second best is cheap to keep, and often is the same motion driven the other way."""
+GROUP_PRUNE_NATS = 20.0
 VISIBLE_NATS = 3.5
 """One this much less likely no longer shows in the output."""
 
@@ -36,11 +37,15 @@ def rank(tracks: tuple[Track, ...]) -> tuple[Track, ...]:
     """Best first, without the hopeless ones and those that have become the same."""
     ranked = sorted(tracks, key=lambda track: -track.log_weight)
     top = ranked[0].log_weight
+    leaders: dict[bool, float] = {}
     kept: list[tuple[Track, float]] = []
     for track in ranked:
         track.log_weight -= top
-        if track.log_weight < -(RUNNER_UP_PRUNE_NATS if _is_runner_up(track, kept) else PRUNE_NATS):
-            break
+        # Rivals for the heading stand or fall together against a track that waits at rest.
+        leader = leaders.setdefault(track.heading == "known", track.log_weight)
+        margin = RUNNER_UP_PRUNE_NATS if _is_runner_up(track, kept) else PRUNE_NATS
+        if track.log_weight < leader - margin or leader < -GROUP_PRUNE_NATS:
+            continue
         yaw = yaw_of(track.motion.orientation)
         for better, better_yaw in kept:
             if abs(wrap_angle(yaw - better_yaw)) < 0.2 and _are_alike(

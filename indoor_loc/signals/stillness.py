@@ -10,6 +10,8 @@ MEMORY = 2.5
 JITTER_MEMORY = 10
 SETTLING = 4
 """All three count increments."""
+WHITE_SPREAD_RATIO = 1.3
+"""So short a memory underrates the spread of white noise by this factor."""
 
 
 class Agitation(Forkable):
@@ -26,6 +28,9 @@ class Agitation(Forkable):
         self.rate = ZERO
         self._force_variance = 0.0
         self._rate_variance = 0.0
+        self.whiteness = 1.0
+        """The least share of the gyro's jitter that was seen to survive averaging."""
+        self._survival = 1.0
         self.force_jitter = self.rate_jitter = 0.0
         """The spreads that the sensor's own white noise would cause, at most."""
 
@@ -64,3 +69,7 @@ class Agitation(Forkable):
         self._rate_variance = keep * (
             self._rate_variance + share * (dwx * dwx + dwy * dwy + dwz * dwz)
         )
+        if self._watched >= SETTLING and self.rate_jitter > 0:
+            survival = min(WHITE_SPREAD_RATIO * self.rate_spread / self.rate_jitter, 1.5)
+            self._survival += (survival - self._survival) / JITTER_MEMORY
+            self.whiteness = min(self.whiteness, self._survival)

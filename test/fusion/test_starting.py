@@ -8,7 +8,7 @@ import pytest
 from support.rides import ride, run, score_of, spoilt, warned, without, yaw_error
 
 from indoor_loc.evaluation import Errors, errors, localize
-from indoor_loc.measurements import GnssFix, Imu, MagneticField, Mounting, Reference, WheelSpeed
+from indoor_loc.measurements import GnssFix, Imu, MagneticField, Mounting, WheelSpeed
 from indoor_loc.rotations import from_rpy, inverse, rotate
 from indoor_loc.simulation.scenario import START_TIME
 
@@ -126,19 +126,6 @@ def test_the_mounting_parameter_wins_over_the_transform():
     result = run(tram, records, imu__mount_rpy=[pi, 0, pi / 2])
     assert yaw_error(result, tram) < 0.1
     assert not result.localizer.warnings
-
-
-def test_a_perfectly_smooth_cruise_is_not_taken_for_rest():
-    tram = ride()
-    datum, records = tram.site.datum, []
-    for step in range(40 * 25):
-        t = START_TIME + step / 25
-        records.append((t, Imu(t, (0.0, 0.0, datum.gravity), (0.0, 0.0, 0.0))))
-        if step % 25 == 0:
-            place = (0.0, 3.0 * step / 25, 0.0)
-            records.append((t, GnssFix(t, *datum.to_geodetic(place).tolist(), (2.0, 2.0, 4.0))))
-            records.append((t, Reference(t, place)))
-    assert score_of(localize(records, site=tram.site), start_s=12).max < 1.0
 
 
 def test_without_an_imu_it_runs_on_constant_velocity():

@@ -10,6 +10,7 @@ from ...rotations import rotate, wrap_angle
 from ..earth_field import expected_field
 from ..kalman import Nuisance
 from ..motion.inertial import Inertial
+from ..motion.inertial_errors import ATTITUDE
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -18,7 +19,7 @@ from .position import Linearized
 JITTER_RAD_SQRT_S = 0.03
 DEVIATION_TIME_CONSTANT_S = 60.0
 SURE_YAW_SIGMA_RAD = 0.1
-PATIENCE_S = 30.0
+LOCKOUT_S = 30.0
 
 
 class Compass(Aiding):
@@ -65,7 +66,7 @@ class Compass(Aiding):
             return Update(track.t, "mag", "disturbed")
         settings = track.context.parameters
         offset = wrap_angle(expected.direction - atan2(field[1], field[0]))
-        locked_out = track.heading == "compass" and track.t - self._used_t > PATIENCE_S
+        locked_out = track.heading == "compass" and track.t - self._used_t > LOCKOUT_S
         if track.heading == "unknown" or locked_out:
             track.turn(offset, 1.0, track.pivot)
             track.heading, self.doubted, offset = "compass", False, 0.0
@@ -90,7 +91,7 @@ class Compass(Aiding):
         level = hypot(x, y) ** 2
         # A tilt error swings the steep field sideways, which looks like a turn.
         jacobian = np.zeros((1, track.kalman.size))
-        jacobian[0, 6:9] = (-x * z / level, -y * z / level, 1.0)
+        jacobian[0, ATTITUDE] = (-x * z / level, -y * z / level, 1.0)
         jacobian[0, column] = 1.0
         return (
             np.array([wrap_angle(offset - deviation)]),

@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from ...estimates import Update
+from ...rotations import ZERO
 from ..context import Context
 from ..kalman import Nuisance, identity
 from ..records import MapFix, MapVelocity
@@ -106,8 +107,9 @@ class GnssSpeed(Aiding):
 
     def apply(self, track: Track, record: MapVelocity) -> None:
         context = track.context
-        has_own_mount = context.parameters["gnss_velocity.mount_xyz"] is not None
-        lever = context.lever("gnss_velocity" if has_own_mount else "gnss")
+        lever = context.lever("gnss_velocity")
+        # Drivers often give the velocity no frame of its own, yet it is the antenna's.
+        lever = context.lever("gnss") if lever == ZERO else lever
         velocity, jacobian = track.motion.point_velocity(lever)
         rows = len(record.velocity)
         # Receivers filter their velocity, so readings within a second share their error.

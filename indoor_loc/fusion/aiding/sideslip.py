@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kalman import Nuisance
 from ..motion.inertial import Inertial
+from ..motion.inertial_errors import MOUNT_PITCH, MOUNT_YAW
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -63,7 +64,18 @@ class NoSideslip(Aiding):
         # The parameter is for one reading a second; the errors of closer ones overlap.
         sideways = hypot(settings["sideslip.sigma"], settings["sideslip.turn_sigma"] * yaw_rate)
         upward = settings["sideslip.vertical_sigma"]
-        return residual, jacobian[1:], np.array(((sideways**2 / dt, 0.0), (0.0, upward**2 / dt)))
+        # Doubt about the axes times doubt about the speed is beyond a linear model. Left out, it
+        # would let the constraint seem to show the speed.
+        variance, speed_variance = track.kalman.covariance.item, track.velocity_sigma**2
+        sideways_variance = sideways**2 + speed_variance * (
+            variance(MOUNT_YAW, MOUNT_YAW) + track.yaw_sigma**2 * track.anchored
+        )
+        upward_variance = upward**2 + speed_variance * variance(MOUNT_PITCH, MOUNT_PITCH)
+        return (
+            residual,
+            jacobian[1:],
+            np.array(((sideways_variance, 0.0), (0.0, upward_variance))) / dt,
+        )
 
     def _weigh_direction(self, track: Track, motion: Inertial, dt: float) -> None:
         reverse_m = -motion.forward_speed * dt

@@ -1,13 +1,14 @@
 """At rest, velocity and turn rate are zero."""
 
-from math import hypot, inf
+from math import hypot, inf, sqrt
 
 import numpy as np
 
+from ...geodesy import STANDARD_GRAVITY
 from ...rotations import ZERO
 from ..kalman import identity
 from ..motion.inertial import Inertial
-from ..motion.inertial_errors import GYRO_BIAS, MOUNT_PITCH, MOUNT_YAW
+from ..motion.inertial_errors import ATTITUDE, GYRO_BIAS, MOUNT_PITCH, MOUNT_YAW
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -16,6 +17,14 @@ STOPPED_WHEEL_M_S = 0.005
 STOPPED_WHEEL_RAD_S = 0.005
 MAX_SPEED_M_S = 2.0
 MAX_ACCELERATION_M_S2 = 0.12
+GENTLE_START_M_S2 = 0.03
+RECENT_REST_S = 5.0
+FLICKER_S = 1.0
+"""A break in the quiet shorter than this does not make a new stop."""
+CREEP_M_S = 0.2
+SMOOTH_RIDER_S = 2.0
+"""Quiet for this long in all while clearly moving marks a platform that rides smoothly."""
+MAX_QUIET_MOTION_S = 10.0
 GATE = 4.0
 SETTLED_S = 2.0
 PARKED_COLUMNS = [0, 1, Inertial.yaw_column, MOUNT_PITCH, MOUNT_YAW]
@@ -44,45 +53,66 @@ class Standstill(Aiding):
     """Applies when the sensors are quiet and the filter's own speed allows it."""
 
     def __init__(self) -> None:
-        self._since_t, self._rate_agreed_t = inf, -inf
-        self._turned = 0.0
+        self._since_t = inf
+        self._rate_agreed_t = self._settled_t = -inf
+        self._turned = self._quiet_motion_s = 0.0
 
     def on_epoch(self, track: Track, epoch: Epoch) -> None:
-        motion, settings = track.motion, track.context.parameters
+        motion = track.motion
         track.standing = False
-        if not (isinstance(motion, Inertial) and settings["standstill.enabled"]):
+        if not (isinstance(motion, Inertial) and track.context.parameters["standstill.enabled"]):
             return
-        if not is_quiet(track, epoch) or not (epoch.wheel or self._is_plausible(track, motion)):
+        if self._looks_still(track, motion, epoch):
+            self._since_t = min(self._since_t, epoch.t)
+            self._hold(track, motion, epoch)
+        else:
             self._since_t = inf
-            return
-        jacobian = np.zeros((3, track.kalman.size))
-        velocity = motion.body_velocity(ZERO, jacobian)
-        # Ease in, since the last of the braking is quiet too.
-        self._since_t = min(self._since_t, epoch.t)
-        sigma = settings["standstill.sigma"] * (1 + 4 * max(0.0, 1 - (epoch.t - self._since_t)))
-        noise = identity(3) * sigma**2
+        self._turned = track.turned
+
+    def _looks_still(self, track: Track, motion: Inertial, epoch: Epoch) -> bool:
+        quiet, speed = is_quiet(track, epoch), hypot(*motion.velocity)
+        if epoch.wheel:
+            return quiet
+        if not quiet and speed > MAX_SPEED_M_S:
+            self._quiet_motion_s = max(self._quiet_motion_s - epoch.dt / 4, 0.0)
+        if not (quiet and track.velocity_known):
+            return False
+        if speed > CREEP_M_S + 2.5 * track.velocity_sigma:
+            self._quiet_motion_s = min(self._quiet_motion_s + epoch.dt, MAX_QUIET_MOTION_S)
+        most = MAX_SPEED_M_S
+        if self._quiet_motion_s > SMOOTH_RIDER_S:
+            # Quiet proves nothing on this platform, so the speed itself must have come to zero.
+            most = CREEP_M_S + min(2 * track.velocity_sigma, CREEP_M_S)
+        return speed <= most and hypot(*motion.acceleration[:2]) < self._allowance(track, epoch)
+
+    def _allowance(self, track: Track, epoch: Epoch) -> float:
+        """The acceleration that still passes for rest; a gentle start is quiet too."""
+        if epoch.t - self._settled_t < RECENT_REST_S:
+            return GENTLE_START_M_S2 + min(2 * epoch.agitation.force_jitter, GENTLE_START_M_S2)
+        # A ride leaves the tilt in error, which looks like an acceleration.
+        tilt_variance: float = track.kalman.covariance.item(ATTITUDE.start, ATTITUDE.start)
+        return MAX_ACCELERATION_M_S2 + STANDARD_GRAVITY * sqrt(tilt_variance)
+
+    def _hold(self, track: Track, motion: Inertial, epoch: Epoch) -> None:
+        still_s = epoch.t - self._since_t
+        is_settled = still_s > SETTLED_S or epoch.t - self._settled_t < FLICKER_S
+        sigma = track.context.parameters["standstill.sigma"]
+        if epoch.t - self._settled_t > RECENT_REST_S:
+            sigma *= 1 + 4 * max(0.0, 1 - still_s)  # the last of the braking is quiet too
         # Once the stop has corrected the way here, a parked platform must not creep about.
-        spared = PARKED_COLUMNS if epoch.t - self._since_t > SETTLED_S else []
-        update = track.fuse(
-            "standstill", -np.array(velocity), jacobian, noise, GATE, "hint", spared
-        )
+        spared = PARKED_COLUMNS if is_settled else []
+        jacobian = np.zeros((3, track.kalman.size))
+        residual = -np.array(motion.body_velocity(ZERO, jacobian))
+        noise = identity(3) * sigma**2
+        update = track.fuse("standstill", residual, jacobian, noise, GATE, "hint", spared)
         if update.rejection:
-            self._turned = track.turned
             return
         track.standing = track.velocity_known = True
         track.report(update)
+        if is_settled:
+            self._settled_t = epoch.t
         if epoch.imu:
             self._hold_heading(track, motion, epoch, spared)
-        self._turned = track.turned
-
-    @staticmethod
-    def _is_plausible(track: Track, motion: Inertial) -> bool:
-        if not track.velocity_known or hypot(*motion.velocity) > MAX_SPEED_M_S:
-            return False
-        # A gentle start is quiet too. A tilt error looks the same, so allow for that.
-        tilt_sigma = track.kalman.covariance.item(6, 6) ** 0.5
-        allowed = MAX_ACCELERATION_M_S2 + 10 * tilt_sigma
-        return hypot(*motion.acceleration[:2]) < allowed
 
     def _hold_heading(
         self, track: Track, motion: Inertial, epoch: Epoch, spared: list[int]

@@ -8,7 +8,7 @@ from ...estimates import Update
 from ...measurements import WheelSpeed
 from ..kalman import Nuisance
 from ..motion.inertial import Inertial
-from ..motion.inertial_errors import VELOCITY
+from ..motion.inertial_errors import ATTITUDE, VELOCITY
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
@@ -89,4 +89,5 @@ class Wheel(Aiding):
         if not track.holds.at(track.t):
             # With no fix to say otherwise, wheels that stay wrong this long are right.
             doubt = update.innovation or 0.0
-            track.loosen({VELOCITY.start: doubt, VELOCITY.start + 1: doubt, 6: 0.05, 7: 0.05})
+            speeds = dict.fromkeys((VELOCITY.start, VELOCITY.start + 1), doubt)
+            track.loosen(speeds | dict.fromkeys((ATTITUDE.start, ATTITUDE.start + 1), 0.05))

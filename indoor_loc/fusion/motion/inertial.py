@@ -90,7 +90,12 @@ class Inertial(Motion):
         midway = normalized((x0 + x1, y0 + y1, z0 + z1, w0 + w1))
         rates = errors.growth(interval, midway, start_velocity, self.velocity, self._gravity)
         transition = (rates * 0.5 + identity(self.size)).dot(rates) + identity(self.size)
-        noise = errors.sensor_noise(transition, imu, settings) if imu else np.zeros_like(rates)
+        whiteness = interval.agitation.whiteness
+        noise = (
+            errors.sensor_noise(transition, imu, whiteness, settings)
+            if imu
+            else np.zeros_like(rates)
+        )
         variances = noise.ravel()[:: self.size + 1]
         variances[9:] = errors.drift_noise(dt, settings)
         if imu and imu.velocity:

@@ -102,13 +102,16 @@ def growth(
     return rates.reshape(SIZE, SIZE)
 
 
-def sensor_noise(transition: Array, imu: Increment, settings: Parameters) -> Array:
+def sensor_noise(
+    transition: Array, imu: Increment, whiteness: float, settings: Parameters
+) -> Array:
     """Within one step, white noise acts as a bias would, so it enters by the biases' columns.
 
-    Vibration brings errors that no data sheet lists, through aliasing and rectification.
+    Vibration brings errors that no data sheet lists, through aliasing and rectification. All
+    jitter counts until averaging has shown that most of it is vibration, and not white noise.
     """
     jx, jy, jz, jv = imu.jitter
-    share = (settings["imu.vibration_share"] / imu.dt) ** 2
+    share = (max(settings["imu.vibration_share"], whiteness) / imu.dt) ** 2
     gyro = settings["imu.gyro_sigma"] ** 2 / imu.dt
     accel = settings["imu.sigma"] ** 2 / imu.dt + share * jv
     inputs = transition[:9, 9:15]

@@ -15,7 +15,7 @@ from ..context import Context, Notice
 from ..hypotheses import HEADINGS, PRUNE_NATS, split_heading
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.inertial import Inertial
-from ..motion.inertial_errors import FIX_LAG, VELOCITY
+from ..motion.inertial_errors import ATTITUDE, FIX_LAG, VELOCITY
 from ..senses import Epoch
 from ..track import Track
 from .base import Platform
@@ -90,7 +90,7 @@ class Wheeled(Platform):
             motion = Inertial(track.context.mount("imu") or IDENTITY, None, ZERO)
             sigmas = motion.initial_sigmas(track.context)
             if not epoch.imu:
-                sigmas[6:] = 1e-4  # there is no IMU whose errors could be learnt
+                sigmas[ATTITUDE.start :] = 1e-4  # there is no IMU whose errors could be learnt
             track.switch(motion, sigmas)
             self._given, self._mount_is_guess = None, False
         return (track,)
