@@ -4,7 +4,7 @@ from math import exp, log, pi
 
 import numpy as np
 
-from ..estimates import Estimate
+from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate
 from ..rotations import wrap_angle, yaw_of
 from .senses import Interval
 from .track import Track
@@ -18,6 +18,8 @@ RUNNER_UP_PRUNE_NATS = 35.0
 GROUP_PRUNE_NATS = 20.0
 VISIBLE_NATS = 3.5
 """One this much less likely no longer shows in the output."""
+
+_LEVEL = np.diag((1.0, 1.0, 0.0))
 
 
 def split_heading(track: Track) -> list[Track]:
@@ -73,7 +75,7 @@ def _are_alike(a: Track, b: Track, yaw_difference: float) -> bool:
 
 def blend(tracks: tuple[Track, ...], interval: Interval) -> Estimate:
     """The best track's estimate, with the position and the doubt of all that are likely."""
-    best = tracks[0].estimate(interval)
+    best = _estimate(tracks[0], interval)
     if len(tracks) == 1:
         return best
     rivals = [
@@ -81,7 +83,7 @@ def blend(tracks: tuple[Track, ...], interval: Interval) -> Estimate:
     ]
     if not rivals:
         return best
-    estimates = [best, *(track.estimate(interval) for track in rivals)]
+    estimates = [best, *(_estimate(track, interval) for track in rivals)]
     weights = np.exp([track.log_weight - tracks[0].log_weight for track in (tracks[0], *rivals)])
     weights /= weights.sum()
     positions = np.array([estimate.position for estimate in estimates])
@@ -98,3 +100,26 @@ def blend(tracks: tuple[Track, ...], interval: Interval) -> Estimate:
         np.sqrt(np.square(best.velocity_sigma) + weights @ velocities**2).tolist()
     )
     return best
+
+
+def _estimate(track: Track, interval: Interval) -> Estimate:
+    """That of one track, at the end of a short interval; nothing changes."""
+    output = track.output_covariance()
+    spread = output.position_after(interval.dt)
+    if track.anchored and track.heading == "unknown":
+        # The sensor's place is known, but not on which side of it base_link lies.
+        x, y, _ = track.pivot
+        spread += _LEVEL * (x * x + y * y)
+    vx, vy, vz, roll, pitch, yaw = output.sigmas
+    state = track.motion.kinematics(interval)
+    return Estimate(
+        interval.t,
+        state.position,
+        state.orientation,
+        state.velocity,
+        spread,
+        (roll, pitch, yaw if track.oriented else UNKNOWN_ANGLE_SIGMA_RAD),
+        (vx, vy, vz),
+        state.angular_velocity,
+        sources=track.holds.at(interval.t),
+    )

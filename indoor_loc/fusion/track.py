@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate, Update
+from ..estimates import Update
 from ..forkable import Forkable
 from ..measurements import Vector
 from ..rotations import ZERO, Array, add_scaled, difference, wrap_angle, yaw_of
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 KNOWN_VELOCITY_SIGMA_M_S = 3.0
 CONSTRAINT_EVIDENCE = 0.2
 """The errors of constraints repeat from epoch to epoch, so each is worth only this much."""
-
-_LEVEL = np.diag((1.0, 1.0, 0.0))
 
 Role = Literal["position", "velocity", "constraint", "hint"]
 """A position or velocity in the map; something every hypothesis is judged by; or neither."""
@@ -276,25 +274,8 @@ class Track(Forkable):
             self.heading != "unknown" or not self.anchored
         )
 
-    def estimate(self, interval: Interval) -> Estimate:
-        """The estimate at the end of a short interval; nothing changes."""
+    def output_covariance(self) -> OutputCovariance:
+        """Worked out anew only when the filter's covariance has changed."""
         if not self._output or self._output.source is not self.kalman.covariance:
             self._output = OutputCovariance(self.kalman.covariance, self.motion.output_jacobian())
-        spread = self._output.position_after(interval.dt)
-        if self.anchored and self.heading == "unknown":
-            # The sensor's place is known, but not on which side of it base_link lies.
-            x, y, _ = self.pivot
-            spread += _LEVEL * (x * x + y * y)
-        vx, vy, vz, roll, pitch, yaw = self._output.sigmas
-        state = self.motion.kinematics(interval)
-        return Estimate(
-            interval.t,
-            state.position,
-            state.orientation,
-            state.velocity,
-            spread,
-            (roll, pitch, yaw if self.oriented else UNKNOWN_ANGLE_SIGMA_RAD),
-            (vx, vy, vz),
-            state.angular_velocity,
-            sources=self.holds.at(interval.t),
-        )
+        return self._output
