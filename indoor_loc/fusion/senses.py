@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..forkable import Forkable
 from ..measurements import MagneticField, Vector, WheelSpeed
 from ..rotations import ZERO, add_scaled, scaled
+from ..signals.agitation import Agitation
 from ..signals.preintegration import Increment, Preintegrator
-from ..signals.stillness import Agitation
 
 WHEEL_TIMEOUT_S = 1.5
 

@@ -19,8 +19,8 @@ from indoor_loc.fusion.track import Track
 from indoor_loc.measurements import WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
+from indoor_loc.signals.agitation import Agitation
 from indoor_loc.signals.preintegration import Increment
-from indoor_loc.signals.stillness import Agitation
 from indoor_loc.site import Site
 
 STEP = 1e-6
