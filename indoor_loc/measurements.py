@@ -194,6 +194,8 @@ SOURCES: tuple[str, ...] = tuple(
     if isclass(kind) and isinstance(getattr(kind, "source", None), str)
 )
 """The `source` of each class above, in their order."""
+RADIOS = ("ble", "wifi")
+"""The sources of an `RssiScan`."""
 
 
 def canonical_mac(text: str) -> str:

@@ -7,7 +7,7 @@ from ..forkable import Forkable
 from ..fusion.context import Context
 from ..fusion.earth_field import expected_field
 from ..measurements import Imu, MagneticField, Quaternion, Vector
-from ..rotations import IDENTITY, ZERO, add_scaled, levelling, multiply, rotate
+from ..rotations import IDENTITY, ZERO, add_scaled, difference, levelling, multiply, rotate, scaled
 
 SAMPLE_PERIOD_S = 0.2
 _LEVEL_COSINE = 0.8
@@ -37,15 +37,15 @@ class LevelImu(Forkable):
         if force := sample.acceleration:
             keep = self._context.parameters["loose_kalman.alpha"] ** (dt / SAMPLE_PERIOD_S)
             gravity = self._gravity or force
-            self._gravity = add_scaled(gravity, add_scaled(force, gravity, -1), 1 - keep)
-            self._force = add_scaled(self._force, add_scaled(force, self._gravity, -1), dt)
+            self._gravity = add_scaled(gravity, difference(force, gravity), 1 - keep)
+            self._force = add_scaled(self._force, difference(force, self._gravity), dt)
 
     def mean(self, yaw: float) -> tuple[Vector, float]:
         """The acceleration in the map and the turn rate, since `clear`."""
         if not self._summed_s:
             return ZERO, 0.0
         mount = self._mount()
-        x, y, z = add_scaled(ZERO, rotate(mount, self._force), 1 / self._summed_s)
+        x, y, z = scaled(rotate(mount, self._force), 1 / self._summed_s)
         turned = complex(x, y) * rect(1.0, yaw)
         return (turned.real, turned.imag, z), rotate(mount, self._rate)[2] / self._summed_s
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..fusion.clocks import BATCHED_SOURCES
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import (
+    RADIOS,
     Fix,
     Imu,
     MagneticField,
@@ -59,7 +60,7 @@ def _timing(source: str, received: Array, stamps: Array) -> Timing:
     # Receipt comes in bursts, so the usual interval is taken from the stamps if they advance.
     advancing = stamp_steps[stamp_steps > 0] if (stamp_steps > 0).any() else steps[steps > 0]
     usual = float(np.median(advancing)) if len(advancing) else 0.0
-    shortest = _SHORTEST_RADIO_GAP_S if source in ("ble", "wifi") else _SHORTEST_GAP_S
+    shortest = _SHORTEST_RADIO_GAP_S if source in RADIOS else _SHORTEST_GAP_S
     is_gap = steps > max(_GAP_INTERVALS * usual, shortest)
     busy_s = float(steps[~is_gap].sum())
     return Timing(

@@ -3,7 +3,17 @@
 from typing import Any, NamedTuple
 
 from ..measurements import Quaternion, Vector
-from ..rotations import IDENTITY, ZERO, add_scaled, inverse, multiply, normalized, rotate
+from ..rotations import (
+    IDENTITY,
+    ZERO,
+    add_scaled,
+    difference,
+    inverse,
+    multiply,
+    normalized,
+    rotate,
+    scaled,
+)
 
 
 class Transform(NamedTuple):
@@ -27,14 +37,14 @@ class Transform(NamedTuple):
     def inverted(self) -> "Transform":
         """The pose of the parent in the child."""
         back = inverse(self.rotation)
-        return Transform(add_scaled(ZERO, rotate(back, self.translation), -1.0), back)
+        return Transform(scaled(rotate(back, self.translation), -1.0), back)
 
     def towards(self, other: "Transform", share: float) -> "Transform":
         """The transform `share` of the way to a nearby `other`."""
         pairs = list(zip(self.rotation, other.rotation, strict=True))
         weight = share if sum(a * b for a, b in pairs) >= 0 else -share
         x, y, z, w = ((1 - share) * a + weight * b for a, b in pairs)
-        step = add_scaled(other.translation, self.translation, -1.0)
+        step = difference(other.translation, self.translation)
         return Transform(add_scaled(self.translation, step, share), normalized((x, y, z, w)))
 
     def write(self, point: Any, quaternion: Any) -> None:

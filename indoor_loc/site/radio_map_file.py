@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import atomic_write
+from ..measurements import RADIOS
 from .radio_map import Calibration, RadioMap, SignalMap
 
 FORMAT = 1
@@ -52,7 +53,7 @@ def load_radio_map(path: Path) -> RadioMap:
                     f"{path}: a radio map of format {version}, and this version of indoor_loc "
                     f"reads format {FORMAT}; upgrade indoor_loc"
                 )
-            sources = [source for source in ("ble", "wifi") if f"{source}.macs" in arrays]
+            sources = [source for source in RADIOS if f"{source}.macs" in arrays]
             layers = {source: _layer(arrays, source) for source in sources}
     except InputError:
         raise

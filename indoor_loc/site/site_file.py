@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files.atomic import atomic_write
 from ..files.yaml_documents import read_yaml
 from ..geodesy import Datum
+from ..measurements import RADIOS
 from .fields import existing_file, mapping_of, number, shown
 from .floor_plan import FloorPlan, load_floor_plan, save_floor_plan
 from .radio_map import RadioMap
@@ -58,7 +59,7 @@ def load_site(path: str | PathLike[str]) -> Site:
             parts[key] = load_floor_plan(existing_file(value, path.parent, where))
         elif key == "radio_map":
             parts[key] = load_radio_map(existing_file(value, path.parent, where))
-        elif key in ("ble", "wifi"):
+        elif key in RADIOS:
             parts[key] = parse_transmitters(value, path.parent, where)
         elif key == "ultrasound":
             parts[key] = parse_ultrasound(value, where)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..fusion.intake import RSSI_RANGE_DBM
 from ..fusion.radio.coverage import WINDOW_S
 from ..geodesy import Datum
-from ..measurements import Imu, Record, Reference, RssiScan, Vector
+from ..measurements import RADIOS, Imu, Record, Reference, RssiScan, Vector
 from ..parameters import Parameters
 from ..rotations import Array
 from ..signals.pedometer import Pedometer, Stride
@@ -19,7 +19,6 @@ from ..signals.rssi import RssiHistory
 from ..site.radio_map import Indices
 from .route import Route
 
-SOURCES = ("ble", "wifi")
 VISIT_S = 60.0
 PAUSE_S = 30.0
 MIN_STANDING_SCANS = 4
@@ -102,7 +101,7 @@ class Collector:
             return
         table = np.array(marks)
         route = Route(table[:, 0], table[:, 1:], strides)
-        for source in SOURCES:
+        for source in RADIOS:
             own = sorted((s for s in scans if s.source == source), key=lambda scan: scan.t)
             if rows := self._fresh_rows(own, source):
                 self._place(np.array(rows), route, source)

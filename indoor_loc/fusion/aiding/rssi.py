@@ -6,8 +6,8 @@ from statistics import median
 
 import numpy as np
 
-from ...estimates import Update
-from ...measurements import RssiReading, RssiScan
+from ...estimates import SINGLE_READINGS, Update
+from ...measurements import RADIOS, RssiReading, RssiScan
 from ...rotations import ZERO, Array, yaw_of
 from ...signals.rssi import RssiHistory
 from ..cloud import Draw
@@ -32,7 +32,6 @@ BIAS = Nuisance(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0))
 SECOND_SOURCE_WEIGHT = 0.4
 """The same walls and the same body shade BLE and WiFi, so the second adds little."""
 BIAS_LENGTH_M = 12.0
-RADIOS = ("ble", "wifi")
 CREEP_M_S = 0.03
 """Even at rest the surroundings change, as if one moved this fast."""
 MAX_FIRST_POWER = 0.5
@@ -124,7 +123,7 @@ class SignalStrengths(Aiding):
 
     def _count(self, track: Track, reason: str, readings: int) -> None:
         if readings:
-            track.report(Update(track.t, self._source, f"single readings: {reason}", readings))
+            track.report(Update(track.t, self._source, SINGLE_READINGS + reason, readings))
 
     def _use_waiting(self, track: Track) -> None:
         age_s = track.t - median([t for t, _ in self._waiting])

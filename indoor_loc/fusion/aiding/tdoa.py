@@ -2,7 +2,7 @@
 
 from math import hypot, inf, sqrt
 
-from ...estimates import Update
+from ...estimates import SINGLE_READINGS, Update
 from ...measurements import TdoaReading, TdoaSet
 from ...rotations import Array
 from ..hyperbolic import Solution
@@ -131,7 +131,7 @@ class TimeDifferences(PositionAiding):
         update = self._fuse(track, parts[beacon])
         if update.rejection:
             return None
-        track.report(Update(track.t, "tdoa", "single readings: outlier"))
+        track.report(Update(track.t, "tdoa", SINGLE_READINGS + "outlier"))
         self._suspect = (beacon, self._suspect[1] + 1 if self._suspect[0] == beacon else 1)
         if self._suspect[1] >= SUSPECT_AFTER:
             track.warn(
@@ -198,5 +198,5 @@ def _usable(track: Track, table: TdoaSet) -> list[TdoaReading]:
     if not usable:
         track.report(Update(track.t, "tdoa", reason))
     elif dropped := len(readings) - len(usable):
-        track.report(Update(track.t, "tdoa", f"single readings: {reason}", dropped))
+        track.report(Update(track.t, "tdoa", SINGLE_READINGS + reason, dropped))
     return usable
