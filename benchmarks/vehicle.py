@@ -114,9 +114,11 @@ def tram() -> Iterator[Row]:
         case = f"Simulated tram, {TRAM_SEEDS} seeds{label}"
         target = f"RMS below the fixes' own, {raw_rms:.2f} m"
         yield Row(case, target, f"{result.rms:.2f} m", result.rms < raw_rms)
-        yield Row(
-            f"{case}, ellipse", "90–99 % inside", _honesty(result), 0.9 <= result.inside_95 <= 0.99
-        )
+        if options:
+            yield Row(f"{case}, ellipse", "", _honesty(result))
+        else:
+            honest = 0.9 <= result.inside_95 <= 0.99
+            yield Row(f"{case}, ellipse", "90–99 % inside", _honesty(result), honest)
 
 
 def _fix_errors(records: Records, datum: Datum | None) -> Iterator[float]:

@@ -8,6 +8,7 @@ cannot make the filter believe in a heading that only a fix can give.
 from math import hypot
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...measurements import Quaternion, Vector
 from ...parameters import Parameters
@@ -47,7 +48,7 @@ def initial_sigmas(settings: Parameters) -> Array:
     )
 
 
-def _cells(*blocks: tuple[slice, slice | int]) -> Array:
+def _cells(*blocks: tuple[slice, slice | int]) -> NDArray[np.intp]:
     index = np.arange(SIZE * SIZE).reshape(SIZE, SIZE)
     return np.concatenate([index[block].ravel() for block in blocks])
 
