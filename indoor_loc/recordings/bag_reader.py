@@ -82,8 +82,10 @@ class BagReader:
             self._notes.warn(warning)
 
     def _decoders(self, converter: Converter) -> dict[Channel, Callable[[bytes], list[Record]]]:
-        def transforms(ros1: bool, data: bytes) -> list[Record]:
-            return [*converter.mountings.add_links(0.0, unpack_transforms(data, ros1))]
+        def transforms(is_static: bool, ros1: bool, data: bytes) -> list[Record]:
+            mountings = converter.mountings
+            add = mountings.add_links if is_static else mountings.add_repeated_links
+            return [*add(0.0, unpack_transforms(data, ros1))]
 
         sources = {topic: source for source, topic in self.topics.items()}
         decoders: dict[Channel, Callable[[bytes], list[Record]]] = {}
@@ -91,9 +93,17 @@ class BagReader:
             ros1 = channel.encoding == "ros1"
             if channel.topic in sources and channel.type == self._types[channel.topic]:
                 decoders[channel] = converter.decoder(sources[channel.topic], channel.type, ros1)
-            elif channel.type == kinds.TRANSFORMS and channel.topic.endswith("/tf_static"):
-                decoders[channel] = partial(transforms, ros1)
+            elif self.holds_mountings(channel):
+                decoders[channel] = partial(transforms, channel.topic.endswith("/tf_static"), ros1)
         return decoders
+
+    def holds_mountings(self, channel: Channel) -> bool:
+        """Whether it is /tf_static, or the /tf of a bag that may come from ROS 1."""
+        if channel.type not in (kinds.TRANSFORMS, kinds.OLD_TRANSFORMS):
+            return False
+        if channel.topic.endswith("/tf"):
+            return channel.encoding == "ros1" or f"{channel.topic}_static" not in self._types
+        return channel.topic.endswith("/tf_static")
 
     def _sample(self, topic: str) -> Sample:
         channels = [c for c in self._channels if c.topic == topic]

@@ -58,6 +58,7 @@ class _Rows:
         self._log = log
         self._clocks = {kind: _SensorClock() for kind in ("ACCE", "GYRO", "MAGN", "AHRS")}
         self._latitude_at: dict[str, int] = {}
+        self._floor = ""
         self._readers: dict[str, Callable[[float, list[str]], list[Record]]] = {
             "ACCE": lambda t, cells: [Imu(t, _vector(cells[1:]))],
             "GYRO": lambda t, cells: [Imu(t, None, _vector(cells[1:]))],
@@ -152,6 +153,13 @@ class _Rows:
                 "fill in its latitude and longitude",
             )
             return []
+        floor = "".join(cells[start + 2 : start + 3]).strip()
+        self._floor = self._floor or floor
+        if floor and floor != self._floor:
+            self._log.notes.warn(
+                f"{self._log.path}: its marks are on several floors, but a site is one floor; "
+                "cut the log where the floor changes"
+            )
         return [Reference(t, (latitude, longitude, None), geodetic=True)]
 
 

@@ -22,6 +22,7 @@ from .layouts import Transform, transforms_in
 _Placement = tuple[Vector, Vector]
 _SAME_SENSOR = {"mag": "imu", "gnss_velocity": "gnss"}
 """Sources that sit with another one unless they have a frame of their own."""
+_WORLD_FRAMES = ("map", "odom", "world", "earth", "utm")
 
 
 class MountingResolver:
@@ -34,6 +35,8 @@ class MountingResolver:
         self._warn = warn
         self._parents: dict[str, tuple[str, Vector, Quaternion]] = {}
         self._announced: dict[str, _Placement] = {}
+        self._repeated: dict[str, Transform | None] = {}
+        """Each child's link on /tf, or None once that has moved."""
 
     def set_frame(self, t: float, source: str, frame_id: str) -> list[Mounting]:
         """Note the frame that a source's messages name."""
@@ -53,6 +56,34 @@ class MountingResolver:
             else:
                 self._warn(f"the static transform to {child!r} is not a valid pose; ignored")
         return self._changes(t)
+
+    def add_repeated_links(self, t: float, transforms: list[Transform]) -> list[Mounting]:
+        """Take in a message of /tf, where ROS 1 repeats static links among those that move."""
+        news = []
+        for link in transforms:
+            child = _bare(link[1])
+            if child not in self._repeated:
+                is_news = child not in self._parents and not self._is_world(_bare(link[0]))
+                self._repeated[child] = link if is_news else None
+                news += [link] if is_news else []
+            elif self._repeated[child] not in (None, link):
+                self._repeated[child] = None
+                self._forget(child)
+        return self.add_links(t, news) if news else []
+
+    def _is_world(self, frame: str) -> bool:
+        own = (_bare(self._parameters[f"{name}_frame"]) for name in ("map", "odom"))
+        return frame in own or frame.rpartition("/")[2] in _WORLD_FRAMES
+
+    def _forget(self, child: str) -> None:
+        placed = [source for source in self.frames if self._placement(source)]
+        self._parents.pop(child, None)
+        for source in placed:
+            if not self._placement(source):
+                self._warn(
+                    f"{child!r} moves on /tf, but {source} is taken to stay where it began; "
+                    f"set {source}.mount_xyz and {source}.mount_rpy, or {source}.enabled:=false"
+                )
 
     def unconnected(self) -> list[str]:
         """A warning for each sensor that the transforms, if there are any, do not reach."""

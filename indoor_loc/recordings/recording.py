@@ -14,6 +14,7 @@ from ..files.times import DAY_S
 from ..parameters import Parameters
 from .formats import BAG, format_of, reader_for
 from .joining import joined
+from .overlap import Overlaps
 from .reading import Arrival, Input, Notes
 
 if TYPE_CHECKING:
@@ -61,17 +62,23 @@ class Recording:
     def unused_topics(self) -> dict[tuple[str, str], int]:
         """How many messages the bags have of each topic and type that nothing reads."""
         counts: Counter[tuple[str, str]] = Counter()
-        for channel, count in self.bags.bag.counts.items() if self.bags else ():
-            if channel.topic not in self.topics.values() and not channel.topic.endswith(
-                "/tf_static"
-            ):
+        if not self.bags:
+            return {}
+        for channel, count in self.bags.bag.counts.items():
+            if channel.topic not in self.topics.values() and not self.bags.holds_mountings(channel):
                 counts[channel.topic, channel.type] += count
         return dict(sorted(counts.items()))
 
     def __iter__(self) -> Iterator[Arrival]:
         self.skipped.clear()
-        streams = [joined(_merged(list(map(self._read, self._files))))] if self._files else []
-        return _merged([*streams, iter(self.bags)] if self.bags else streams)
+        if not self._files:
+            return iter(self.bags or ())
+        if len(self._files) == 1 and not self.bags:
+            return joined(self._read(self._files[0]))
+        overlaps = Overlaps(self._notes.warn)
+        files = [overlaps.watched(str(file.path), self._read(file)) for file in self._files]
+        bags = [overlaps.watched(self.bags.bag.name, iter(self.bags))] if self.bags else []
+        return overlaps.checked(_merged([joined(_merged(files)), *bags]))
 
     def _dated_start(self) -> float | None:
         others = [path for path, name in self.formats.items() if name != "nmea_log"]

@@ -1,8 +1,10 @@
 """The time column of a plain table."""
 
 from collections.abc import Callable
-from itertools import islice
-from math import isfinite
+from contextlib import suppress
+from itertools import islice, pairwise
+from math import cos, dist, isfinite, nan, radians
+from statistics import median
 
 from ..errors import InputError
 from ..files.csv_tables import CsvTable, Row, plain_name
@@ -11,6 +13,8 @@ from ..files.times import DAY_S, TICKS_PER_SECOND, guess_ticks_per_second, neare
 _SAMPLE_ROWS = 500
 _LONGEST_IMU_STEP_S = 1.5
 _LONGEST_STEP_S = 50.0
+_FASTEST_M_S = 150.0
+_DEGREE_M = 111_000.0
 
 
 class TimeColumn:
@@ -62,6 +66,8 @@ class TimeColumn:
         has_imu = not self._table.columns.keys().isdisjoint(("ax", "gx"))
         longest_step_s = _LONGEST_IMU_STEP_S if has_imu else _LONGEST_STEP_S
         ticks, is_unix = guess_ticks_per_second(list(filter(isfinite, counts)), longest_step_s)
+        if ticks > 1 and not is_unix and not has_imu and self._is_too_fast(ticks):
+            ticks //= 1000
         if ticks > 1 and not is_unix:
             unit = {10**3: "ms", 10**6: "us", 10**9: "ns"}[ticks]
             warn(
@@ -69,3 +75,22 @@ class TimeColumn:
                 f'head the column "t ({unit})" or "t (s)" to be sure'
             )
         return ticks
+
+    def _is_too_fast(self, ticks: int) -> bool:
+        """Whether the table's fixes would outrun any vehicle, as a fix a minute does in ms."""
+        points = []
+        for row in islice(self._table, _SAMPLE_ROWS):
+            with suppress(InputError):
+                points.append((row.required_number("t") / ticks, *self._metres(row)))
+        speeds = [
+            dist(a[1:], b[1:]) / (b[0] - a[0])
+            for a, b in pairwise(sorted(p for p in points if isfinite(sum(p))))
+            if b[0] > a[0]
+        ]
+        return bool(speeds) and median(speeds) > _FASTEST_M_S
+
+    def _metres(self, row: Row) -> tuple[float, float]:
+        latitude, longitude = row.number("lat"), row.number("lon")
+        if latitude is None or longitude is None or not abs(latitude) <= 90:
+            return row.number("easting") or nan, row.number("northing") or nan
+        return longitude * _DEGREE_M * cos(radians(latitude)), latitude * _DEGREE_M

@@ -284,3 +284,16 @@ def test_exports_read_back(tmp_path):
             write(tmp_path / "out", t[:1], geodetic[:1])
     export.write_tum(tmp_path / "out", t, np.eye(3), np.tile([0.0, 0, 1, 0], (3, 1)))
     assert read_reference(tmp_path / "out")[2] == m.Reference(t[2], (0, 0, 1), yaw=pi)
+
+
+@pytest.mark.parametrize(("degrees_a_row", "step_s"), [(5e-4, 60), (5e-6, 0.06)])
+def test_the_speed_tells_a_fix_a_minute_from_milliseconds(saved, degrees_a_row, step_s):
+    rows = "".join(f"{60 * i},{40 + degrees_a_row * i},-3\n" for i in range(9))
+    records, _ = read(saved("t,lat,lon\n" + rows))
+    assert records[1].t == step_s
+
+
+def test_marks_on_several_floors_are_named(saved):
+    rows = "ACCE;0.1;9.1;0;0;9.8;3\nPOSI;1.0;1;40.5;-3.3;0;1\nPOSI;9.0;2;40.5;-3.3;{};1\n"
+    assert not read(saved(rows.format(0)))[1].warnings
+    assert "several floors" in read(saved(rows.format(1)))[1].warnings[0]
