@@ -5,11 +5,13 @@ from itertools import chain, groupby
 from math import inf
 from operator import itemgetter
 
-from ..measurements import Imu, Quaternion, RssiScan, Vector
+from ..measurements import Imu, Quaternion, RssiScan, Vector, WifiScan
 from .reading import Arrival
 
 _HOLD_S = 0.5
 """How long a turn rate or an orientation stays good for the accelerations that follow it."""
+_ROW_GAP_S, _SCAN_S = 0.03, 0.5
+"""The rows of one WiFi scan follow each other within the first, and all come within the second."""
 
 
 class _ImuJoiner:
@@ -58,10 +60,49 @@ class _ImuJoiner:
         )
 
 
+def _whole_wifi_scans(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+    """An app that stamps each row as it writes it spreads one scan over some milliseconds."""
+    pieces: list[WifiScan] = []
+    heard: set[str] = set()
+    held: list[Arrival] = []
+    first = last = -inf
+    for arrival in arrivals:
+        received, record = arrival
+        macs = [r.mac for r in record.readings] if isinstance(record, WifiScan) else ()
+        if (
+            pieces
+            and received > last
+            and (
+                received - last > _ROW_GAP_S
+                or received - first > _SCAN_S
+                or not heard.isdisjoint(macs)
+            )
+        ):
+            yield last, _one_scan(pieces)
+            yield from held
+            pieces, heard, held = [], set(), []
+        if isinstance(record, WifiScan):
+            yield from held
+            first, last, held = first if pieces else received, received, []
+            pieces.append(record)
+            heard.update(macs)
+        elif pieces:
+            held.append(arrival)
+        else:
+            yield arrival
+    if pieces:
+        yield last, _one_scan(pieces)
+        yield from held
+
+
+def _one_scan(pieces: list[WifiScan]) -> WifiScan:
+    return WifiScan(pieces[-1].t, tuple(chain.from_iterable(p.readings for p in pieces)))
+
+
 def joined(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
     """The same stream, with whole IMU samples and one scan per source and time."""
     imu = _ImuJoiner()
-    for received, together in groupby(arrivals, itemgetter(0)):
+    for received, together in groupby(_whole_wifi_scans(arrivals), itemgetter(0)):
         parts: list[Imu] = []
         scans: dict[tuple[type[RssiScan], float], list[RssiScan]] = {}
         for arrival in together:

@@ -297,3 +297,15 @@ def test_marks_on_several_floors_are_named(saved):
     rows = "ACCE;0.1;9.1;0;0;9.8;3\nPOSI;1.0;1;40.5;-3.3;0;1\nPOSI;9.0;2;40.5;-3.3;{};1\n"
     assert not read(saved(rows.format(0)))[1].warnings
     assert "several floors" in read(saved(rows.format(1)))[1].warnings[0]
+
+
+def test_wifi_rows_that_are_stamped_as_they_are_written_make_one_scan(saved):
+    rows = [
+        f"WIFI;{start + n / 1000:.3f};0;net;00:00:00:00:00:0{n};-6{n}\n"
+        for start in (1, 3)
+        for n in range(6)
+    ]
+    rows += [f"ACCE;{t};{t};0;0;9.8;3\n" for t in (0.9, 1.002, 1.01, 3.02)]
+    records, _ = read(saved("".join(rows)))
+    scans = [(r.t, len(r.readings)) for r in records if isinstance(r, m.WifiScan)]
+    assert (scans, len(records)) == ([(1.005, 6), (3.005, 6)], 6)
