@@ -11,6 +11,7 @@ from ..files.csv_tables import CsvTable, Row, plain_name
 from ..measurements import (
     BleScan,
     CellFix,
+    Fix,
     GnssFix,
     Imu,
     MagneticField,
@@ -31,6 +32,8 @@ _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e
 """The earth's field is below the first number in tesla, gauss, microtesla and nanotesla."""
 _UTM_ZONE = re.compile(r"0?([1-9]|[1-5]\d|60) ?(NORTH|SOUTH|[C-HJ-NP-X])?")
 _BAND_S_NORTHINGS = (3_540_000, 4_440_000)
+_LONGEST_HOLD_S = 10.5
+"""A fix that stays the same for longer is that of a receiver at rest."""
 
 
 class _Table:
@@ -49,6 +52,8 @@ class _Table:
                 self._factors |= {prefix + axis: 1.0 for axis in "xyz"}
         self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
         self._radio_of = radios_of(file.site)
+        self._has_imu = not table.columns.keys().isdisjoint(("ax", "gx"))
+        self._last_fix: Fix | None = None
         readers: list[tuple[str, Callable[[float, Row], Record | None]]] = [
             ("ax gx", self._imu),
             ("mx", self._magnetic_field),
@@ -93,7 +98,19 @@ class _Table:
             if not records:
                 self._file.notes.skipped["row without values"] += 1
             for record in records:
-                yield t, record
+                if isinstance(record, Fix) and self._is_held(record):
+                    self._file.notes.skipped["fix repeated from the row before"] += 1
+                else:
+                    yield t, record
+
+    def _is_held(self, fix: Fix) -> bool:
+        """A logger that writes a row per IMU sample repeats the last fix until the next comes."""
+        last = self._last_fix
+        is_same = last and (fix.latitude, fix.longitude) == (last.latitude, last.longitude)
+        if last and is_same and self._has_imu and 0 <= fix.t - last.t < _LONGEST_HOLD_S:
+            return True
+        self._last_fix = fix
+        return False
 
     def _value(self, row: Row, name: str) -> float | None:
         value = row.number(name)

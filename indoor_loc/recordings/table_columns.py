@@ -97,6 +97,7 @@ _UNITS: dict[str, dict[str, float]] = {
 
 SPELLINGS = {
     name: [word + unit for unit in ("", *_UNITS.get(name, ())) for word in (name, *words)]
+    + [f"field{word}" for word in words]  # As `rostopic echo -p` heads them.
     for name, words in _HEADINGS.items()
 }
 

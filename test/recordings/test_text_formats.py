@@ -309,3 +309,16 @@ def test_wifi_rows_that_are_stamped_as_they_are_written_make_one_scan(saved):
     records, _ = read(saved("".join(rows)))
     scans = [(r.t, len(r.readings)) for r in records if isinstance(r, m.WifiScan)]
     assert (scans, len(records)) == ([(1.005, 6), (3.005, 6)], 6)
+
+
+def test_a_fix_that_is_repeated_beside_each_imu_sample_counts_once(saved):
+    rows = "".join(f"{i / 50},0,0,9.8,{40 + i // 50 * 1e-4},-3\n" for i in range(150))
+    records, recording = read(saved("t,ax,ay,az,lat,lon\n" + rows))
+    assert [r.t for r in records if isinstance(r, m.GnssFix)] == [0, 1, 2]
+    assert recording.skipped == {"fix repeated from the row before": 147}
+
+
+def test_a_table_that_rostopic_printed(saved):
+    header = "%time,field.header.seq,field.latitude,field.longitude,field.altitude\n"
+    records, _ = read(saved(f"{header}{NOON}000000000,1,40.5,-3.3,600\n"))
+    assert records == [m.GnssFix(NOON, 40.5, -3.3, 600.0)]
