@@ -3,6 +3,7 @@
 import argparse
 import json
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Print the horizontal errors of a trajectory."""
     spans = [parse_span(text) for text in arguments.window]
+    if (in_folder := Path(arguments.trajectory, "trajectory.csv")).is_file():
+        arguments.trajectory = in_folder
     track = read_track(arguments.trajectory)
     if blank := int(np.isnan(track.columns("x", "lat") + track.columns("y", "lon")).all(1).sum()):
         warn(f"{arguments.trajectory}: {blank} rows have no position; left out")

@@ -19,6 +19,7 @@ from .track_files import export_track, write_steps, write_track
 from .truth import Truth
 
 _ON_FOOT = ("handheld", "thigh")
+_PHONE_LOGS = ("mall_trace", "get_sensor_data")
 
 
 @dataclass
@@ -55,6 +56,7 @@ class Job:
             if not any(run.span for run in runs) and set(recording.formats.values()) != {"wav"}:
                 raise InputError(self._why_empty(outcomes[0]))
             for outcome in outcomes:
+                outcome.warnings += self._doubts_of_profile(recording, outcome)
                 own_folder = folder if outcome is outcomes[0] else folder / outcome.method
                 self._write_tracks(own_folder, outcome)
                 self._write_account(own_folder, outcome, [o for o in outcomes if o is not outcome])
@@ -66,6 +68,18 @@ class Job:
         parameters = self.parameters.updated({"method": method})
         journal = Journal() if self.report else None
         return Run(parameters, self.site, self.drops, self.smooth, journal)
+
+    def _doubts_of_profile(self, recording: Recording, outcome: Outcome) -> list[str]:
+        """A walk that is taken for a drive gives a poor track, and no other sign of it."""
+        sources = outcome.health.keys()
+        is_from_phone = not set(_PHONE_LOGS).isdisjoint(recording.formats.values())
+        is_drive = not is_from_phone and not sources.isdisjoint(("gnss", "wheel", "pose"))
+        if is_drive or "imu" not in sources or "profile" in self.parameters.given:
+            return []
+        return [
+            "no profile was given, so this was taken for a vehicle; for a walker, add --profile "
+            "handheld. `indoor_loc inspect` suggests one"
+        ]
 
     def _write_tracks(self, folder: Path, outcome: Outcome) -> None:
         run = outcome.run

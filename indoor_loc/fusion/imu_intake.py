@@ -13,6 +13,7 @@ CHECK_PERIOD_S = 0.25
 MAX_ACCELERATION_M_S2 = 1e3
 MAX_TURN_RATE_RAD_S = 1e3
 MIN_GRAVITY_M_S2 = 4.0
+NO_GYRO_AFTER_S = 5.0
 _WRONG_RATE_UNIT = "turn rate not in rad/s"
 FAULTY_CHECKS = 3
 """So many in a row, since one may catch a jump or a flick."""
@@ -40,6 +41,8 @@ class ImuIntake:
         self._check_t = -inf
         self._weak_checks = self._fast_checks = 0
         self._has_had_gravity = False
+        self._navigates = parameters["profile"] in ("vehicle", "robot")
+        self._checks_without_gyro = 0
         self._fault: str | None = None
 
     def clean(self, sample: Imu) -> Imu | str:
@@ -77,6 +80,7 @@ class ImuIntake:
 
     def _check(self, sample: Imu) -> None:
         force, rate = sample.acceleration, sample.angular_velocity
+        self._check_gyro(rate)
         is_weak = force is not None and hypot(*force) < MIN_GRAVITY_M_S2
         is_fast = rate is not None and hypot(*rate) > self._max_rate_rad_s
         self._weak_checks = self._weak_checks + 1 if is_weak else 0
@@ -97,6 +101,15 @@ class ImuIntake:
                 self._warn_of_gravity(hypot(*force))
         else:
             self._fault = None
+
+    def _check_gyro(self, rate: Vector | None) -> None:
+        self._checks_without_gyro = 0 if rate else self._checks_without_gyro + 1
+        if self._navigates and self._checks_without_gyro * CHECK_PERIOD_S > NO_GYRO_AFTER_S:
+            self._warn(
+                "imu gyro",
+                "The IMU gives no turn rate, without which it cannot carry a vehicle or a robot. "
+                "Record the gyro too, or set profile to handheld for a walker.",
+            )
 
     def _warn_of_gravity(self, strength: float) -> None:
         in_g = "If it reports in g, set imu.acceleration_unit to g."

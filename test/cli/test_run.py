@@ -247,3 +247,18 @@ def test_evaluate_names_the_rows_that_it_cannot_use(tmp_path, rows, status, mess
     track.write_text(f"t,x,y\n{rows}\n")
     truth.write_text("t,x,y\n2,0,0\n3,0,0\n")
     assert message in indoor_loc("evaluate", track, "--reference", truth, status=status).stderr
+
+
+def test_an_accelerometer_alone_under_the_default_profile_is_questioned(tmp_path, out):
+    table = tmp_path / "walk.csv"
+    table.write_text("t,ax,ay,az\n" + "".join(f"{i / 50},0,0,9.8\n" for i in range(500)))
+    said = indoor_loc("run", table, "--out", out, "--no-report").stderr
+    assert "no profile was given" in said
+    assert "gives no turn rate" in said
+    assert not indoor_loc("run", table, "--out", out, "--no-report", "--profile", "handheld").stderr
+
+
+def test_evaluate_takes_the_folder_of_a_run(fixes, out):
+    assert not indoor_loc("run", fixes, "--out", out, "--no-report").stderr
+    of_file = indoor_loc("evaluate", out / "trajectory.csv", "--reference", fixes).stdout
+    assert indoor_loc("evaluate", out, "--reference", fixes).stdout == of_file
