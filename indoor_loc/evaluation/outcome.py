@@ -1,7 +1,7 @@
 """A finished run with its errors and warnings: what summary.json and the report are made from."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from math import isfinite
 from typing import Any
@@ -13,11 +13,13 @@ from ..errors import InputError
 from ..estimates import SourceHealth
 from ..files.atomic import atomic_write
 from ..files.text import PathLike
+from ..measurements import SOURCES
 from .metrics import Errors, Window, errors
 from .runner import Run
 from .truth import Truth
 
 SUMMARY_FORMAT = 1
+_MANY_OUTLIERS = 10
 ERROR_LABELS = {
     "causal": "causal",
     "causal_after_first_fix": "causal, from the first fix",
@@ -40,7 +42,7 @@ class Outcome:
     """Else those in the recording are used, else the withheld fixes."""
 
     def __post_init__(self) -> None:
-        self.warnings = [*self.reading_warnings, *self.run.warnings]
+        self.warnings = [*self.reading_warnings, *self.run.warnings, *self._overruled()]
         self.truth = self.reference or self.run.references or self.run.withheld
         self.errors: dict[str, Errors] = {}
         """By the keys of `ERROR_LABELS`."""
@@ -105,6 +107,20 @@ class Outcome:
             "learnt": localizer.internals(),
             "parameters": dict(run.parameters),
         }
+
+    def _overruled(self) -> Iterator[str]:
+        """A source that is mostly rejected is set up wrongly, or the one that overrules it is."""
+        for name, health in self.health.items():
+            outliers = health.rejected["outlier"]
+            if name in SOURCES and outliers >= _MANY_OUTLIERS and outliers > health.used:
+                cure = f"check {name}.sigma, {name}.delay and its mounting"
+                if name in ("gnss", "pose") and {"gnss", "pose"} <= self.health.keys():
+                    cure = "gnss and pose share a map only if the datum is that of the poses' map"
+                yield (
+                    f"{self.name_of(name)} disagrees with the track in {outliers} of "
+                    f"{health.used + health.rejected.total()} messages; {cure}, or set "
+                    f"{name}.enabled:=false"
+                )
 
     def _compare(self) -> None:
         run = self.run

@@ -64,6 +64,8 @@ class Run:
         self.cpu_s = 0.0
         """Processor time, with the reading of the records if they came from a file."""
         self._grid = Grid(self.parameters["frequency"])
+        self._given_datum = self.localizer.datum
+        """With one, every row has a latitude, also while only its covariance says it is lost."""
         self._timeless = 0
         self._internals_time = -inf
 
@@ -134,6 +136,7 @@ class Run:
             estimate = self.localizer.estimate(t)
             if estimate is None:
                 continue
+            estimate.datum = estimate.datum or self._given_datum
             self.causal_rows.append(estimate)
             self.span = (self.span[0] if self.span else t, t)
             if self.journal and abs(t - self._internals_time) >= _INTERNALS_PERIOD_S:

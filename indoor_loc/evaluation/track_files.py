@@ -12,6 +12,7 @@ from ..estimates import Step
 from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable, Row
 from ..files.text import PathLike
+from ..fusion.localizer import UNPLACED_SIGMA_M
 from ..recordings import export, read_reference
 from ..rotations import from_rpy
 from .track import COLUMNS, LATEST_TIME_S, Track
@@ -67,6 +68,7 @@ def export_track(path: PathLike, track: Track, kind: str) -> None:
         angles = np.nan_to_num(track.columns("roll", "pitch", "yaw")).tolist()
         export.write_tum(path, track.t, track.position, np.array(list(map(from_rpy, angles))))
     else:
+        track = track.rows(~(track.covariance[:, 0] >= UNPLACED_SIGMA_M**2))
         (export.write_gpx if kind == "gpx" else export.write_kml)(path, track.t, track.geodetic)
 
 

@@ -262,3 +262,16 @@ def test_evaluate_takes_the_folder_of_a_run(fixes, out):
     assert not indoor_loc("run", fixes, "--out", out, "--no-report").stderr
     of_file = indoor_loc("evaluate", out / "trajectory.csv", "--reference", fixes).stdout
     assert indoor_loc("evaluate", out, "--reference", fixes).stdout == of_file
+
+
+def test_with_a_datum_rows_before_the_first_fix_have_a_latitude_but_are_not_exported(fixes, out):
+    imu = fixes.with_name("imu.csv")
+    samples = "".join(f"{998 + i / 50},0,0,9.8,0,0,0\n" for i in range(200))
+    imu.write_text("t,ax,ay,az,gx,gy,gz\n" + samples)
+    datum = "datum:=[40.001,-3,600]"
+    indoor_loc("run", imu, fixes, "--out", out, "--no-report", "-p", datum, "--export", "gpx")
+    first = rows_of(out / "trajectory.csv")[0]
+    assert float(first["lat"]) == pytest.approx(40.001, abs=1e-6)
+    assert float(first["cov_xx"]) >= 1e6
+    points = gpxpy.parse((out / "trajectory.gpx").read_text()).tracks[0].segments[0].points
+    assert points[0].latitude == pytest.approx(40.0, abs=1e-5)
