@@ -95,7 +95,7 @@ _WHEELS = (
     noise("sideslip.sigma", 0.02, "m/s", "Sideways speed, averaged over a second."),
     noise("sideslip.vertical_sigma", 0.05, "m/s", "Speed off the ground, averaged over a second."),
     noise("sideslip.turn_sigma", 0.07, "m", "Further sideways speed per unit of turn rate."),
-    _prior("sideslip.axle_sigma", 1.0, "m", "From base_link to the fixed axle.", robot=0.2),
+    _prior("sideslip.axle_sigma", 1.0, "m", "From base_link to the fixed axle.", robot=0.4),
     _prior("sideslip.give_sigma", 0.005, "rad/(m/s²)", "How far tyres and springs give."),
     Parameter("standstill.enabled", "flag", True, "Whether to hold the track when at rest."),
     noise("standstill.sigma", 0.01, "m/s", "Speed that remains at rest."),

@@ -4,14 +4,13 @@ from math import hypot
 
 import numpy as np
 
-from ..kalman import Nuisance
 from ..motion.inertial import Inertial
 from ..motion.inertial_errors import MOUNT_PITCH, MOUNT_YAW
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
+from .chassis import chassis, spared_when_slow
 from .position import Linearized
-from .wheel import spared_when_slow
 
 GATE = 6.0
 REVERSE_DOUBT_PER_M = 0.05
@@ -19,8 +18,6 @@ MAX_REVERSE_DOUBT = 2.0
 """Where the data cannot tell, forwards is the likelier way to drive: by this many nats."""
 REVERSE_WARNING_M = 100.0
 BLIND_START_S = 5.0
-
-_NAMES = ("axle_x_m", "axle_z_m", "slip_rad_per_m_s2", "squat_rad_per_m_s2")
 
 
 class NoSideslip(Aiding):
@@ -50,10 +47,7 @@ class NoSideslip(Aiding):
     def linearize(track: Track, motion: Inertial, dt: float) -> Linearized:
         """The axle's sideways and upward velocity against zero."""
         settings = track.context.parameters
-        axle, give = settings["sideslip.axle_sigma"], settings["sideslip.give_sigma"]
-        column, (axle_x, axle_z, slip, squat) = track.nuisance(
-            Nuisance(_NAMES, (axle, axle, give, give))
-        )
+        column, (axle_x, axle_z, slip, squat) = chassis(track)
         jacobian = np.zeros((3, track.kalman.size))
         forward, left, up = motion.body_velocity((axle_x, 0.0, axle_z), jacobian)
         roll_rate, pitch_rate, yaw_rate = motion.angular_velocity

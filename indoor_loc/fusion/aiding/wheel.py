@@ -12,17 +12,12 @@ from ..motion.inertial_errors import ATTITUDE, VELOCITY
 from ..senses import Epoch
 from ..track import Track
 from .base import Aiding
+from .chassis import chassis, spared_when_slow
 from .position import PATIENCE_S, Linearized
 
 SCALE_TIME_CONSTANT_S = 3600.0
 SLIP_PER_M_S2 = 0.008
 """Driven and braked wheels slip by about this share of the speed per unit of acceleration."""
-SLOW_M_S = 3.0
-
-
-def spared_when_slow(motion: Inertial, epoch: Epoch) -> list[int]:
-    """At a robot's pace, what a constraint seems to say of the heading is linearisation noise."""
-    return motion.heading_columns() if epoch.wheel and abs(epoch.wheel.speed) < SLOW_M_S else []
 
 
 class Wheel(Aiding):
@@ -59,8 +54,11 @@ class Wheel(Aiding):
         """The reading against the scaled forward speed at its time."""
         settings = track.context.parameters
         column, (scale_error,) = Wheel._scale(track)
+        axle_column, (_, axle_z, _, _) = chassis(track)
+        x, y, z = track.context.lever("wheel")
         jacobian = np.zeros((3, track.kalman.size))
-        speed = motion.body_velocity(track.context.lever("wheel"), jacobian)[0]
+        speed = motion.body_velocity((x, y, z + axle_z), jacobian)[0]
+        jacobian[0, axle_column + 1] = motion.angular_velocity[1]
         acceleration = motion.acceleration[0] if track.velocity_known else 0.0
         speed -= acceleration * (track.t - reading.t)
         jacobian = jacobian[:1] * (1 + scale_error)
