@@ -191,7 +191,7 @@ Record = Measurement | Mounting | Reference
 SOURCES: tuple[str, ...] = tuple(
     kind.source
     for kind in list(globals().values())
-    if isclass(kind) and isinstance(getattr(kind, "source", None), str)
+    if isclass(kind) and issubclass(kind, Measurement) and hasattr(kind, "source")
 )
 """The `source` of each class above, in their order."""
 RADIOS = ("ble", "wifi")
