@@ -17,6 +17,7 @@ from ..estimates import Estimate
 from ..forkable import Forkable
 from ..measurements import Vector
 from ..rotations import (
+    ZERO,
     Array,
     add_scaled,
     difference,
@@ -27,6 +28,7 @@ from ..rotations import (
     wrap_angle,
     yaw_of,
 )
+from .kalman import Withheld, identity
 from .motion.base import Kinematics
 from .smoothed_path import SmoothedPath
 
@@ -68,6 +70,18 @@ class Recorder(Forkable):
         """Note an update."""
         self._correction = self._correction + correction
 
+    def add_withheld(self, track: "Track", withheld: Withheld) -> None:
+        """The backward pass needs optimal updates. So one that spared some errors is recorded as
+        the optimal one, followed by a step that takes the withheld part back and adds its doubt.
+        """
+        gain, (residual, *_, jacobian, noise), prior = withheld
+        self.add_correction(gain.dot(residual))
+        self.leave(track)
+        covariance = track.kalman.covariance
+        doubt = gain.dot(jacobian.dot(prior).dot(jacobian.T) + noise).dot(gain.T)
+        self._left = (*self._left[:-1], covariance - doubt)
+        self.link(identity(len(covariance)), covariance)
+
     def leave(self, track: "Track") -> None:
         """Note the state that a transition is about to change."""
         self._left = (
@@ -94,6 +108,17 @@ class Recorder(Forkable):
         node.spread = node.spread - node.gain.dot(moved)
         node.realigned = realigned
         self._chain = (node, self._chain)
+
+    def forgo(self, track: "Track", reduction: Array) -> None:
+        """Note by how much more an update that spared some errors could have cut the covariance.
+
+        The backward pass holds for optimal updates alone. So this one is recorded as an optimal
+        one, followed by process noise that gives the reduction back.
+        """
+        self.leave(track)
+        covariance = track.kalman.covariance
+        self._left = (*self._left[:-1], covariance - reduction)
+        self.link(identity(len(covariance)), covariance)
 
     def end(self, track: "Track") -> None:
         """Add the last node."""
@@ -183,7 +208,7 @@ class _Alignment:
     def __init__(self) -> None:
         self._later: tuple[Kinematics, Array, bool] | None = None
         self._later_anchored = self._oriented = False
-        self._angle = 0.0
+        self._angle, self._shift = 0.0, ZERO
         self._joint: _Joint | None = None
 
     def apply(self, node: Node, state: Kinematics, output: Array) -> tuple[Kinematics, Array, bool]:
@@ -191,10 +216,12 @@ class _Alignment:
         if node.anchored:
             self._joint = None
         if node.gain is None:
-            self._angle, self._oriented = 0.0, False
+            self._angle, self._shift, self._oriented = 0.0, ZERO, False
         elif node.realigned and self._later:
             later, _, self._oriented = self._later
             self._angle = wrap_angle(yaw_of(later.orientation) - yaw_of(state.orientation))
+            # The turn was about a sensor, so it moved base_link too.
+            self._shift = difference(later.position, state.position)
         if self._later and self._later_anchored and not node.anchored:
             later, later_output, _ = self._later
             drift = float(output[:2, :2].trace())
@@ -203,6 +230,8 @@ class _Alignment:
             state = state._replace(orientation=multiply(from_yaw(self._angle), state.orientation))
         if self._joint:
             state, output = self._joined(state, output, self._joint)
+        elif self._shift != ZERO:
+            state = state._replace(position=add_scaled(state.position, self._shift))
         self._later = (state, output, self._oriented or node.oriented)
         self._later_anchored = node.anchored
         return self._later
