@@ -23,6 +23,7 @@ from ..measurements import (
 from ..rotations import ZERO, Array, from_yaw, scaled, to_matrix
 from .context import Context
 from .records import MapFix, MapVelocity
+from .repeated_fixes import RepeatedFixes
 
 MAX_SPEED_M_S = 600.0
 MAX_TURN_RATE_RAD_S = 100.0
@@ -55,6 +56,7 @@ class Intake:
     def __init__(self, context: Context, position_in_map: Callable[[], Vector | None]) -> None:
         self._context, self._position_in_map = context, position_in_map
         self._warn = context.ledger.warn
+        self._repeats = RepeatedFixes()
         self._altitude: float | None = None
         self._place: tuple[float, float] | None = None
         self._axes: tuple[float, float, Array] | None = None
@@ -114,6 +116,8 @@ class Intake:
             return "no fix"
         if not (abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360):
             return NOT_FINITE
+        if fix.source == "gnss" and self._repeats.is_stale(fix):
+            return "repeats the last fix"
         altitude = _if_below(fix.altitude, MAX_ALTITUDE_M)
         datum = self._context.datum or self._found_datum(fix, altitude)
         if datum is None:

@@ -1,5 +1,6 @@
 """The Kalman core: covariance, prediction and gated update. It knows no sensor."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import inf, log
@@ -35,6 +36,14 @@ class Innovation(NamedTuple):
     gain: Array
     jacobian: Array
     noise: Array
+
+
+class Withheld(NamedTuple):
+    """The part of a gain that was not applied, with what it would have acted on."""
+
+    gain: Array
+    innovation: Innovation
+    prior: Array
 
 
 @cache
@@ -151,6 +160,13 @@ class Kalman(Forkable):
         nis = float(residual.dot(inverse).dot(residual))
         gain = cross.dot(inverse)
         return Innovation(residual, variance, nis, log_determinant, gain, jacobian, noise)
+
+    def spare(self, innovation: Innovation, columns: Sequence[int]) -> Withheld:
+        """Take these errors' rows out of the innovation's gain."""
+        withheld = np.zeros_like(innovation.gain)
+        withheld[columns, :] = innovation.gain[columns, :]
+        innovation.gain[columns, :] = 0.0
+        return Withheld(withheld, innovation, self.covariance)
 
     def update(self, innovation: Innovation) -> Array:
         """Fuse it, and return the correction, whose first part the motion model must take up."""

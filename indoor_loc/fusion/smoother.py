@@ -71,8 +71,10 @@ class Recorder(Forkable):
         self._correction = self._correction + correction
 
     def add_withheld(self, track: "Track", withheld: Withheld) -> None:
-        """The backward pass needs optimal updates. So one that spared some errors is recorded as
-        the optimal one, followed by a step that takes the withheld part back and adds its doubt.
+        """Note an update that spared some errors.
+
+        The backward pass holds for optimal updates alone. So this is recorded as the optimal one,
+        followed by a step that takes the withheld part back and adds its doubt.
         """
         gain, (residual, *_, jacobian, noise), prior = withheld
         self.add_correction(gain.dot(residual))
@@ -108,17 +110,6 @@ class Recorder(Forkable):
         node.spread = node.spread - node.gain.dot(moved)
         node.realigned = realigned
         self._chain = (node, self._chain)
-
-    def forgo(self, track: "Track", reduction: Array) -> None:
-        """Note by how much more an update that spared some errors could have cut the covariance.
-
-        The backward pass holds for optimal updates alone. So this one is recorded as an optimal
-        one, followed by process noise that gives the reduction back.
-        """
-        self.leave(track)
-        covariance = track.kalman.covariance
-        self._left = (*self._left[:-1], covariance - reduction)
-        self.link(identity(len(covariance)), covariance)
 
     def end(self, track: "Track") -> None:
         """Add the last node."""

@@ -185,17 +185,11 @@ class Track(Forkable):
             update.rejection = "outlier"
             return update
         update.gain = max(0.0, 1 - sum(noise.diagonal().tolist()) / innovation.variance)
-        forgone = innovation.gain.copy() if spared and self.recorder else None
         withheld = self.kalman.spare(innovation, spared) if spared else None
         if self.cloud:
             self.cloud = self.cloud.after(identity(self.kalman.size) - innovation.gain @ jacobian)
         spread = self.position_variance
-        prior = self.kalman.covariance
         error = self._take_up(self.kalman.update(innovation))
-        if self.recorder and forgone is not None:
-            forgone -= innovation.gain
-            expected = jacobian.dot(prior).dot(jacobian.T) + noise
-            self.recorder.forgo(self, forgone.dot(expected).dot(forgone.T))
         if withheld and self.recorder:
             self.recorder.add_withheld(self, withheld)
         if role == "position":

@@ -261,3 +261,11 @@ def test_spinning_wheels_are_rejected():
     )
     assert rejected(result, "wheel")["outlier"] > 10
     assert distances(result.causal, run(tram).causal).max() < 1
+
+
+def test_fixes_republished_on_a_timer_count_once(tram):
+    fixes = [(t, r) for t, r in tram.records if isinstance(r, GnssFix) and t < START_TIME + 58]
+    copies = [(t + k / 10, replace(r, t=r.t + k / 10)) for t, r in fixes[1:] for k in range(1, 10)]
+    result = run(tram, sorted([*tram.records, *copies], key=lambda each: each[0]))
+    assert rejected(result, "gnss")["repeats the last fix"] > 0.9 * len(copies)
+    assert score_of(result).rms < 4

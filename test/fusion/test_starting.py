@@ -160,6 +160,7 @@ def test_the_smoother_knows_the_start_at_rest():
     tram = ride(heading=2.3)
     result = run(tram, smooth=True)
     assert np.abs(result.smoothed.velocity[:40]).max() < 0.7
+    assert np.ptp(result.smoothed.position[5:52, :2], axis=0).max() < 0.4
     assert yaw_error(result, tram, smoothed=True, row=0) < 0.1
 
 

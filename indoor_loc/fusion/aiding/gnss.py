@@ -1,6 +1,6 @@
 """Satellite positions and velocities."""
 
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .gnss_errors import INITIAL_JITTER, GnssErrors
 from .height import Altimeter
 from .position import Linearized, PositionAiding
 
+MAX_WANDER_SIGMAS = 12.0
 _WANDER = Nuisance(
     ("gnss_wander_x_sigmas", "gnss_wander_y_sigmas", "gnss_wander_z_sigmas"),
     (sqrt(1 - INITIAL_JITTER),) * 3,
@@ -86,6 +87,10 @@ class GnssPosition(PositionAiding):
     def _learn(self, track: Track, fix: MapFix, update: Update) -> None:
         settings, errors = track.context.parameters, self._errors
         column, (x, y, _) = track.nuisance(_WANDER)
+        if hypot(x, y) > MAX_WANDER_SIGMAS and track.holds.at(track.t) == ("gnss",):
+            # No receiver wanders so far: it is the track that stands while the platform moves.
+            track.lost = True
+            track.warn("gnss left", "The fixes drew away from the track, so it started afresh.")
         covariance = track.kalman.covariance
         doubt = covariance.item(column, column) + covariance.item(column + 1, column + 1)
         stated = fix.covariance.item(0, 0)
