@@ -1,6 +1,7 @@
 """The estimator's speed, each figure beside a yardstick that is measured in the same run."""
 
 import compileall
+import gc
 import resource
 import subprocess
 import sys
@@ -42,6 +43,7 @@ def beside_peers() -> Iterator[Row]:
     yield Row(case, "≤ 2.5 ×", measured, ours <= 2.5 * theirs)
 
     records = load("hill")
+    gc.freeze()  # or the collector would walk the whole loaded recording on the estimator's time
     ours, theirs = _best_of_turns(lambda: _localizer_s(records), _filterpy_s)
     measured = f"{theirs / ours:.2f} × as fast ({ours * 1e6:.1f} µs against {theirs * 1e6:.1f} µs)"
     case = "The estimator per IMU sample of `hill`, against a 15-state `filterpy` step"

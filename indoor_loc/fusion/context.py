@@ -1,6 +1,7 @@
 """What all parts of the estimator share, and what going back in time leaves alone."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ..estimates import Update
@@ -10,6 +11,9 @@ from ..parameters import Parameters
 from ..rotations import ZERO, from_rpy
 from ..site import Site
 from .ledger import Ledger
+
+_rotation = lru_cache(maxsize=32)(from_rpy)
+"""Mountings are asked for at every epoch."""
 
 
 @dataclass(slots=True)
@@ -49,7 +53,7 @@ class Context:
         rpy = self.parameters[f"{source}.mount_rpy"]
         if rpy is None and source in self.mountings:
             rpy = self.mountings[source].rpy
-        return None if rpy is None else from_rpy(rpy)
+        return None if rpy is None else _rotation(rpy)
 
     def receiver_lever(self) -> Vector:
         """Where the receiver sits whose height the `height` parameter gives."""

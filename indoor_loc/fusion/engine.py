@@ -29,6 +29,11 @@ class Engine(Forkable, ABC):
     def process(self, record: Any) -> None:
         """Take in the next record; its `t` is no earlier than any before."""
 
+    def process_all(self, records: list[Any]) -> None:
+        """Take in several, in order."""
+        for record in records:
+            self.process(record)
+
     def advance(self, t: float) -> None:
         """Let time pass, exactly as a record at `t` would."""
         return
@@ -86,6 +91,19 @@ class FusionEngine(Engine):
             self._senses.add_field(record)
         else:
             self._apply(record)
+
+    def process_all(self, records: list[Any]) -> None:
+        # Nearly all are IMU samples within an epoch, which are handed on together.
+        samples: list[Imu] = []
+        for record in records:
+            if type(record) is Imu and record.t <= self._epoch_t:
+                samples.append(record)
+                continue
+            if samples:
+                self._senses.imu.add(*samples)
+                samples = []
+            self.process(record)
+        self._senses.imu.add(*samples)
 
     def advance(self, t: float) -> None:
         if t - self._epoch_t > MAX_SILENCE_S:

@@ -1,6 +1,6 @@
 """Puts records in time order, and takes the engine back when one arrives late."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from math import inf
 from operator import attrgetter
@@ -66,18 +66,18 @@ class Timeline:
 
     def catch_up(self, until: float) -> None:
         """Process every record up to that time."""
-        records, process = self._records, self.engine.process
+        records = self._records
         stop = bisect_right(records, until, lo=self._done, key=_time)
         spacing_s = CLOSE_SPACING_S if until - self._rewound_t < CALM_AFTER_S else WIDE_SPACING_S
-        due_t = self._checkpoints[-1].t + spacing_s
-        for index in range(self._done, stop):
-            record = records[index]
-            process(record)
-            if record.t >= due_t:
-                self._save(record.t, index + 1)
-                due_t = record.t + spacing_s
-        if stop > self._done:
-            self._done, self.reached_t = stop, records[stop - 1].t
+        # In a long backlog, what lies before the memory's reach needs no checkpoints.
+        due_t = max(self._checkpoints[-1].t + spacing_s, until - self._memory_s - spacing_s)
+        while self._done < stop:
+            end = min(bisect_left(records, due_t, lo=self._done, key=_time) + 1, stop)
+            self.engine.process_all(records[self._done : end])
+            self._done, self.reached_t = end, records[end - 1].t
+            if self.reached_t >= due_t:
+                self._save(self.reached_t, end)
+                due_t = self.reached_t + spacing_s
         if -inf < self.reached_t < until - COASTING_LAG_S:
             self.reached_t = until - COASTING_LAG_S
             self.engine.advance(self.reached_t)

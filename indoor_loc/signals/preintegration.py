@@ -36,22 +36,22 @@ class Preintegrator(Forkable):
 
     def __init__(self) -> None:
         self._waiting: tuple[Imu, ...] = ()
-        self._sample_t = self._summed_until = self._hold_until = -inf
+        self._sample_t = self._summed_until = -inf
+        self._hold_s = MIN_HOLD_S
         self._rate = ZERO
         self._force: Vector | None = None
         self._sums: tuple[float, ...] = _NOTHING
 
-    def add(self, sample: Imu) -> None:
-        """Take in the next sample; without a gyro it is of no use here."""
-        if sample.angular_velocity is not None:
-            self._waiting += (sample,)
+    def add(self, *samples: Imu) -> None:
+        """Take in the next samples; one without a gyro is of no use here."""
+        self._waiting += samples
 
     def peek(self, t: float) -> Increment | None:
         """The increment since the last `take`, with the newest sample held up to `t`."""
         if self._waiting:
             self._sum_up()
         dt, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv = self._sums
-        held = min(t, self._hold_until) - self._summed_until
+        held = min(t, self._sample_t + self._hold_s) - self._summed_until
         if held > 0:
             dt += held
             dax, day, daz = scaled(self._rate, held)
@@ -84,14 +84,11 @@ class Preintegrator(Forkable):
     def _sum_up(self) -> None:
         total, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv = self._sums
         (wx, wy, wz), force = self._rate, self._force
-        previous_t, summed_until, hold_s = (
-            self._sample_t,
-            self._summed_until,
-            self._hold_until - self._sample_t,
-        )
+        previous_t, summed_until, hold_s = self._sample_t, self._summed_until, self._hold_s
         for sample in self._waiting:
-            t, new_force = sample.t, sample.acceleration
-            x1, y1, z1 = sample.angular_velocity or ZERO
+            if sample.angular_velocity is None:
+                continue
+            t, new_force, (x1, y1, z1) = sample.t, sample.acceleration, sample.angular_velocity
             period = t - previous_t
             if period <= hold_s:
                 # The previous sample may have been held into this interval already.
@@ -118,5 +115,4 @@ class Preintegrator(Forkable):
             previous_t = summed_until = t
         self._sums = (total, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv)
         self._rate, self._force, self._waiting = (wx, wy, wz), force, ()
-        self._sample_t = self._summed_until = previous_t
-        self._hold_until = previous_t + hold_s
+        self._sample_t, self._summed_until, self._hold_s = previous_t, summed_until, hold_s

@@ -49,3 +49,10 @@ def test_jitter_is_the_variance_that_white_noise_gives():
         integrator.add(Imu(step / 100, tuple(rng.normal(0, 0.2, 3)), tuple(rng.normal(0, 0.01, 3))))
     expected = np.array([0.01, 0.01, 0.01, 0.2]) ** 2 * 0.01 * 50
     assert integrator.take(50.0).jitter == pytest.approx(expected, rel=0.1)
+
+
+def test_samples_without_a_gyro_give_nothing():
+    integrator = Preintegrator()
+    for t in (1.0, 2.0):
+        integrator.add(Imu(t, (0.0, 0.0, 9.8)), Imu(t + 0.01, (0.0, 0.0, 9.8)))
+        assert integrator.take(t + 0.1) is None

@@ -118,6 +118,8 @@ class Wheeled(Platform):
 
     def split(self, tracks: tuple[Track, ...]) -> tuple[Track, ...]:
         """At rest all headings and mountings behave alike, so one track serves until it moves."""
+        if len(tracks) == 1 and tracks[0].heading == "known" and not self._mount_is_guess:
+            return tracks
         return tuple([rival for track in tracks for rival in self._rivals(track)])
 
     def _rivals(self, track: Track) -> list[Track]:
@@ -144,11 +146,14 @@ class Wheeled(Platform):
 
     def _rejoin(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
         """Undo a split that was set off by a door being shut, not by driving."""
+        if len(tracks) == 1:
+            self._standing_since_t = inf
+            return tracks
         if tracks[0].standing:
             for rival in tracks[1:]:
                 # With no fix to settle it, lasting quiet must count against a smooth cruise.
                 rival.log_weight -= 0.0 if rival.standing else CRUISING_DOUBT_PER_S * epoch.dt
-        if len(tracks) > 1 and any(track.standing and track.heading != "known" for track in tracks):
+        if any(track.standing and track.heading != "known" for track in tracks):
             # A cruising start that has turned out to stand adds nothing to the resting one.
             tracks = tuple(
                 [each for each in tracks if not (each.standing and each.heading == "known")]
