@@ -104,9 +104,14 @@ def yaw_of(q: Quaternion) -> float:
     return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
 
+def is_rotation(q: Quaternion) -> bool:
+    """Whether a quaternion from outside was set, going by its length."""
+    return 0.5 < hypot(*q) < 2
+
+
 def yaw_if_valid(q: Quaternion) -> float | None:
-    """The yaw of a quaternion from outside, or None if its length shows that it was not set."""
-    return yaw_of(normalized(q)) if 0.5 < hypot(*q) < 2 else None
+    """The yaw of a quaternion from outside, or None if it was not set."""
+    return yaw_of(normalized(q)) if is_rotation(q) else None
 
 
 def to_rpy(q: Quaternion) -> Vector:

@@ -6,7 +6,16 @@ from math import hypot, inf, isfinite, pi
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Imu, Vector
 from ..parameters import Parameters
-from ..rotations import ZERO, add_scaled, difference, inverse, normalized, rotate, scaled
+from ..rotations import (
+    ZERO,
+    add_scaled,
+    difference,
+    inverse,
+    is_rotation,
+    normalized,
+    rotate,
+    scaled,
+)
 from .intake import NOT_FINITE
 
 CHECK_PERIOD_S = 0.25
@@ -54,7 +63,7 @@ class ImuIntake:
             return NOT_FINITE
         if rate and not hypot(*rate) < MAX_TURN_RATE_RAD_S:
             return NOT_FINITE
-        if sample.orientation and not 0.5 < hypot(*sample.orientation) < 2:
+        if sample.orientation and not is_rotation(sample.orientation):
             sample = Imu(sample.t, force, rate)
         if self._converts:
             sample = self._converted(sample)

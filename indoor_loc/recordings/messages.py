@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import hypot, isfinite, nan, sqrt
+from math import isfinite, nan, sqrt
 from typing import Any
 
 from ..measurements import (
@@ -22,7 +22,7 @@ from ..measurements import (
     WifiScan,
 )
 from ..parameters import Parameters
-from ..rotations import yaw_if_valid
+from ..rotations import is_rotation, yaw_if_valid
 from . import message_types as kinds
 from .layouts import Unpacked, Values, from_message, unpacker
 from .mountings import MountingResolver
@@ -55,7 +55,7 @@ def _imu(t: float, values: Values) -> Record:
         t,
         None if values[12] < 0 else values[9:12],
         None if values[8] < 0 else values[5:8],
-        None if values[4] < 0 or not 0.5 < hypot(*orientation) < 2 else orientation,
+        None if values[4] < 0 or not is_rotation(orientation) else orientation,
     )
 
 

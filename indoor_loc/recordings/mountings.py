@@ -12,6 +12,7 @@ from ..rotations import (
     add_scaled,
     difference,
     inverse,
+    is_rotation,
     multiply,
     normalized,
     rotate,
@@ -51,7 +52,7 @@ class MountingResolver:
         """Take in the content of one."""
         for parent, child, values in transforms:
             parent, child, xyz, rotation = _bare(parent), _bare(child), values[:3], values[3:]
-            if isfinite(hypot(*xyz)) and 0.5 < hypot(*rotation) < 2:
+            if isfinite(hypot(*xyz)) and is_rotation(rotation):
                 self._parents[child] = (parent, xyz, normalized(rotation))
             else:
                 self._warn(f"the static transform to {child!r} is not a valid pose; ignored")

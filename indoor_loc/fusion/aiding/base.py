@@ -7,6 +7,11 @@ from ..senses import Epoch
 from ..track import Track
 
 
+def repeats_within(independent_after_s: float, period_s: float) -> float:
+    """How many readings at this period share one error: the factor on each one's variance."""
+    return max(1.0, independent_after_s / max(period_s, 0.01))
+
+
 class Aiding(Forkable):
     """A source that corrects a track. Each hypothesis has its own copy."""
 

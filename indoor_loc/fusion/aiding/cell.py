@@ -6,6 +6,7 @@ import numpy as np
 
 from ..records import MapFix
 from ..track import Track
+from .base import repeats_within
 from .position import Linearized, PositionAiding
 
 INDEPENDENT_AFTER_S = 20.0
@@ -28,7 +29,7 @@ class CellPosition(PositionAiding):
         self._previous = (fix.t, x, y)
         repeated = hypot(x - previous_x, y - previous_y) < 1.0
         independent_s = SAME_PLACE_INDEPENDENT_AFTER_S if repeated else INDEPENDENT_AFTER_S
-        noise = fix.covariance * max(1.0, independent_s / max(fix.t - previous_t, 0.01))
+        noise = fix.covariance * repeats_within(independent_s, fix.t - previous_t)
 
         def linearize() -> Linearized:
             position, jacobian = track.motion.point(track.context.lever("cell"))

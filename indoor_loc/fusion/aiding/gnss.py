@@ -10,13 +10,15 @@ from ..context import Context
 from ..kalman import Nuisance, identity
 from ..records import MapFix, MapVelocity
 from ..track import Track
-from .base import Aiding
+from .base import Aiding, repeats_within
 from .buildings import MULTIPATH_VARIANCES, Buildings
 from .gnss_errors import INITIAL_JITTER, GnssErrors
 from .height import Altimeter
 from .position import Linearized, PositionAiding
 
 MAX_WANDER_SIGMAS = 12.0
+VELOCITY_INDEPENDENT_AFTER_S = 1.0
+"""Receivers filter their velocity, so readings within a second share their error."""
 _WANDER = Nuisance(
     ("gnss_wander_x_sigmas", "gnss_wander_y_sigmas", "gnss_wander_z_sigmas"),
     (sqrt(1 - INITIAL_JITTER),) * 3,
@@ -117,8 +119,7 @@ class GnssSpeed(Aiding):
         lever = context.lever("gnss") if lever == ZERO else lever
         velocity, jacobian = track.motion.point_velocity(lever)
         rows = len(record.velocity)
-        # Receivers filter their velocity, so readings within a second share their error.
-        repeats = 1 / min(max(record.t - self._previous_t, 0.01), 1.0)
+        repeats = repeats_within(VELOCITY_INDEPENDENT_AFTER_S, record.t - self._previous_t)
         self._previous_t = record.t
         noise = identity(3)[:rows, :rows] * (record.sigma**2 * repeats)
         noise[2:, 2:] *= 4

@@ -7,6 +7,7 @@ import numpy as np
 from ...measurements import Pose
 from ...rotations import ZERO, wrap_angle, yaw_of
 from ..track import Track
+from .base import repeats_within
 from .height import Altimeter
 from .position import PATIENCE_S, Linearized, PositionAiding
 
@@ -27,7 +28,7 @@ class ExternalPose(PositionAiding):
 
     def apply(self, track: Track, pose: Pose) -> None:
         assert pose.sigma is not None and pose.yaw_sigma is not None
-        repeats = max(1.0, INDEPENDENT_AFTER_S / max(pose.t - self._previous_t, 0.01))
+        repeats = repeats_within(INDEPENDENT_AFTER_S, pose.t - self._previous_t)
         self._previous_t = pose.t
         measured = np.array((pose.x, pose.y, pose.z or 0.0))
         noise = np.diag(np.square(pose.sigma) * repeats)

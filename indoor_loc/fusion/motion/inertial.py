@@ -12,6 +12,7 @@ from ...rotations import (
     Array,
     add_scaled,
     cross,
+    difference,
     from_rotation_vector,
     from_yaw,
     inverse,
@@ -154,7 +155,7 @@ class Inertial(Motion):
         return attitude, (u + du + gx * dt, v + dv + gy * dt, w + dw + gz * dt), rate
 
     def _note_acceleration(self, start_velocity: Vector, dt: float) -> None:
-        change = rotate(inverse(self.orientation), add_scaled(self.velocity, start_velocity, -1.0))
+        change = rotate(inverse(self.orientation), difference(self.velocity, start_velocity))
         keep = max(0.0, 1 - dt / ACCELERATION_MEMORY_S)
         self.acceleration = add_scaled(scaled(self.acceleration, keep), change, (1 - keep) / dt)
 
@@ -182,7 +183,7 @@ class Inertial(Motion):
         self._first_mount = multiply(from_yaw(angle), self._first_mount)
         self._remount(0.0, 0.0)
         transition = self.turn(turn, self.position)
-        self.position = add_scaled(self.position, add_scaled(place, self.point(pivot)[0], -1.0))
+        self.position = add_scaled(self.position, difference(place, self.point(pivot)[0]))
         return transition
 
     @property
@@ -213,15 +214,15 @@ class Inertial(Motion):
         if self.lag_credit and self.fix_lag_s > 0:
             position = add_scaled(position, velocity, self.lag_credit * self.fix_lag_s)
         if self.lever != ZERO:
-            position = add_scaled(position, rotate(orientation, self.lever), -1)
-            velocity = add_scaled(velocity, rotate(orientation, cross(rate, self.lever)), -1)
+            position = difference(position, rotate(orientation, self.lever))
+            velocity = difference(velocity, rotate(orientation, cross(rate, self.lever)))
         return Kinematics(position, orientation, velocity, rate)
 
     def attitude_jacobian(self) -> Array:
         return self._jacobian_at(ZERO)[6:]
 
     def point(self, lever: Vector) -> tuple[Vector, Array]:
-        arm = rotate(self.orientation, add_scaled(lever, self.lever, -1.0))
+        arm = rotate(self.orientation, difference(lever, self.lever))
         return add_scaled(self.position, arm), self._jacobian_at(arm)[:3]
 
     def output_jacobian(self) -> Array:
@@ -251,7 +252,7 @@ class Inertial(Motion):
         return jacobian
 
     def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:
-        swing = cross(self.angular_velocity, add_scaled(lever, self.lever, -1))
+        swing = cross(self.angular_velocity, difference(lever, self.lever))
         velocity = add_scaled(self.velocity, rotate(self.orientation, swing))
         jacobian = np.eye(3, self.size, VELOCITY.start)
         jacobian[:, ATTITUDE] = -skew(velocity)
@@ -264,11 +265,11 @@ class Inertial(Motion):
         jacobian[:, VELOCITY] = to_matrix(to_body)
         jacobian[0, MOUNT_PITCH], jacobian[2, MOUNT_PITCH] = z, -x
         jacobian[0, MOUNT_YAW], jacobian[1, MOUNT_YAW] = -y, x
-        return add_scaled(velocity, cross(self.angular_velocity, add_scaled(lever, self.lever, -1)))
+        return add_scaled(velocity, cross(self.angular_velocity, difference(lever, self.lever)))
 
     def turn(self, angle: float, pivot: Vector) -> Array:
         turn = from_rotation_vector(scaled(self._gravity, -angle / hypot(*self._gravity)))
-        self.position = add_scaled(pivot, rotate(turn, add_scaled(self.position, pivot, -1)))
+        self.position = add_scaled(pivot, rotate(turn, difference(self.position, pivot)))
         self.velocity = rotate(turn, self.velocity)
         self.attitude = multiply(turn, self.attitude)
         self.orientation = multiply(turn, self.orientation)

@@ -61,10 +61,9 @@ class Wheeled(Platform):
         best = tracks[0]
         motion, context = best.motion, best.context
         self._wheels_turn = None if epoch.wheel is None else not is_quiet(best, epoch)
-        is_inertial = isinstance(motion, Inertial)
         if epoch.agitation.force_spread < inf:
             given = (context.mount("imu"), context.lever("imu"))
-            if not is_inertial or given != self._given:
+            if not isinstance(motion, Inertial) or given != self._given:
                 self._given = given
                 return self._start_inertial(best, epoch)
         if not isinstance(motion, Inertial):
