@@ -4,7 +4,9 @@
 the classes are not frozen only because that would triple the cost of making one.
 """
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from inspect import isclass
 from typing import ClassVar
 
@@ -19,6 +21,8 @@ class Measurement:
 
     source: ClassVar[str]
     t: float
+    sensor: str = field(default="", kw_only=True)
+    """Which sensor of that source took it: `gnss` is the first, `gnss2` the second, and so on."""
 
 
 @dataclass(slots=True)
@@ -26,6 +30,7 @@ class Imu(Measurement):
     """One sample in the sensor's axes. A level sensor at rest reads +9.81 m/s² on z."""
 
     source: ClassVar[str] = "imu"
+    sensor: str = field(default="imu", kw_only=True)
     acceleration: Vector | None
     angular_velocity: Vector | None = None
     orientation: Quaternion | None = None
@@ -37,6 +42,7 @@ class MagneticField(Measurement):
     """The field in tesla, in the sensor's axes."""
 
     source: ClassVar[str] = "mag"
+    sensor: str = field(default="mag", kw_only=True)
     field: Vector
 
 
@@ -58,6 +64,7 @@ class GnssFix(Fix):
     """A satellite fix of the antenna."""
 
     source: ClassVar[str] = "gnss"
+    sensor: str = field(default="gnss", kw_only=True)
 
 
 @dataclass(slots=True)
@@ -65,6 +72,7 @@ class GnssVelocity(Measurement):
     """The antenna's velocity east and north, and up where the receiver gives it."""
 
     source: ClassVar[str] = "gnss_velocity"
+    sensor: str = field(default="gnss_velocity", kw_only=True)
     east: float
     north: float
     up: float | None = None
@@ -76,6 +84,7 @@ class CellFix(Fix):
     """A coarse position from the mobile network."""
 
     source: ClassVar[str] = "cell"
+    sensor: str = field(default="cell", kw_only=True)
 
 
 @dataclass(slots=True)
@@ -83,6 +92,7 @@ class WheelSpeed(Measurement):
     """Forward speed, negative in reverse, and the turn rate where the wheels give one."""
 
     source: ClassVar[str] = "wheel"
+    sensor: str = field(default="wheel", kw_only=True)
     speed: float
     turn_rate: float | None = None
     sigma: float | None = None
@@ -119,6 +129,7 @@ class BleScan(RssiScan):
     """Bluetooth advertisements."""
 
     source: ClassVar[str] = "ble"
+    sensor: str = field(default="ble", kw_only=True)
 
 
 @dataclass(slots=True)
@@ -126,6 +137,7 @@ class WifiScan(RssiScan):
     """The result of a WiFi scan."""
 
     source: ClassVar[str] = "wifi"
+    sensor: str = field(default="wifi", kw_only=True)
 
 
 @dataclass(slots=True)
@@ -147,6 +159,7 @@ class TdoaSet(Measurement):
     """The time differences of one emission cycle."""
 
     source: ClassVar[str] = "tdoa"
+    sensor: str = field(default="tdoa", kw_only=True)
     readings: tuple[TdoaReading, ...]
 
 
@@ -155,6 +168,7 @@ class Pose(Measurement):
     """A pose in the map frame from another system, such as AMCL or SLAM. None is unmeasured."""
 
     source: ClassVar[str] = "pose"
+    sensor: str = field(default="pose", kw_only=True)
     x: float
     y: float
     z: float | None = None
@@ -166,10 +180,11 @@ class Pose(Measurement):
 
 @dataclass(slots=True)
 class Mounting:
-    """Where a source's sensor sits: its pose in `base_link`. Parameters override it."""
+    """Where a sensor sits: its pose in `base_link`. Parameters override it."""
 
     t: float
     source: str
+    """The sensor's name, such as `gnss` or `gnss2`."""
     xyz: Vector = (0.0, 0.0, 0.0)
     rpy: Vector = (0.0, 0.0, 0.0)
 
@@ -196,6 +211,18 @@ SOURCES: tuple[str, ...] = tuple(
 """The `source` of each class above, in their order."""
 RADIOS = ("ble", "wifi")
 """The sources of an `RssiScan`."""
+_SENSOR_NAME = re.compile(f"({'|'.join(SOURCES)})([2-9]|[1-9][0-9])?")
+
+
+def source_of(sensor: str) -> str | None:
+    """The source that a sensor's name belongs to: `gnss` for `gnss2`; None for any other word."""
+    match = _SENSOR_NAME.fullmatch(sensor)
+    return match[1] if match else None
+
+
+def in_sensor_order(sensors: Iterable[str]) -> list[str]:
+    """Sensor names by source, and within a source by number."""
+    return sorted(sensors, key=lambda name: (SOURCES.index(source_of(name) or ""), len(name), name))
 
 
 def canonical_mac(text: str) -> str:

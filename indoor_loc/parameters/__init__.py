@@ -4,9 +4,12 @@ import difflib
 import importlib
 import pkgutil
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError
+from ..measurements import SOURCES, in_sensor_order, source_of
 from .declaration import Parameter
 
 DECLARED: dict[str, Parameter] = {
@@ -17,11 +20,31 @@ DECLARED: dict[str, Parameter] = {
 }
 
 
+@lru_cache(maxsize=256)
+def further_sensor_parameters(sensor: str) -> dict[str, Parameter]:
+    """Those of a sensor such as `gnss2`: all that its source has, but with no default topic."""
+    source = source_of(sensor)
+    if source in (None, sensor):
+        return {}
+    renamed = [
+        replace(parameter, name=sensor + name.removeprefix(source))
+        for name, parameter in DECLARED.items()
+        if name.startswith(f"{source}.")
+    ]
+    return {p.name: replace(p, default=None) if p.name.endswith(".topic") else p for p in renamed}
+
+
+def find_declaration(name: str) -> Parameter | None:
+    """The declaration of `name`, which may belong to a further sensor; None if there is none."""
+    return DECLARED.get(name) or further_sensor_parameters(str(name).partition(".")[0]).get(name)
+
+
 def declaration(name: str) -> Parameter:
     """The declaration of `name`, or an InputError that offers the nearest name."""
-    if name in DECLARED:
-        return DECLARED[name]
-    nearest = difflib.get_close_matches(str(name).lower(), DECLARED, n=1, cutoff=0.0)[0]
+    if found := find_declaration(name):
+        return found
+    names = [*further_sensor_parameters(str(name).partition(".")[0])] or [*DECLARED]
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)[0]
     raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest!r}")
 
 
@@ -41,7 +64,14 @@ class Parameters(Mapping[str, Any]):
         }
         """Only what the user set."""
         profile = self.given.get("profile", DECLARED["profile"].default)
-        self._values = {name: p.default_for(profile) for name, p in DECLARED.items()} | self.given
+        named = {name.partition(".")[0] for name in self.given if name not in DECLARED}
+        declared = dict(DECLARED)
+        for sensor in in_sensor_order(named):
+            declared |= further_sensor_parameters(sensor)
+        self._values = {name: p.default_for(profile) for name, p in declared.items()} | self.given
+        further = [sensor for sensor in named if self._values[f"{sensor}.topic"]]
+        self.sensors = tuple(in_sensor_order([*SOURCES, *further]))
+        """The first sensor of each source, and each further one that was given a topic."""
         datum = self._values["datum"]
         if datum and not (abs(datum[0]) <= 90 and abs(datum[1]) <= 180):
             raise InputError(
@@ -54,7 +84,13 @@ class Parameters(Mapping[str, Any]):
         return Parameters({**self.given, **changes})
 
     def __getitem__(self, name: str) -> Any:
-        return self._values[name]
+        try:
+            return self._values[name]
+        except KeyError:
+            # A program may send measurements of a further sensor that it has not configured.
+            if found := find_declaration(name):
+                return found.default_for(self._values["profile"])
+            raise
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
