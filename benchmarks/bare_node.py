@@ -12,8 +12,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, NavSatFix
 
-from indoor_loc.ros import qos
-from indoor_loc.ros.process import POLL_S, create_executor
+from indoor_loc.ros.common import qos
+from indoor_loc.ros.common.process import POLL_S, create_executor
 
 OUTPUT_HZ = 20
 

@@ -15,10 +15,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from sensor_msgs import msg as sensor_msgs
 
+from indoor_loc.codec.encoding import to_message
 from indoor_loc.measurements import GnssFix, Imu, Mounting, Record
-from indoor_loc.recordings.publishing import to_message
-from indoor_loc.ros import qos
-from indoor_loc.ros.geometry import seconds_of
+from indoor_loc.ros.common import qos
+from indoor_loc.ros.common.geometry import seconds_of
 from indoor_loc.ros.local_graph import LocalGraph
 from indoor_loc.simulation import simulate
 

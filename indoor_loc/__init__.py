@@ -25,7 +25,7 @@ _MODULES = {
         "WheelSpeed",
         "WifiScan",
     ),
-    "recordings.tables": ("read_rssi_table", "read_tdoa_table", "rssi_table", "tdoa_table"),
+    "codec.tables": ("read_rssi_table", "read_tdoa_table", "rssi_table", "tdoa_table"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOME)

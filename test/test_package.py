@@ -14,7 +14,7 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 LAYERS = [
     *("errors", "measurements", "rotations", "geodesy", "estimates", "forkable"),
     *("files", "parameters", "site", "signals", "fusion", "survey", "baselines", "devices"),
-    *("recordings", "simulation", "evaluation", "calibration", "ros", "cli", "__main__"),
+    *("codec", "recordings", "simulation", "evaluation", "calibration", "ros", "cli", "__main__"),
 ]
 ROS = re.compile(r"rclpy|\w+_(msgs|srvs|interfaces)|launch\w*|ament_\w+")
 SETUP, MANIFEST = ((CHECKOUT / name).read_text("utf-8") for name in ("setup.py", "package.xml"))
@@ -52,7 +52,7 @@ def test_a_layer_imports_only_those_before_it_and_only_ros_imports_ros():
 
 
 def test_the_layer_check_can_fail():
-    source = "import rclpy\nfrom .. import cli, errors\ndef late():\n from ..ros.node import A"
+    source = "import rclpy\nfrom .. import cli, errors\ndef late():\n from ..ros.live import A"
     names = imports_in(source, "indoor_loc.fusion")
     assert [breaks_the_rule("fusion", name) for name in names] == [True, True, False, True]
 

@@ -4,13 +4,13 @@ import pytest
 
 import indoor_loc
 from indoor_loc import measurements
+from indoor_loc.codec.decoding import CONVERSIONS
+from indoor_loc.codec.encoding import _BUILDERS
 from indoor_loc.fusion.context import Context
 from indoor_loc.fusion.ledger import Ledger
 from indoor_loc.fusion.platforms import PLATFORMS
 from indoor_loc.measurements import SOURCES
 from indoor_loc.parameters import DECLARED, Parameters
-from indoor_loc.recordings.messages import CONVERSIONS
-from indoor_loc.recordings.publishing import _BUILDERS
 from indoor_loc.site import Site
 
 each_source = pytest.mark.parametrize("source", SOURCES)
@@ -28,13 +28,13 @@ def test_it_has_parameters(source):
 
 @each_source
 def test_it_is_read_from_a_message(source):
-    assert source in CONVERSIONS, "add it to CONVERSIONS in recordings/messages.py"
+    assert source in CONVERSIONS, "add it to CONVERSIONS in codec/decoding.py"
 
 
 @each_source
 def test_it_is_written_to_a_message(source):
     is_built = issubclass(record_class(source), tuple(_BUILDERS))
-    assert is_built, "add it to _BUILDERS in recordings/publishing.py"
+    assert is_built, "add it to _BUILDERS in codec/encoding.py"
 
 
 @each_source

@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..evaluation.progress import watched
 from ..evaluation.text_table import aligned
 from ..recordings import open_recording
-from ..recordings.bag_writer import write_bag
+from ..recordings.bags.writer import write_bag
 from .options import add_parameter_options, parameters_from, site_from, warn
 
 

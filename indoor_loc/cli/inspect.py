@@ -11,8 +11,8 @@ from ..evaluation.text_table import aligned
 from ..measurements import SOURCES, Vector
 from ..parameters import Parameters
 from ..recordings import Recording, open_recording
+from ..recordings.bags.topics import AmbiguousTopic
 from ..recordings.inspection import Inspection, Timing
-from ..recordings.topics import AmbiguousTopic
 from ..rotations import from_rpy, rotate
 from ..site import Site
 from .options import add_parameter_options, parameters_from, site_from

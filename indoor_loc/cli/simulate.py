@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..files.yaml_documents import parse_yaml
 from ..parameters.loading import write_parameter_file
-from ..recordings.bag_writer import write_bag
+from ..recordings.bags.writer import write_bag
 from ..simulation import SCENARIOS, Simulation, options_of, simulate
 from ..site import Site, save_site
 

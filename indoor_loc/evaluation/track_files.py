@@ -13,7 +13,8 @@ from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable, Row
 from ..files.text import PathLike
 from ..fusion.localizer import UNPLACED_SIGMA_M
-from ..recordings import export, read_reference
+from ..recordings import read_reference
+from ..recordings.formats import export
 from ..rotations import from_rpy
 from .track import COLUMNS, LATEST_TIME_S, Track
 from .truth import Truth

@@ -19,7 +19,7 @@ from .reading import Arrival, Input, Notes
 
 if TYPE_CHECKING:
     from ..site import Site
-    from .bag_reader import BagReader
+    from .bags.reader import BagReader
 
 
 class Recording:
@@ -39,9 +39,9 @@ class Recording:
         ]
         self.bags: BagReader | None = None
         if bag_paths := [path for path, name in self.formats.items() if name == BAG]:
-            from . import bag_reader
+            from .bags import reader
 
-            self.bags = bag_reader.BagReader(bag_paths, parameters, site, self._notes)
+            self.bags = reader.BagReader(bag_paths, parameters, site, self._notes)
             if not self.bags.topics and not self._files:
                 raise self.bags.nothing_to_read()
         self.topics: dict[str, str] = self.bags.topics if self.bags else {}

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from math import isfinite
 from pathlib import Path
 
+from ..codec.decoding import reference_from_fix
 from ..errors import InputError
 from ..files.text import PathLike
 from ..measurements import SOURCES, GnssFix, Reference
 from ..parameters import Parameters
 from .formats import BAG, format_of
-from .messages import reference_from_fix
 from .recording import open_recording
 
 

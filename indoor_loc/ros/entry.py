@@ -7,9 +7,9 @@ import sys
 from functools import partial
 
 NODES = {
-    "fusion_node": "fusion_node:FusionNode",
-    "pose_publisher": "pose_publisher:PosePublisher",
-    "replay_node": "replay_node:ReplayNode",
+    "fusion_node": "fusion_node.node:FusionNode",
+    "pose_publisher": "pose_publisher.node:PosePublisher",
+    "replay_node": "replay_node.node:ReplayNode",
     "imu_node": "drivers.imu_node:ImuNode",
     "gnss_node": "drivers.gnss_node:GnssNode",
     "cell_node": "drivers.cell_node:CellNode",
@@ -34,7 +34,7 @@ def main(name: str) -> int:
     except ImportError as error:
         print(f"{name}: {ROS_MISSING} ({error})", file=sys.stderr)
         return 2
-    from .process import run_node
+    from .common.process import run_node
 
     module_name, class_name = NODES[name].split(":")
     module = importlib.import_module(f".{module_name}", __package__)

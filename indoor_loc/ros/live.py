@@ -20,9 +20,9 @@ from ..evaluation.track_files import write_track
 from ..files.text import PathLike
 from ..geodesy import Datum
 from ..rotations import ZERO, rotate
-from . import qos
-from .activity import ACTIVITY_TOPIC, Activity
-from .geometry import Transform, seconds_of, vector_of
+from .common import qos
+from .common.activity import ACTIVITY_TOPIC, Activity
+from .common.geometry import Transform, seconds_of, vector_of
 from .local_graph import LocalGraph, NodeProcess
 
 

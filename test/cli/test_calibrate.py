@@ -8,7 +8,7 @@ from support.methods import survey
 
 from indoor_loc.measurements import Reference
 from indoor_loc.parameters.loading import read_parameter_file
-from indoor_loc.recordings.bag_writer import write_bag
+from indoor_loc.recordings.bags.writer import write_bag
 
 
 @pytest.fixture

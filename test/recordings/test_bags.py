@@ -7,9 +7,9 @@ from rosbags.highlevel import AnyReader
 from support.bags import START, cdr, drive, on_topics, read, write_rosbag1, write_rosbag2
 
 from indoor_loc import BleScan, InputError, RssiReading
-from indoor_loc.recordings.bag_reader import RawBag
-from indoor_loc.recordings.message_types import bag_types, nanoseconds
-from indoor_loc.recordings.publishing import to_message
+from indoor_loc.codec.encoding import to_message
+from indoor_loc.codec.message_types import bag_types, nanoseconds
+from indoor_loc.recordings.bags.reader import RawBag
 
 RECORDS = drive()
 MESSAGES = on_topics(RECORDS)

@@ -9,13 +9,13 @@ import pytest
 from support.bags import START, drive, on_topics, write_rosbag1, write_rosbag2
 
 from indoor_loc import BleScan, InputError, RssiReading, TdoaReading, TdoaSet, WheelSpeed
+from indoor_loc.codec.encoding import to_message, to_transforms
+from indoor_loc.codec.message_types import bag_types
 from indoor_loc.measurements import Mounting
 from indoor_loc.parameters.loading import parse_assignment, read_parameter_file
 from indoor_loc.recordings import open_recording
-from indoor_loc.recordings.bag_reader import RawBag
+from indoor_loc.recordings.bags.reader import RawBag
 from indoor_loc.recordings.inspection import Inspection
-from indoor_loc.recordings.message_types import bag_types
-from indoor_loc.recordings.publishing import to_message, to_transforms
 
 ROUNDS = int(os.environ.get("INDOOR_LOC_FUZZ_ROUNDS", 60))
 SAMPLES = Path(__file__).with_name("samples")

@@ -1,10 +1,10 @@
 import pytest
 from support.bags import START, drive, on_topics, write_rosbag1, write_rosbag2
 
+from indoor_loc.codec.encoding import to_transforms
+from indoor_loc.codec.message_types import bag_types
 from indoor_loc.measurements import Mounting
 from indoor_loc.recordings import open_recording
-from indoor_loc.recordings.message_types import bag_types
-from indoor_loc.recordings.publishing import to_transforms
 
 
 def link(topic, t, x, parent="base_link"):

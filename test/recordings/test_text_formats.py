@@ -9,7 +9,8 @@ from support.bags import read
 
 from indoor_loc import InputError
 from indoor_loc import measurements as m
-from indoor_loc.recordings import export, open_recording, read_reference
+from indoor_loc.recordings import open_recording, read_reference
+from indoor_loc.recordings.formats import export
 from indoor_loc.site import Site, Transmitter
 
 SAMPLES = Path(__file__).with_name("samples")

@@ -10,7 +10,7 @@ from support.ultrasound import HALL, SPOT, errors_of
 from indoor_loc.errors import InputError
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording
-from indoor_loc.recordings.wav import Wav
+from indoor_loc.recordings.formats.wav import Wav
 from indoor_loc.simulation.acoustic import record
 from indoor_loc.site import Site
 

@@ -16,7 +16,7 @@ from support.emulators.port import Port
 from support.graph import Graph
 from support.outputs import Outputs
 
-from indoor_loc.recordings.bag_writer import write_bag
+from indoor_loc.recordings.bags.writer import write_bag
 from indoor_loc.simulation import simulate
 from launch import LaunchDescription
 

@@ -18,8 +18,8 @@ from indoor_loc.evaluation import localize
 from indoor_loc.geodesy import Datum
 from indoor_loc.measurements import GnssFix, Imu
 from indoor_loc.recordings import open_recording
-from indoor_loc.recordings.bag_writer import write_bag
-from indoor_loc.ros.scene import SOURCE_COLOURS, UNHELD
+from indoor_loc.recordings.bags.writer import write_bag
+from indoor_loc.ros.pose_publisher.scene import SOURCE_COLOURS, UNHELD
 from indoor_loc.simulation import simulate
 from indoor_loc.site import FloorPlan, Site, save_site
 

@@ -2,11 +2,11 @@
 
 from rosbags import rosbag1, rosbag2
 
+from indoor_loc.codec.encoding import to_message
+from indoor_loc.codec.message_types import bag_types, nanoseconds, typestore
 from indoor_loc.measurements import GnssFix, Imu, Mounting
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording
-from indoor_loc.recordings.message_types import bag_types, nanoseconds, typestore
-from indoor_loc.recordings.publishing import to_message
 
 START = 1_700_000_000.0
 

@@ -10,7 +10,7 @@ from transforms3d.affines import compose
 from transforms3d.quaternions import quat2mat
 from visualization_msgs.msg import MarkerArray
 
-from indoor_loc.ros.geometry import seconds_of
+from indoor_loc.ros.common.geometry import seconds_of
 
 TFMessage = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not built").TFMessage
 

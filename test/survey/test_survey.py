@@ -8,7 +8,7 @@ from support.command_line import indoor_loc
 
 from indoor_loc.measurements import Reference, RssiReading, WifiScan
 from indoor_loc.parameters import Parameters
-from indoor_loc.recordings.bag_writer import write_bag
+from indoor_loc.recordings.bags.writer import write_bag
 from indoor_loc.signals.pedometer import Stride
 from indoor_loc.simulation.scenario import ORIGIN
 from indoor_loc.site import Site, load_site, save_site

@@ -43,7 +43,7 @@ def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
     """The correlation with each beacon's code, in the first cycle that a WAV input holds."""
     if "tdoa" not in subject.updates:
         return
-    from ...recordings.wav import first_correlations
+    from ...recordings.formats.wav import first_correlations
 
     paths = (path for path in map(Path, subject.outcome.inputs) if path.is_file())
     sounds = (

@@ -8,6 +8,9 @@ from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from ...codec.decoding import CONVERSIONS
+from ...codec.encoding import sensor_frame, to_message
+from ...codec.message_types import TWIST_WITH_COVARIANCE, ros_types
 from ...devices.device import Device
 from ...devices.supervisor import Severity, Supervisor
 from ...errors import InputError
@@ -15,12 +18,9 @@ from ...measurements import SOURCES, Measurement
 from ...parameters import DECLARED, Parameters
 from ...parameters.declaration import Parameter
 from ...recordings import Recording, open_recording
-from ...recordings.message_types import TWIST_WITH_COVARIANCE, ros_types
-from ...recordings.messages import CONVERSIONS
-from ...recordings.publishing import sensor_frame, to_message
-from ..diagnostics import ERROR, OK, WARN, report_diagnostics, status
-from ..node import BaseNode
-from ..qos import STREAM
+from ..common.diagnostics import ERROR, OK, WARN, report_diagnostics, status
+from ..common.node import BaseNode
+from ..common.qos import STREAM
 from .playback import Playback
 
 _LEVELS = {"ok": OK, "warning": WARN, "error": ERROR}

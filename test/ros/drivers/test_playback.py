@@ -12,8 +12,8 @@ from support.emulators.sound import error_m, sound
 from support.graph import newest_status
 from support.rigs import under_unit
 
+from indoor_loc.codec.decoding import Converter
 from indoor_loc.parameters import Parameters
-from indoor_loc.recordings.messages import Converter
 
 
 @pytest.fixture

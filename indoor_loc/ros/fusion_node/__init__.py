@@ -1,0 +1,1 @@
+"""The estimator as a node: sensor topics in, odometry and diagnostics out."""

@@ -1,0 +1,90 @@
+"""Turns fusion_node's odometry into TF, a north-east-down pose, a path and RViz markers."""
+
+import importlib.util
+
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from std_msgs.msg import Header, String
+from visualization_msgs.msg import MarkerArray
+
+from ...parameters import DECLARED
+from ...site import Site, load_site
+from ..common import qos
+from ..common.activity import ACTIVITY_TOPIC, Activity
+from ..common.node import BaseNode
+from .ned import to_ned
+from .scene import Scene, occupancy_grid
+
+PARAMETERS = tuple(
+    DECLARED[name]
+    for name in (
+        "site",
+        "datum",
+        "map_frame",
+        "odom_frame",
+        "base_link_frame",
+        "publish_tf",
+        "publish_odom_tf",
+        "path_length",
+    )
+)
+DRAW_PERIOD_S = 0.5
+
+
+class PosePublisher(BaseNode):
+    """Frames and datum start from the parameters, and then follow what fusion_node sends."""
+
+    def __init__(self) -> None:
+        super().__init__("pose_publisher", PARAMETERS)
+        settings = self.settings
+        site = load_site(settings["site"]) if settings["site"] else Site()
+        self._map_frame = settings["map_frame"].lstrip("/")
+        self._datum_yaw = site.datum.yaw if site.datum else 0.0
+        if settings["datum"]:
+            self._datum_yaw = settings["datum"][3] if len(settings["datum"]) > 3 else 0.0
+        self._scene = Scene(site, settings["path_length"])
+        self._ned = self.create_publisher(Odometry, "odometry/ned", qos.STREAM)
+        self._path = self.create_publisher(Path, "path", 1)
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        if site.floor_plan:
+            grid = occupancy_grid(site.floor_plan, Header(frame_id=self._map_frame))
+            self.create_publisher(OccupancyGrid, "floor_plan", qos.LATCHED).publish(grid)
+        self._broadcaster = None
+        if settings["publish_tf"] and self._has_tf():
+            from .broadcaster import Broadcaster
+
+            odom_frame, base_frame = settings["odom_frame"], settings["base_link_frame"]
+            broadcaster = Broadcaster(self, odom_frame.lstrip("/"), settings["publish_odom_tf"])
+            broadcaster.set_static(self._map_frame, base_frame.lstrip("/"), self._datum_yaw)
+            self.create_subscription(Odometry, "odometry/local", broadcaster.add_local, qos.STREAM)
+            self._broadcaster = broadcaster
+        self.create_subscription(String, ACTIVITY_TOPIC, self._on_activity, qos.STREAM)
+        self.create_subscription(Odometry, "odometry/filtered", self._on_filtered, qos.STREAM)
+        self.every(DRAW_PERIOD_S, self._draw)
+
+    def _has_tf(self) -> bool:
+        found = importlib.util.find_spec("tf2_msgs") is not None
+        if not found:
+            self.get_logger().warning("tf2_msgs is not installed, so TF is off; run make setup")
+        return found
+
+    def _on_activity(self, message: String) -> None:
+        activity = Activity.from_message(message)
+        if activity.datum:
+            self._datum_yaw = activity.datum[3]
+        self._scene.add_activity(activity)
+
+    def _on_filtered(self, odometry: Odometry) -> None:
+        self._map_frame = odometry.header.frame_id
+        if self._broadcaster:
+            self._broadcaster.set_static(self._map_frame, odometry.child_frame_id, self._datum_yaw)
+            self._broadcaster.add_filtered(odometry)
+        if self._ned.get_subscription_count():
+            self._ned.publish(to_ned(odometry, self._datum_yaw))
+        self._scene.add_pose(odometry)
+
+    def _draw(self) -> None:
+        poses = [point.pose for point in self._scene.trail.points]
+        if poses and self._path.get_subscription_count():
+            self._path.publish(Path(header=poses[-1].header, poses=poses))
+        if self._markers.get_subscription_count():
+            self._markers.publish(self._scene.markers(self._map_frame))
