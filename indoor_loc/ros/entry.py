@@ -6,6 +6,8 @@ import signal
 import sys
 from functools import partial
 
+from .common.stop_signals import STOP_SIGNALS
+
 NODES = {
     "fusion_node": "fusion_node.node:FusionNode",
     "pose_publisher": "pose_publisher.node:PosePublisher",
@@ -17,7 +19,6 @@ NODES = {
     "wifi_node": "drivers.wifi_node:WifiNode",
     "ultrasound_node": "drivers.ultrasound_node:UltrasoundNode",
 }
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 ROS_MISSING = (
     "ROS 2 is not available. Source its setup file, or run pip install '.[ros]' in the "
     "indoor_loc checkout"

@@ -15,9 +15,9 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ...errors import InputError
-from ..entry import STOP_SIGNALS
 from .arguments import prepared_arguments
 from .node import BaseNode
+from .stop_signals import STOP_SIGNALS
 
 POLL_S = 0.1
 EXIT_DEADLINE_S = 1.7
