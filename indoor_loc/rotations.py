@@ -1,9 +1,14 @@
-"""Quaternion arithmetic on plain tuples, which for one rotation is far quicker than numpy."""
+"""Quaternion arithmetic on plain tuples, which for one rotation is far quicker than numpy.
 
-from math import asin, atan2, cos, hypot, pi, sin, sqrt
+Euler angles are not needed at the IMU's rate, so `transforms3d` converts those. Its quaternions
+start with w, and ours end with it.
+"""
+
+from math import atan2, cos, hypot, pi, sin, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
+from transforms3d.euler import euler2quat, mat2euler
 
 from .measurements import Quaternion, Vector
 
@@ -93,9 +98,8 @@ def from_yaw(yaw: float) -> Quaternion:
 
 def from_rpy(rpy: Vector) -> Quaternion:
     """Roll, pitch and yaw about the fixed x, y and z axes, as in URDF."""
-    roll, pitch, yaw = rpy
-    tilt = multiply(from_rotation_vector((0, pitch, 0)), from_rotation_vector((roll, 0, 0)))
-    return multiply(from_yaw(yaw), tilt)
+    w, x, y, z = euler2quat(*rpy, axes="sxyz").tolist()
+    return (x, y, z, w)
 
 
 def yaw_of(q: Quaternion) -> float:
@@ -116,12 +120,12 @@ def yaw_if_valid(q: Quaternion) -> float | None:
 
 def to_rpy(q: Quaternion) -> Vector:
     """The inverse of `from_rpy`."""
-    x, y, z, w = q
-    sin_pitch = 2 * (w * y - z * x)
-    if abs(sin_pitch) > 1 - 1e-12:
-        # Pointing straight up or down, roll and yaw are the same turn.
-        return (wrap_angle(2 * atan2(x, w)), pi / 2 if sin_pitch > 0 else -pi / 2, 0.0)
-    return (atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)), asin(sin_pitch), yaw_of(q))
+    matrix = to_matrix(q)
+    if hypot(matrix.item(0), matrix.item(3)) < 1e-6:
+        # Gimbal lock. transforms3d allows only 4 ε, and would read angles from rounding errors.
+        matrix[:2, 0] = 0.0
+    roll, pitch, yaw = mat2euler(matrix, axes="sxyz")
+    return (roll, pitch + 0.0, yaw)  # Adding zero turns -0.0 into 0.0.
 
 
 def matrix_entries(q: Quaternion) -> tuple[float, ...]:
