@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Calibrate, write the files and print the findings."""
-    kind, parameters = arguments.kind, parameters_from(arguments)
+    kind, parameters = arguments.kind, parameters_from(arguments).first_sensors_only()
     inputs = list(recordings_in(arguments.inputs))
     is_of_walks = kind in _OF_WALKS
     if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):

@@ -3,9 +3,11 @@
 import argparse
 from pathlib import Path
 
+from ..codec.encoding import written_topic
 from ..errors import InputError
 from ..evaluation.progress import watched
 from ..evaluation.text_table import aligned
+from ..measurements import SOURCES
 from ..recordings import open_recording
 from ..recordings.bags.writer import write_bag
 from .options import add_parameter_options, parameters_from, site_from, warn
@@ -36,3 +38,6 @@ def run(arguments: argparse.Namespace) -> None:
         warn(note)
     print(aligned([["Topic", "messages"], *([topic, str(n)] for topic, n in counts.items())]))
     print(f"\nWrote {out}")
+    further = [sensor for sensor in recording.topics if sensor not in (*SOURCES, "reference")]
+    if options := [f"-p {sensor}.topic:=/{written_topic(sensor)}" for sensor in further]:
+        print(f"To read its further sensors, add {' '.join(options)}")

@@ -9,7 +9,7 @@ from math import acos, degrees, hypot
 from ..evaluation.progress import watched
 from ..evaluation.text_table import aligned
 from ..measurements import SOURCES, Vector
-from ..parameters import Parameters
+from ..parameters import Parameters, next_sensor
 from ..recordings import Recording, open_recording
 from ..recordings.bags.topics import AmbiguousTopic
 from ..recordings.inspection import Inspection, Timing
@@ -19,11 +19,7 @@ from .options import add_parameter_options, parameters_from, site_from
 
 _FOREIGN_LEAD_S = 0.5
 _UPRIGHT_DEGREES = 30
-_UNIT_NAMES = {
-    "imu.acceleration_unit": "m/s²",
-    "imu.angular_velocity_unit": "rad/s",
-    "mag.unit": "T",
-}
+_SI_UNITS = {"acceleration_unit": "m/s²", "angular_velocity_unit": "rad/s", "unit": "T"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +33,11 @@ def run(arguments: argparse.Namespace) -> None:
     given = parameters_from(arguments)
     site = site_from(given)
     recording, choices, notes = _open_somehow(arguments.inputs, given, site)
+    further, doubts = _further_sensors(recording, given)
+    notes += doubts
+    if further:
+        choices |= further
+        recording = open_recording(arguments.inputs, given.updated(choices), site)
     # Sound means nothing without the beacons' codes, but the other inputs can still be described.
     unheard = [] if site.ultrasound else recording.leave_out("wav")
     notes += [f"{path}: give --site with the ultrasonic beacons to hear them" for path in unheard]
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         _unused_topics(recording),
         "\n".join(notes),
     ]
-    if unheard or found.timings.keys() & set(SOURCES):
+    if unheard or found.sensors(*SOURCES):
         command = _command(arguments, given, {"profile": profile, **choices, **settings})
         command += " --site SITE_FILE" if unheard and not arguments.site else ""
         paragraphs.append(f"Profile {profile}: {reason}. To localize it:\n\n  {command}")
@@ -72,10 +73,26 @@ def _open_somehow(
         try:
             return open_recording(inputs, parameters.updated(choices), site), choices, notes
         except AmbiguousTopic as doubt:
-            choices[f"{doubt.source}.topic"] = doubt.candidates[0]
+            choices[f"{doubt.sensor}.topic"] = doubt.candidates[0]
             notes.append(
-                f"{doubt.source}: could be {' or '.join(doubt.candidates)}; took the first"
+                f"{doubt.sensor}: could be {' or '.join(doubt.candidates)}; took the first"
             )
+
+
+def _further_sensors(recording: Recording, given: Parameters) -> tuple[dict[str, str], list[str]]:
+    """The topics of what are clearly further sensors, and a note on each that may be one."""
+    spares = recording.bags.spare_topics() if recording.bags else []
+    choices, notes, taken = {}, [], set(given.sensors)
+    for spare in sorted(spares, key=lambda spare: not spare.has_own_frame):
+        if not (sensor := next_sensor(spare.source, taken)):
+            continue
+        taken.add(sensor)
+        if spare.has_own_frame:
+            choices[f"{sensor}.topic"] = spare.topic
+        else:
+            option = shlex.quote(f"{sensor}.topic:={spare.topic}")
+            notes.append(f"{spare.topic}: if this is another sensor on board, add -p {option}")
+    return choices, notes
 
 
 def _printable(text: str) -> str:
@@ -98,16 +115,16 @@ def _overview(recording: Recording, found: Inspection) -> str:
 def _sources(recording: Recording, found: Inspection) -> str:
     start = min((timing.first for timing in found.timings.values()), default=0.0)
     rows = [["Source", "messages", "rate, Hz", "from, s", "to, s", "gaps", "clock offset, s"]]
-    for source in (*SOURCES, "reference"):
-        if timing := found.timings.get(source):
+    for sensor in (*found.sensors(*SOURCES), "reference"):
+        if timing := found.timings.get(sensor):
             longest = (
                 f", longest {timing.longest_gap_s:.1f} s at {timing.longest_gap_at - start:.1f} s"
             )
             rows.append(
                 [
-                    f"{source} ({recording.topics[source]})"
-                    if source in recording.topics
-                    else source,
+                    f"{sensor} ({recording.topics[sensor]})"
+                    if sensor in recording.topics
+                    else sensor,
                     str(timing.count),
                     "-" if timing.rate_hz is None else f"{timing.rate_hz:.4g}",
                     f"{timing.first - start:.1f}",
@@ -129,61 +146,68 @@ def _findings(
     found: Inspection, parameters: Parameters, site: Site, settings: dict[str, str | bool]
 ) -> Iterator[str]:
     yield from _units(found, settings)
-    if (up := found.up()) and hypot(*up) and "imu.gravity_removed" not in settings:
-        yield _gravity(up, found, parameters)
-    for source in filter(found.timings.__contains__, ("gnss", "cell")):
-        sigma = found.quantile(f"{source} sigma")
-        default = f"no covariance, so σ is {source}.sigma, {parameters[f'{source}.sigma']:g} m"
-        yield f"{source}: " + (default if sigma is None else f"median σ {sigma:.3g} m")
-    for source, heard in found.heard.items():
+    for imu in found.sensors("imu"):
+        if (up := found.up(imu)) and hypot(*up) and f"{imu}.gravity_removed" not in settings:
+            yield _gravity(imu, up, found, parameters)
+    for sensor in found.sensors("gnss", "cell"):
+        sigma = found.quantile(sensor, "sigma")
+        default = f"no covariance, so σ is {sensor}.sigma, {parameters[f'{sensor}.sigma']:g} m"
+        yield f"{sensor}: " + (default if sigma is None else f"median σ {sigma:.3g} m")
+    for sensor, heard in found.heard.items():
         advice = "; give --site to use them" if site == Site() else ""
-        yield f"{source}: {len(heard)} transmitters heard{advice}"
-    for (source, fault), count in (+found.faults).items():
-        yield f"{source}: {count} {fault}"
-    for source, timing in found.timings.items():
-        yield from (f"{source}: {fault}" for fault in _clock_faults(timing, parameters))
-    starts = {source: timing.first for source, timing in found.timings.items()}
-    ends = {source: timing.last for source, timing in found.timings.items()}
+        yield f"{sensor}: {len(heard)} transmitters heard{advice}"
+    for (sensor, fault), count in (+found.faults).items():
+        yield f"{sensor}: {count} {fault}"
+    for sensor, timing in found.timings.items():
+        yield from (f"{sensor}: {fault}" for fault in _clock_faults(timing, parameters))
+    starts = {sensor: timing.first for sensor, timing in found.timings.items()}
+    ends = {sensor: timing.last for sensor, timing in found.timings.items()}
     if starts and (apart := max(starts.values()) - min(ends.values())) > 3600:
         late, early = max(starts, key=starts.__getitem__), min(ends, key=ends.__getitem__)
         yield f"{late} starts {apart:.0f} s after {early} ends; are they on the same clock?"
 
 
 def _units(found: Inspection, settings: dict[str, str | bool]) -> Iterator[str]:
-    def unit(parameter: str) -> str:
-        return f"likely in {settings.get(parameter, _UNIT_NAMES[parameter])}"
+    def unit(sensor: str, parameter: str) -> str:
+        return f"likely in {settings.get(f'{sensor}.{parameter}', _SI_UNITS[parameter])}"
 
-    if (force := found.quantile("force")) is not None:
-        removed = ", with gravity removed" if "imu.gravity_removed" in settings else ""
-        likely = unit("imu.acceleration_unit") + removed
-        yield f"imu: acceleration has median size {force:.3g}, {likely}"
-    if (rate := found.quantile("turn rate", 0.99)) is not None:
-        yield f"imu: turn rate stays under {rate:.3g} for 99 %, {unit('imu.angular_velocity_unit')}"
-    elif "imu" in found.timings:
-        yield "imu: has no gyro"
-    if found.has_orientation:
-        yield "imu: gives its own orientation"
-    if (field := found.quantile("field")) is not None:
-        yield f"mag: field has median size {field:.3g}, {unit('mag.unit')}"
-    if (speed := found.quantile("speed", 0.99)) is not None:
-        yield f"wheel: speed stays under {speed:.3g} m/s for 99 %"
+    for imu in found.sensors("imu"):
+        if (force := found.quantile(imu, "force")) is not None:
+            removed = ", with gravity removed" if f"{imu}.gravity_removed" in settings else ""
+            likely = unit(imu, "acceleration_unit") + removed
+            yield f"{imu}: acceleration has median size {force:.3g}, {likely}"
+        if (rate := found.quantile(imu, "turn rate", 0.99)) is not None:
+            likely = unit(imu, "angular_velocity_unit")
+            yield f"{imu}: turn rate stays under {rate:.3g} for 99 %, {likely}"
+        else:
+            yield f"{imu}: has no gyro"
+        if imu in found.with_orientation:
+            yield f"{imu}: gives its own orientation"
+    for mag in found.sensors("mag"):
+        if (field := found.quantile(mag, "field")) is not None:
+            yield f"{mag}: field has median size {field:.3g}, {unit(mag, 'unit')}"
+    for wheel in found.sensors("wheel"):
+        if (speed := found.quantile(wheel, "speed", 0.99)) is not None:
+            yield f"{wheel}: speed stays under {speed:.3g} m/s for 99 %"
 
 
-def _gravity(up: Vector, found: Inspection, parameters: Parameters) -> str:
+def _gravity(imu: str, up: Vector, found: Inspection, parameters: Parameters) -> str:
     def angle_to(axis: float) -> float:
         return degrees(acos(max(-1.0, min(1.0, axis / hypot(*up)))))
 
     index = max(range(3), key=lambda axis: abs(up[axis]))
     axis = ("-" if up[index] > 0 else "+") + "xyz"[index]
-    text = f"imu: gravity points along its {axis} axis, within {angle_to(abs(up[index])):.0f}°"
-    mounting = found.mountings.get("imu")
-    rpy = parameters["imu.mount_rpy"] or (mounting.rpy if mounting else None)
+    text = f"{imu}: gravity points along its {axis} axis, within {angle_to(abs(up[index])):.0f}°"
+    mounting = found.mountings.get(imu)
+    rpy = parameters[f"{imu}.mount_rpy"] or (mounting.rpy if mounting else None)
     if parameters["profile"] not in ("vehicle", "robot"):
         return text
     if rpy is None:
-        return f"{text}; no transform or imu.mount_rpy gives its mounting"
+        return f"{text}; no transform or {imu}.mount_rpy gives its mounting"
     tilt = angle_to(rotate(from_rpy(rpy), up)[2])
-    verdict = "agrees" if tilt < _UPRIGHT_DEGREES else f"is {tilt:.0f}° off; correct imu.mount_rpy"
+    verdict = (
+        "agrees" if tilt < _UPRIGHT_DEGREES else f"is {tilt:.0f}° off; correct {imu}.mount_rpy"
+    )
     angles = ", ".join(f"{round(degrees(angle))}°" for angle in rpy)
     return f"{text}; its mounting (roll, pitch, yaw {angles}) {verdict}"
 

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Map BLE and WiFi, write the site, and say how good the map is."""
     _require_replaceable(arguments.out)
-    parameters = parameters_from(arguments)
+    parameters = parameters_from(arguments).first_sensors_only()
     site, paths = site_from(parameters), list(recordings_in(arguments.inputs))
     collector = Collector(
         parameters, Datum(*parameters["datum"]) if parameters["datum"] else site.datum

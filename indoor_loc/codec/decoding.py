@@ -13,6 +13,7 @@ from ..measurements import (
     GnssVelocity,
     Imu,
     MagneticField,
+    Measurement,
     Pose,
     Record,
     Reference,
@@ -20,6 +21,7 @@ from ..measurements import (
     Vector,
     WheelSpeed,
     WifiScan,
+    source_of,
 )
 from ..parameters import Parameters
 from ..rotations import is_rotation, yaw_if_valid
@@ -134,6 +136,11 @@ _WITHOUT_MOUNTING = ("pose", "reference")
 """Their frame_id names the world, not the sensor."""
 
 
+def message_types_of(sensor: str) -> list[str]:
+    """The types that a sensor, or `reference`, takes: the usual one first."""
+    return list(CONVERSIONS[source_of(sensor) or sensor])
+
+
 def type_name(message: Any) -> str:
     """A message object's type, such as sensor_msgs/msg/Imu."""
     kind = type(message)
@@ -150,31 +157,31 @@ class Converter:
         self.mountings = MountingResolver(parameters, warn)
         """Give it every message of /tf_static."""
 
-    def records(self, source: str, message: Any) -> list[Record]:
+    def records(self, sensor: str, message: Any) -> list[Record]:
         """The records in a message object."""
         kind = type_name(message)
-        return self._converter(source, kind, partial(from_message, kind))(message)
+        return self._converter(sensor, kind, partial(from_message, kind))(message)
 
     def decoder(
-        self, source: str, kind: str, ros1: bool = False
+        self, sensor: str, kind: str, ros1: bool = False
     ) -> Callable[[bytes], list[Record]]:
         """A function that gives the records in one serialized message of a topic."""
-        return self._converter(source, kind, unpacker(kind, ros1))
+        return self._converter(sensor, kind, unpacker(kind, ros1))
 
     def _converter(
-        self, source: str, kind: str, unpack: Callable[[Any], Unpacked]
+        self, sensor: str, kind: str, unpack: Callable[[Any], Unpacked]
     ) -> Callable[[Any], list[Record]]:
-        convert, mountings, frames = (
-            CONVERSIONS[source][kind],
-            self.mountings,
-            self.mountings.frames,
-        )
+        source = source_of(sensor) or sensor
+        convert, is_further = CONVERSIONS[source][kind], sensor != source
+        mountings, frames = self.mountings, self.mountings.frames
 
         def to_records(message: Any) -> list[Record]:
             t, frame, values = unpack(message)
             record = convert(t, values)
-            if frames.get(source) == frame or source in _WITHOUT_MOUNTING:
+            if is_further and isinstance(record, Measurement):
+                record.sensor = sensor
+            if frames.get(sensor) == frame or source in _WITHOUT_MOUNTING:
                 return [record]
-            return [*mountings.set_frame(t, source, frame), record]
+            return [*mountings.set_frame(t, sensor, frame), record]
 
         return to_records

@@ -19,6 +19,7 @@ from ..measurements import (
     RssiScan,
     TdoaSet,
     WheelSpeed,
+    source_of,
 )
 from ..parameters import default_topic
 from ..rotations import IDENTITY, ZERO, Array, from_rpy, from_yaw
@@ -30,16 +31,22 @@ GEODETIC_REFERENCE_TOPIC = "reference/fix"
 _UNMEASURED = 1e6
 
 
+def written_topic(sensor: str) -> str:
+    """Its source's default topic, and a further sensor's number after it: gps/fix2."""
+    source = source_of(sensor) or sensor
+    return default_topic(source) + sensor.removeprefix(source)
+
+
 def topic_of(record: Measurement | Reference) -> str:
-    """The default topic of a record, without a leading slash."""
+    """The topic that a record is written to, without a leading slash."""
     if isinstance(record, Reference):
         return GEODETIC_REFERENCE_TOPIC if record.geodetic else default_topic("reference")
-    return default_topic(record.source)
+    return written_topic(record.sensor)
 
 
-def sensor_frame(source: str) -> str:
-    """The frame that we give a source which has a mounting."""
-    return "gps_link" if source == "gnss" else f"{source}_link"
+def sensor_frame(sensor: str) -> str:
+    """The frame that we give a sensor which has a mounting."""
+    return "gps_link" if sensor == "gnss" else f"{sensor}_link"
 
 
 def _point(types: Types, values: Iterable[float], kind: str = "Vector3") -> Any:
@@ -183,7 +190,7 @@ def to_message(
 def to_transforms(
     mountings: Iterable[Mounting], types: Types = ros_types, base_frame: str = "base_link"
 ) -> Any:
-    """A message for /tf_static that places each source's `sensor_frame`."""
+    """A message for /tf_static that places each sensor's `sensor_frame`."""
     return types(kinds.TRANSFORMS)(
         transforms=[
             types(kinds.TRANSFORM)(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import hypot, isfinite
 from typing import Any
 
-from ..measurements import Mounting, Quaternion, Vector
+from ..measurements import Mounting, Quaternion, Vector, source_of
 from ..parameters import Parameters
 from ..rotations import (
     IDENTITY,
@@ -21,9 +21,14 @@ from ..rotations import (
 from .layouts import Transform, transforms_in
 
 _Placement = tuple[Vector, Vector]
-_SAME_SENSOR = {"mag": "imu", "gnss_velocity": "gnss"}
-"""Sources that sit with another one unless they have a frame of their own."""
+_HOSTS = {"mag": "imu", "gnss_velocity": "gnss"}
 _WORLD_FRAMES = ("map", "odom", "world", "earth", "utm")
+
+
+def host_of(sensor: str) -> str | None:
+    """The sensor that this one sits with unless it has a frame of its own: `imu2` for `mag2`."""
+    source = source_of(sensor)
+    return _HOSTS[source] + sensor.removeprefix(source) if source in _HOSTS else None
 
 
 class MountingResolver:
@@ -31,7 +36,7 @@ class MountingResolver:
 
     def __init__(self, parameters: Parameters, warn: Callable[[str], None]) -> None:
         self.frames: dict[str, str] = {}
-        """The frame_id of each source, as last received."""
+        """The frame_id of each sensor, as last received."""
         self._parameters = parameters
         self._warn = warn
         self._parents: dict[str, tuple[str, Vector, Quaternion]] = {}
@@ -39,9 +44,9 @@ class MountingResolver:
         self._repeated: dict[str, Transform | None] = {}
         """Each child's link on /tf, or None once that has moved."""
 
-    def set_frame(self, t: float, source: str, frame_id: str) -> list[Mounting]:
-        """Note the frame that a source's messages name."""
-        self.frames[source] = frame_id
+    def set_frame(self, t: float, sensor: str, frame_id: str) -> list[Mounting]:
+        """Note the frame that a sensor's messages name."""
+        self.frames[sensor] = frame_id
         return self._changes(t)
 
     def add_transforms(self, t: float, message: Any) -> list[Mounting]:
@@ -77,26 +82,26 @@ class MountingResolver:
         return frame in own or frame.rpartition("/")[2] in _WORLD_FRAMES
 
     def _forget(self, child: str) -> None:
-        placed = [source for source in self.frames if self._placement(source)]
+        placed = [sensor for sensor in self.frames if self._placement(sensor)]
         self._parents.pop(child, None)
-        for source in placed:
-            if not self._placement(source):
+        for sensor in placed:
+            if not self._placement(sensor):
                 self._warn(
-                    f"{child!r} moves on /tf, but {source} is taken to stay where it began; "
-                    f"set {source}.mount_xyz and {source}.mount_rpy, or {source}.enabled:=false"
+                    f"{child!r} moves on /tf, but {sensor} is taken to stay where it began; "
+                    f"set {sensor}.mount_xyz and {sensor}.mount_rpy, or {sensor}.enabled:=false"
                 )
 
     def unconnected(self) -> list[str]:
         """A warning for each sensor that the transforms, if there are any, do not reach."""
         return [
-            f"no static transform joins {self._base!r} to {source}'s frame {frame!r}; publish "
-            f"one, or set base_link_frame, or {source}.mount_xyz and {source}.mount_rpy"
-            for source, frame in self.frames.items()
+            f"no static transform joins {self._base!r} to {sensor}'s frame {frame!r}; publish "
+            f"one, or set base_link_frame, or {sensor}.mount_xyz and {sensor}.mount_rpy"
+            for sensor, frame in self.frames.items()
             if self._parents
-            and source not in _SAME_SENSOR
+            and not self._host(sensor)
             and _bare(frame)
             and self._lookup(_bare(frame)) is None
-            and not any(self._parameters[f"{source}.mount_{part}"] for part in ("xyz", "rpy"))
+            and not any(self._parameters[f"{sensor}.mount_{part}"] for part in ("xyz", "rpy"))
         ]
 
     @property
@@ -111,17 +116,21 @@ class MountingResolver:
 
     def _changes(self, t: float) -> list[Mounting]:
         changes = []
-        for source in self.frames:
-            placement = self._placement(source)
-            if placement and placement != self._announced.get(source):
-                self._announced[source] = placement
-                changes.append(Mounting(t, source, *placement))
+        for sensor in self.frames:
+            placement = self._placement(sensor)
+            if placement and placement != self._announced.get(sensor):
+                self._announced[sensor] = placement
+                changes.append(Mounting(t, sensor, *placement))
         return changes
 
-    def _placement(self, source: str) -> _Placement | None:
-        frame, host = _bare(self.frames.get(source, "")), _SAME_SENSOR.get(source)
+    def _host(self, sensor: str) -> str | None:
+        host = host_of(sensor)
+        return host if host in self._parameters.sensors else None
+
+    def _placement(self, sensor: str) -> _Placement | None:
+        frame, host = _bare(self.frames.get(sensor, "")), self._host(sensor)
         # A velocity's frame_id may name its axes, east-north-up, instead of the antenna.
-        own = None if source == "gnss_velocity" else self._lookup(frame)
+        own = None if host and source_of(sensor) == "gnss_velocity" else self._lookup(frame)
         if host is None or (own and frame != _bare(self.frames.get(host, ""))):
             return own
         shared = self._placement(host)

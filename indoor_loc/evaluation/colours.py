@@ -2,6 +2,8 @@
 
 from itertools import cycle
 
+from ..measurements import source_of
+
 BLUE, GREEN, ORANGE, PURPLE, TEAL = "#2563eb", "#16a34a", "#f08c1a", "#8b46d6", "#0d9488"
 PINK, BROWN, RED, GREY, INK = "#db3f9c", "#92652c", "#dc2626", "#94a3b8", "#1e293b"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, PINK, BROWN, TEAL, RED, INK, GREY)
@@ -20,9 +22,12 @@ _SOURCE_COLOURS = {
 }
 
 
-def colour_of(source: str) -> str:
-    """A source has one colour throughout."""
-    return _SOURCE_COLOURS.get(source, "#64748b")
+def colour_of(name: str) -> str:
+    """A source has one colour throughout, and its further sensors have paler tints of it."""
+    source = source_of(name) or name
+    tint = 0.6 * (1 - 1 / int(name.removeprefix(source) or 1))
+    channels = bytes.fromhex(_SOURCE_COLOURS.get(source, "#64748b")[1:])
+    return "#" + bytes(round(each + tint * (255 - each)) for each in channels).hex()
 
 
 def method_colours(names: list[str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import inf
 
 from ..errors import InputError
-from ..measurements import SOURCES, Fix, Measurement, Pose, Reference
+from ..measurements import SOURCES, Fix, Measurement, Pose, Reference, source_of
 from .metrics import Window
 from .truth import Truth
 
@@ -26,28 +26,28 @@ def parse_span(text: str) -> Window:
 
 @dataclass(frozen=True)
 class Drop:
-    """Withhold a source from `start` up to `end`, in seconds after its first message."""
+    """Withhold a sensor from `start` up to `end`, in seconds after its first message."""
 
-    source: str
+    sensor: str
     start: float = 0.0
     end: float = inf
 
     @classmethod
     def parse(cls, text: str) -> "Drop":
         """From SOURCE:FROM-TO."""
-        source, colon, span = text.partition(":")
-        if source not in SOURCES or not colon:
+        sensor, colon, span = text.partition(":")
+        if not source_of(sensor) or not colon:
             raise InputError(
                 f"--drop {text}: write SOURCE:FROM-TO, as in gnss:120-150, where SOURCE is one of "
-                f"{', '.join(SOURCES)}"
+                f"{', '.join(SOURCES)}, or a further sensor such as gnss2"
             )
         try:
-            return cls(source, *parse_span(span))
+            return cls(sensor, *parse_span(span))
         except InputError as error:
             raise InputError(f"--drop {text}: {error}") from None
 
     def __str__(self) -> str:
-        return f"{self.source}:{self.start:g}-{'' if self.end == inf else f'{self.end:g}'}"
+        return f"{self.sensor}:{self.start:g}-{'' if self.end == inf else f'{self.end:g}'}"
 
 
 class Dropper:
@@ -55,37 +55,37 @@ class Dropper:
 
     def __init__(self, drops: Iterable[Drop | str]) -> None:
         self.drops = [Drop.parse(drop) if isinstance(drop, str) else drop for drop in drops]
-        self.sources = {drop.source for drop in self.drops}
+        self.sensors = {drop.sensor for drop in self.drops}
         self.counts: Counter[str] = Counter()
         self.withheld = Truth()
         self._first_time: dict[str, float] = {}
         self._idle = set(self.drops)
 
     def withholds(self, received: float, measurement: Measurement) -> bool:
-        """Whether to keep this measurement, of one of `sources`, from the estimator."""
-        source = measurement.source
+        """Whether to keep this measurement, of one of `sensors`, from the estimator."""
+        sensor = measurement.sensor
         t = measurement.t if abs(measurement.t - received) < _SAME_CLOCK_S else received
         # To the microsecond, so that rounding does not decide on a message at a window's edge.
-        age = max(0.0, round(t - self._first_time.setdefault(source, t), 6))
-        hits = [d for d in self.drops if d.source == source and d.start <= age < d.end]
+        age = max(0.0, round(t - self._first_time.setdefault(sensor, t), 6))
+        hits = [d for d in self.drops if d.sensor == sensor and d.start <= age < d.end]
         if hits:
             self._idle.difference_update(hits)
-            self.counts[source] += 1
+            self.counts[sensor] += 1
             self._keep_position(t, measurement)
         return bool(hits)
 
-    def windows_of(self, source: str) -> list[Window]:
-        """The source's drops on the recording's clock."""
-        first = self._first_time.get(source)
+    def windows_of(self, sensor: str) -> list[Window]:
+        """The sensor's drops on the recording's clock."""
+        first = self._first_time.get(sensor)
         if first is None:
             return []
-        return [(first + d.start, first + d.end) for d in self.drops if d.source == source]
+        return [(first + d.start, first + d.end) for d in self.drops if d.sensor == sensor]
 
     @property
     def warnings(self) -> list[str]:
         """One for each drop that met no message."""
         return [
-            f"--drop {drop} withheld nothing: {drop.source} has no message then"
+            f"--drop {drop} withheld nothing: {drop.sensor} has no message then"
             for drop in self.drops
             if drop in self._idle
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
+from ..measurements import source_of
 from ..parameters import Parameters
 from ..recordings import Recording, is_topic, open_recording, read_reference
 from ..site import Site
@@ -71,7 +72,7 @@ class Job:
 
     def _doubts_of_profile(self, recording: Recording, outcome: Outcome) -> list[str]:
         """A walk that is taken for a drive gives a poor track, and no other sign of it."""
-        sources = outcome.health.keys()
+        sources = set(map(source_of, outcome.health))
         is_from_phone = not set(_PHONE_LOGS).isdisjoint(recording.formats.values())
         is_drive = not is_from_phone and not sources.isdisjoint(("gnss", "wheel", "pose"))
         if is_drive or "imu" not in sources or "profile" in self.parameters.given:

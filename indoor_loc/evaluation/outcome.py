@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..estimates import SourceHealth
 from ..files.atomic import atomic_write
 from ..files.text import PathLike
-from ..measurements import SOURCES
+from ..measurements import source_of
 from .metrics import Errors, Window, errors
 from .runner import Run
 from .truth import Truth
@@ -66,7 +66,7 @@ class Outcome:
 
     @property
     def health(self) -> dict[str, SourceHealth]:
-        """Of each source and constraint that had anything to say."""
+        """Of each sensor and constraint that had anything to say."""
         health = dict.fromkeys(self.run.dropper.counts, SourceHealth())
         health |= {name: h for name, h in self.run.localizer.health.items() if h.used or h.rejected}
         return health
@@ -110,11 +110,12 @@ class Outcome:
 
     def _overruled(self) -> Iterator[str]:
         """A source that is mostly rejected is set up wrongly, or the one that overrules it is."""
+        sources = set(map(source_of, self.health))
         for name, health in self.health.items():
             outliers = health.rejected["outlier"]
-            if name in SOURCES and outliers >= _MANY_OUTLIERS and outliers > health.used:
+            if source_of(name) and outliers >= _MANY_OUTLIERS and outliers > health.used:
                 cure = f"check {name}.sigma, {name}.delay and its mounting"
-                if name in ("gnss", "pose") and {"gnss", "pose"} <= self.health.keys():
+                if source_of(name) in ("gnss", "pose") and {"gnss", "pose"} <= sources:
                     cure = "gnss and pose share a map only if the datum is that of the poses' map"
                 yield (
                     f"{self.name_of(name)} disagrees with the track in {outliers} of "

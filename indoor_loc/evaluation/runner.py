@@ -93,7 +93,7 @@ class Run:
     @property
     def dropped_windows(self) -> list[Window]:
         """When something was withheld, on the recording's clock."""
-        return [w for name in sorted(self.dropper.sources) for w in self.dropper.windows_of(name)]
+        return [w for name in sorted(self.dropper.sensors) for w in self.dropper.windows_of(name)]
 
     @property
     def withheld(self) -> Truth:
@@ -125,7 +125,7 @@ class Run:
                 self._sample(grid.advance(received))
             if isinstance(record, Measurement):
                 last, last_received = record, received
-                if record.source in dropper.sources and dropper.withholds(received, record):
+                if record.sensor in dropper.sensors and dropper.withholds(received, record):
                     continue
             add(record, received)
         is_ahead = last is not None and 0 < last.t - last_received < _MAX_LEAD_S

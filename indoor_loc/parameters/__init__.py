@@ -3,9 +3,10 @@
 import difflib
 import importlib
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain, count, takewhile
 from typing import Any
 
 from ..errors import InputError
@@ -48,6 +49,12 @@ def declaration(name: str) -> Parameter:
     raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest!r}")
 
 
+def next_sensor(source: str, taken: Container[str]) -> str | None:
+    """The first of `gnss`, `gnss2`, `gnss3` and so on that is not taken; None if all are."""
+    names = takewhile(source_of, chain([source], (f"{source}{n}" for n in count(2))))
+    return next((name for name in names if name not in taken), None)
+
+
 def default_topic(source: str) -> str:
     """That of a source or of `reference`, without a leading slash."""
     return str(DECLARED[f"{source}.topic"].default)
@@ -72,6 +79,7 @@ class Parameters(Mapping[str, Any]):
         further = [sensor for sensor in named if self._values[f"{sensor}.topic"]]
         self.sensors = tuple(in_sensor_order([*SOURCES, *further]))
         """The first sensor of each source, and each further one that was given a topic."""
+        self._without_topic = in_sensor_order(named.difference(further))
         datum = self._values["datum"]
         if datum and not (abs(datum[0]) <= 90 and abs(datum[1]) <= 180):
             raise InputError(
@@ -82,6 +90,18 @@ class Parameters(Mapping[str, Any]):
     def updated(self, changes: Mapping[str, Any]) -> "Parameters":
         """A copy with `changes`; a None unsets."""
         return Parameters({**self.given, **changes})
+
+    def first_sensors_only(self) -> "Parameters":
+        """A copy with every further sensor turned off."""
+        return self.updated({f"{s}.enabled": False for s in self.sensors if s not in SOURCES})
+
+    def topic_warnings(self) -> list[str]:
+        """For whatever reads topics: one for each further sensor that is set up but has none."""
+        return [
+            f"{sensor} has parameters but no topic, so it is not used; set {sensor}.topic"
+            for sensor in self._without_topic
+            if self[f"{sensor}.enabled"]
+        ]
 
     def __getitem__(self, name: str) -> Any:
         try:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files.atomic import atomic_write
 from ..files.text import PathLike, read_text
 from ..files.yaml_documents import MAX_YAML_CHARACTERS, parse_yaml
-from . import DECLARED, declaration
+from . import DECLARED, declaration, find_declaration
 
 FORMAT = 1
 _FORMAT_COMMENT = re.compile(r"^# indoor_loc parameters, format (\d{1,9})\b", re.MULTILINE)
@@ -28,7 +28,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     name, separator, value = (part.strip() for part in text.partition(":="))
     if not (name and separator and value):
         raise InputError(f"{text!r} does not set a parameter; write NAME:=VALUE, as in height:=1.2")
-    if name in DECLARED and DECLARED[name].kind == "text" and value[0] not in "'\"":
+    if (declared := find_declaration(name)) and declared.kind == "text" and value[0] not in "'\"":
         return name, value
     return name, parse_yaml(value, f"parameter {name}")
 
@@ -99,8 +99,8 @@ def _comment_lines(comment: str, indent: str) -> list[str]:
 
 
 def _spelt_for_ros(name: str, value: Any) -> str:
-    if name in DECLARED:
-        value = DECLARED[name].checked(value)  # ROS refuses a list that mixes 1 and 1.5.
+    if declared := find_declaration(name):
+        value = declared.checked(value)  # ROS refuses a list that mixes 1 and 1.5.
     value = list(value) if isinstance(value, tuple) else value
     style = '"' if isinstance(value, str) else None
     in_brackets = yaml.safe_dump(
@@ -127,15 +127,18 @@ def _values_for_estimator(blocks: dict[str, dict[str, Any]], path: PathLike) -> 
     # Under a wildcard, a name that we do not know may be meant for another node in the file.
     foreign = {name for node in shared for name in blocks[node]} if others else set()
     foreign.update(*(blocks[node] for node in own if node.endswith("/pose_publisher")))
-    return {n: v for n, v in values.items() if n in DECLARED or n not in foreign or _is_typo(n)}
+    return {n: v for n, v in values.items() if n not in foreign or _is_meant_for_us(n)}
 
 
 def _fits(block: dict[str, Any]) -> bool:
-    return bool(block) and all(name in DECLARED or _is_typo(name) for name in block)
+    return bool(block) and all(map(_is_meant_for_us, block))
 
 
-def _is_typo(name: str) -> bool:
-    return bool(get_close_matches(name.lower(), DECLARED, n=1, cutoff=0.8))
+def _is_meant_for_us(name: str) -> bool:
+    """Whether it is one of our names, or a likely misspelling of one."""
+    return bool(
+        find_declaration(name) or get_close_matches(name.lower(), DECLARED, n=1, cutoff=0.8)
+    )
 
 
 def _nested_blocks(

@@ -1,7 +1,7 @@
 """What a recording holds, measured without running the estimator."""
 
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import hypot, isfinite
@@ -21,6 +21,8 @@ from ..measurements import (
     TdoaSet,
     Vector,
     WheelSpeed,
+    in_sensor_order,
+    source_of,
 )
 from ..rotations import ZERO, Array
 from ..signals.steps import BounceDetector
@@ -37,7 +39,7 @@ _FASTEST_ROBOT_M_S = 3.0
 
 @dataclass
 class Timing:
-    """When one source's messages came."""
+    """When one sensor's messages came."""
 
     count: int
     first: float
@@ -54,7 +56,7 @@ class Timing:
     stamps_going_back: int
 
 
-def _timing(source: str, received: Array, stamps: Array) -> Timing:
+def _timing(source: str | None, received: Array, stamps: Array) -> Timing:
     is_set = np.isfinite(stamps) & ((stamps != 0) | (received == 0))
     steps, stamp_steps = np.diff(received), np.diff(stamps[is_set])
     # Receipt comes in bursts, so the usual interval is taken from the stamps if they advance.
@@ -84,40 +86,45 @@ class Inspection:
     def __init__(self, arrivals: Iterable[Arrival]) -> None:
         self.mountings: dict[str, Mounting] = {}
         self.faults: Counter[tuple[str, str]] = Counter()
-        """Counts by source and what is wrong."""
+        """Counts by sensor and what is wrong."""
         self.heard: dict[str, set[str | int]] = {}
-        """The transmitters of each radio or acoustic source."""
-        self.has_orientation = False
-        self._series: dict[str, array[float]] = {}
-        self._resampler = Resampler()
+        """The transmitters of each radio or acoustic sensor."""
+        self.with_orientation: set[str] = set()
+        """The IMUs that give their own."""
+        self._series: defaultdict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+        self._resamplers: defaultdict[str, Resampler] = defaultdict(Resampler)
         times: dict[str, array[float]] = {}
         for received, record in arrivals:
             if isinstance(record, Mounting):
                 self.mountings[record.source] = record
                 continue
-            source = "reference" if isinstance(record, Reference) else record.source
-            if source not in times:
-                times[source] = array("d")
-            times[source].extend((received, record.t))
+            sensor = "reference" if isinstance(record, Reference) else record.sensor
+            if sensor not in times:
+                times[sensor] = array("d")
+            times[sensor].extend((received, record.t))
             self._note(received, record)
         self.timings = {
-            source: _timing(source, *np.array(pairs).reshape(-1, 2).T)
-            for source, pairs in times.items()
+            sensor: _timing(source_of(sensor), *np.array(pairs).reshape(-1, 2).T)
+            for sensor, pairs in times.items()
         }
 
-    def series(self, name: str, width: int = 1) -> Array:
-        """The finite values that were noted under a name, a row each."""
-        rows = np.array(self._series.get(name, ()), dtype=float).reshape(-1, width)
+    def sensors(self, *sources: str) -> list[str]:
+        """Those of these sources that have messages, in order."""
+        return in_sensor_order(name for name in self.timings if source_of(name) in sources)
+
+    def series(self, sensor: str, name: str, width: int = 1) -> Array:
+        """The finite values that were noted of a sensor under a name, a row each."""
+        rows = np.array(self._series.get((sensor, name), ()), dtype=float).reshape(-1, width)
         return rows[(abs(rows) < 1e30).all(axis=1)]
 
-    def quantile(self, name: str, share: float = 0.5) -> float | None:
+    def quantile(self, sensor: str, name: str, share: float = 0.5) -> float | None:
         """Of a series with one column; None if it is empty."""
-        values = self.series(name)
+        values = self.series(sensor, name)
         return float(np.quantile(values, share)) if len(values) else None
 
-    def up(self) -> Vector | None:
+    def up(self, imu: str) -> Vector | None:
         """The accelerometer's typical reading, which points away from the earth."""
-        samples = self.series("acceleration", 4)[:, 1:]
+        samples = self.series(imu, "acceleration", 4)[:, 1:]
         if not len(samples):
             return None
         x, y, z = np.median(samples, axis=0).tolist()
@@ -126,79 +133,78 @@ class Inspection:
     def likely_settings(self, profile: str) -> dict[str, str | bool]:
         """The parameters that the sizes of the readings call for."""
         settings: dict[str, str | bool] = {}
-        force = self.quantile("force")
-        if force is not None and force < 4:
-            # Without gravity, what is left points every way and cancels out.
-            is_g = 0.7 < force < 1.4 and hypot(*(self.up() or ())) > 0.4
-            settings |= {"imu.acceleration_unit": "g"} if is_g else {"imu.gravity_removed": True}
         fastest_rad_s = 15.0 if profile in ("handheld", "thigh") else 4.0
-        if (self.quantile("turn rate", 0.99) or 0.0) > fastest_rad_s:
-            settings["imu.angular_velocity_unit"] = "deg/s"
-        if (field := self.quantile("field") or 0.0) > 0.01:
-            settings["mag.unit"] = "uT" if field > 3 else "gauss"
+        for imu in self.sensors("imu"):
+            force = self.quantile(imu, "force")
+            if force is not None and force < 4:
+                # Without gravity, what is left points every way and cancels out.
+                if 0.7 < force < 1.4 and hypot(*(self.up(imu) or ())) > 0.4:
+                    settings[f"{imu}.acceleration_unit"] = "g"
+                else:
+                    settings[f"{imu}.gravity_removed"] = True
+            if (self.quantile(imu, "turn rate", 0.99) or 0.0) > fastest_rad_s:
+                settings[f"{imu}.angular_velocity_unit"] = "deg/s"
+        for mag in self.sensors("mag"):
+            if (field := self.quantile(mag, "field") or 0.0) > 0.01:
+                settings[f"{mag}.unit"] = "uT" if field > 3 else "gauss"
         return settings
 
     def likely_profile(self) -> tuple[str, str]:
         """A profile, and why."""
-        sources = self.timings.keys()
-        if "wheel" in sources:
-            if (self.quantile("speed", 0.99) or 0.0) < _FASTEST_ROBOT_M_S:
+        if wheels := self.sensors("wheel"):
+            if (self.quantile(wheels[0], "speed", 0.99) or 0.0) < _FASTEST_ROBOT_M_S:
                 return "robot", "it has wheel odometry and is slow"
             return "vehicle", "it has wheel speed and is fast"
-        if "imu" not in sources:
+        if not (imus := self.sensors("imu")):
             return "tag", "it has no IMU"
-        if self._walking_share() > _WALKING_SHARE:
+        if self._walking_share(imus[0]) > _WALKING_SHARE:
             return "handheld", "the IMU shows steps; use thigh if it is strapped to one"
-        if "gnss" not in sources and not sources.isdisjoint(("ble", "wifi", "tdoa")):
+        if not self.sensors("gnss") and self.sensors("ble", "wifi", "tdoa"):
             return "wheelchair", "it is indoors and the IMU shows no steps"
         return "vehicle", "the IMU shows no steps"
 
-    def _walking_share(self) -> float:
-        samples = self.series("acceleration", 4)
+    def _walking_share(self, imu: str) -> float:
+        samples = self.series(imu, "acceleration", 4)
         if not len(samples):
             return 0.0
-        scale = STANDARD_GRAVITY if "imu.acceleration_unit" in self.likely_settings("") else 1.0
+        scale = STANDARD_GRAVITY if f"{imu}.acceleration_unit" in self.likely_settings("") else 1.0
         detector = BounceDetector()
         sizes = scale * np.linalg.norm(samples[:, 1:], axis=1)
         steps = sum(map(len, map(detector.add, samples[:, 0].tolist(), sizes.tolist())))
         return steps * _STEP_S / (len(samples) * TICK_S)
 
-    def _keep(self, name: str, *values: float) -> None:
-        if name not in self._series:
-            self._series[name] = array("d")
-        self._series[name].extend(values)
-
     def _note(self, received: float, record: object) -> None:
         if isinstance(record, Imu):
             self._note_imu(received, record)
         elif isinstance(record, WheelSpeed):
-            self._keep("speed", abs(record.speed))
+            self._series[record.sensor, "speed"].append(abs(record.speed))
         elif isinstance(record, MagneticField):
-            self._keep("field", hypot(*record.field))
+            self._series[record.sensor, "field"].append(hypot(*record.field))
         elif isinstance(record, Fix):
             place = record.latitude, record.longitude
             if not record.valid or place == (0, 0) or not isfinite(sum(place)):
-                self.faults[record.source, "without a fix"] += 1
+                self.faults[record.sensor, "without a fix"] += 1
             elif record.sigma:
-                self._keep(f"{record.source} sigma", max(record.sigma[:2]))
+                self._series[record.sensor, "sigma"].append(max(record.sigma[:2]))
         elif isinstance(record, RssiScan):
-            self.heard.setdefault(record.source, set()).update(r.mac for r in record.readings)
+            self.heard.setdefault(record.sensor, set()).update(r.mac for r in record.readings)
             impossible = sum(not reading.rssi < 0 for reading in record.readings)
-            self.faults[record.source, "impossible readings"] += impossible
+            self.faults[record.sensor, "impossible readings"] += impossible
         elif isinstance(record, TdoaSet):
             ids = (number for r in record.readings for number in (r.id, r.ref_id))
-            self.heard.setdefault(record.source, set()).update(ids)
+            self.heard.setdefault(record.sensor, set()).update(ids)
 
     def _note_imu(self, received: float, sample: Imu) -> None:
-        force, rate = sample.acceleration, sample.angular_velocity
+        imu, force, rate = sample.sensor, sample.acceleration, sample.angular_velocity
         if not isfinite(sum(force or ()) + sum(rate or ())):
-            self.faults["imu", "with NaN or infinity"] += 1
+            self.faults[imu, "with NaN or infinity"] += 1
             return
         t = sample.t if abs(received - sample.t) < 1 else received
-        for tick in self._resampler.add(Imu(t, force or ZERO, rate)):
+        for tick in self._resamplers[imu].add(Imu(t, force or ZERO, rate)):
             if force and tick.acceleration:
-                self._keep("acceleration", tick.t, *tick.acceleration)
-                self._keep("force", hypot(*tick.acceleration))
+                self._series[imu, "acceleration"].extend((tick.t, *tick.acceleration))
+                self._series[imu, "force"].append(hypot(*tick.acceleration))
             if tick.angular_velocity:
-                self._keep("turn rate", hypot(*tick.angular_velocity))
-        self.has_orientation |= sample.orientation is not None
+                self._series[imu, "turn rate"].append(hypot(*tick.angular_velocity))
+        if sample.orientation is not None:
+            self.with_orientation.add(imu)

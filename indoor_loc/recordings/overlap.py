@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
-from ..measurements import Imu, Measurement
+from ..measurements import Imu, Measurement, source_of
 from .reading import Arrival
 
 _ONE_DEVICE = ("imu", "mag", "gnss", "wheel")
-"""Sources of which the estimator takes a single one."""
+"""Sources whose sensors cannot be in two inputs at once."""
 _SHARED_S = 5.0
 """The parts of a split recording may overlap by this much."""
 
@@ -15,7 +15,7 @@ _Span = list[float]
 
 
 class Overlaps:
-    """Notes when each input has each source, and afterwards says what does not fit."""
+    """Notes when each input has each sensor, and afterwards says what does not fit."""
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
@@ -28,7 +28,7 @@ class Overlaps:
             received, record = arrival
             if isinstance(record, Measurement):
                 is_gyro = isinstance(record, Imu) and record.acceleration is None
-                spans.setdefault("gyro" if is_gyro else record.source, [received] * 2)[1] = received
+                spans.setdefault("gyro" if is_gyro else record.sensor, [received] * 2)[1] = received
             yield arrival
 
     def checked(self, merged: Iterator[Arrival]) -> Iterator[Arrival]:
@@ -36,14 +36,14 @@ class Overlaps:
         yield from merged
         inputs = {name: spans for name, spans in self._spans.items() if spans}
         for (a, in_a), (b, in_b) in combinations(inputs.items(), 2):
-            for source in _ONE_DEVICE:
+            for sensor in in_a:
                 if (
-                    source in in_a
-                    and source in in_b
-                    and _shared(in_a[source], in_b[source]) > _SHARED_S
+                    source_of(sensor) in _ONE_DEVICE
+                    and sensor in in_b
+                    and _shared(in_a[sensor], in_b[sensor]) > _SHARED_S
                 ):
                     self._warn(
-                        f"{a} and {b} both hold {source} at the same times, and were mixed as if "
+                        f"{a} and {b} both hold {sensor} at the same times, and were mixed as if "
                         "from one sensor; if they are separate journeys, run each alone"
                     )
                     return

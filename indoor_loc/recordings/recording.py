@@ -31,6 +31,7 @@ class Recording:
         """What was damaged, missing or assumed. It grows while reading."""
         self.skipped: Counter[str] = self._notes.skipped
         """How many lines or messages could not be read, by reason."""
+        self.warnings += parameters.topic_warnings()
         self.formats = {path: format_of(path) for path in paths}
         self._files = [
             Input(path, parameters, site, self._notes, start_of_others=self._dated_start)
@@ -45,7 +46,7 @@ class Recording:
             if not self.bags.topics and not self._files:
                 raise self.bags.nothing_to_read()
         self.topics: dict[str, str] = self.bags.topics if self.bags else {}
-        """The topic that each source is read from, and the one under `reference`."""
+        """The topic that each sensor is read from, and the one under `reference`."""
 
     @property
     def progress(self) -> float:

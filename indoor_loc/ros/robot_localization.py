@@ -4,14 +4,16 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..codec.encoding import written_topic
 from ..errors import InputError
 from ..files.text import PathLike
 from ..files.yaml_documents import read_yaml
-from ..parameters import declaration
+from ..measurements import source_of
+from ..parameters import declaration, next_sensor
 from ..parameters.loading import node_blocks
 
 _SAME_NAME = ("frequency", "two_d_mode", "map_frame", "odom_frame", "base_link_frame")
-_SENSOR = re.compile(r"(odom|pose|twist|imu)\d+")
+_SENSOR = re.compile(r"(odom|pose|twist|imu)(\d{1,9})")
 _NAVSAT_NAMES = ("magnetic_declination_radians", "yaw_offset", "wait_for_datum", "zero_altitude")
 _FROM_NAVSAT = re.compile("gps|gnss|navsat")
 _POSITION, _FORWARD_SPEED, _ACCELERATION = {0, 1}, {6}, {12, 13, 14}
@@ -47,6 +49,8 @@ class Translation:
         default_factory=lambda: {"profile": "A guess. For a car or a tram, use vehicle."}
     )
     left_out: dict[str, list[str]] = field(default_factory=dict)
+    sensors: dict[str, str] = field(default_factory=dict)
+    """For each of our sensors, the topic in their file that it stands for."""
 
     def set(self, name: str, value: Any, origin: str) -> None:
         """Carry `value` over, unless it is unusable or another value came first."""
@@ -57,6 +61,21 @@ class Translation:
             return
         if self.values.setdefault(name, value) != value:
             self.leave(f"{origin} ({value})", f"{name} takes one value, and is {self.values[name]}")
+
+    def add_sensor(self, source: str, topic: str, origin: str) -> str | None:
+        """The sensor of `source` for their topic: that which has it already, or else the next."""
+        holders = [s for s, held in self.sensors.items() if held.strip("/") == topic.strip("/")]
+        if own := [sensor for sensor in holders if source_of(sensor) == source]:
+            return own[0]
+        sensor = next_sensor(source, self.sensors)
+        if sensor is None or (holders and sensor != source):
+            reason = f"is read as {holders[0]}" if holders else f"is one {source} too many"
+            self.leave(f"{origin} ({topic})", reason)
+            return None
+        self.sensors[sensor] = topic
+        # Their filter reads navsat_transform_node's output, and we read that node's input.
+        self.set(f"{sensor}.topic", written_topic(sensor) if source == "gnss" else topic, origin)
+        return sensor
 
     def leave(self, name: str, reason: str) -> None:
         """Note that `name` was not carried over."""
@@ -105,20 +124,24 @@ def _translate_filter(block: dict[str, Any], result: Translation) -> None:
             result.set(name, block.pop(name), name)
     if "history_length" in block and block.pop("smooth_lagged_data", False):
         result.set("max_lateness", block.pop("history_length"), "history_length")
-    for name in [name for name in block if _SENSOR.fullmatch(name)]:
-        _translate_sensor(name, block, result)
+    matches = filter(None, map(_SENSOR.fullmatch, block))
+    for match in sorted(matches, key=lambda match: (int(match[2]), match[1])):
+        _translate_sensor(match[0], block, result)
     _leave_rest(block, result, handled=("world_frame", "publish_tf"))
 
 
 def _translate_sensor(name: str, block: dict[str, Any], result: Translation) -> None:
     topic, config = block.pop(name), block.get(f"{name}_config")
+    if not (isinstance(topic, str) and topic):
+        result.leave(f"{name} ({topic})", "is no topic name")
+        return
     flags = config if isinstance(config, list) else []
     fused = {place for place, flag in enumerate(flags) if flag is True}
     if name.startswith("imu"):
-        result.set("imu.topic", topic, name)
+        imu = result.add_sensor("imu", topic, name)
         has_gravity = block.pop(f"{name}_remove_gravitational_acceleration", False)
-        if fused & _ACCELERATION and not has_gravity:
-            result.remarks["imu.topic"] = (
+        if imu and fused & _ACCELERATION and not has_gravity:
+            result.remarks[f"{imu}.topic"] = (
                 "Your file expected accelerations without gravity. Give the raw ones if you can."
             )
         return
@@ -129,13 +152,15 @@ def _translate_sensor(name: str, block: dict[str, Any], result: Translation) -> 
     if is_odometry and not _is_global(block):
         is_absolute = False
     is_wheel_free = result.values.get("wheel.topic", topic) == topic
-    if is_odometry and fused & _POSITION and _FROM_NAVSAT.search(str(topic)):
-        result.set("gnss.topic", "gps/fix", name)
-        result.remarks["gnss.topic"] = "The NavSatFix topic that navsat_transform_node read."
+    if is_odometry and fused & _POSITION and _FROM_NAVSAT.search(topic):
+        if gnss := result.add_sensor("gnss", topic, name):
+            result.remarks[f"{gnss}.topic"] = (
+                f"A guess: give the NavSatFix topic from which navsat_transform_node made {topic}."
+            )
     elif is_absolute and not (fused & _FORWARD_SPEED and is_wheel_free):
-        result.set("pose.topic", topic, name)
+        result.add_sensor("pose", topic, name)
     elif gives_speed:
-        result.set("wheel.topic", topic, name)
+        result.add_sensor("wheel", topic, name)
     else:
         result.leave(f"{name} ({topic})", "fused neither forward speed nor an absolute position")
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...estimates import SINGLE_READINGS
-from ...measurements import SOURCES
+from ...measurements import source_of
 from ..metrics import Window, within
 from .subject import Subject
 from .wording import length, percent, seconds, times
@@ -122,7 +122,7 @@ def _outages(subject: Subject) -> Iterator[Finding]:
 def _rejections(subject: Subject) -> Iterator[Finding]:
     for source, health in subject.outcome.health.items():
         name = subject.outcome.name_of(source)
-        if source not in SOURCES:
+        if not source_of(source):
             continue
         if not subject.run.parameters[f"{source}.enabled"]:
             yield Finding("note", f"{name} is switched off by {source}.enabled.")
@@ -180,7 +180,7 @@ def _silences(subject: Subject) -> Iterator[Finding]:
         name = subject.outcome.name_of(source)
         yield Finding("note", f"--drop withheld {count} of the messages of {name}.")
     for source, updates in subject.updates.items():
-        if source not in SOURCES or len(updates) < 3:
+        if not source_of(source) or len(updates) < 3:
             continue
         t = np.append(updates["t"], subject.duration)
         pauses = np.diff(t)

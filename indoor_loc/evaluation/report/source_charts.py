@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...measurements import SOURCES
-from ...parameters import DECLARED
+from ...measurements import source_of
+from ...parameters import find_declaration
 from ...recordings.formats import format_of
 from ...recordings.reading import Input
 from ..colours import GREY, INK, PALETTE, RED, colour_of
@@ -22,7 +22,7 @@ def source_charts(subject: Subject) -> Iterator[Chart]:
     """The timeline, then the innovations and the gain of each sensor."""
     yield _timeline(subject)
     for source, updates in subject.updates.items():
-        if source not in SOURCES:
+        if not source_of(source):
             continue
         name, colour, t = subject.outcome.name_of(source), colour_of(source), updates["t"]
         used, innovation = updates["reason"] == 0, updates["innovation"]
@@ -72,7 +72,7 @@ def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
 
 
 def _unit_of(source: str) -> str:
-    sigma = DECLARED.get(f"{source}.sigma")
+    sigma = find_declaration(f"{source}.sigma")
     return sigma.unit if sigma else ""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...estimates import SINGLE_READINGS
-from ...measurements import SOURCES
+from ...measurements import in_sensor_order, source_of
 from ...rotations import Array
 from ..journal import Journal
 from ..metrics import Errors, Window, ellipse_axes, errors
@@ -75,7 +75,7 @@ class Subject:
             i for i, why in enumerate(self.journal.reasons) if why.startswith(SINGLE_READINGS)
         ]
         updates = {}
-        for name in [*(s for s in SOURCES if s in found), *(s for s in found if s not in SOURCES)]:
+        for name in dict.fromkeys([*in_sensor_order(filter(source_of, found)), *found]):
             rows = found[name][np.argsort(found[name]["t"], kind="stable")]
             rows = rows[~np.isin(rows["reason"], partial)]
             rows["t"] -= self.start

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...parameters import DECLARED
+from ...parameters import find_declaration
 from ..colours import BLUE, GREY, INK
 from ..text_table import metres
 from .bench import Bench, Trial
@@ -14,7 +14,7 @@ _NOTHING = "nothing"
 def study(bench: Bench) -> Result:
     """Leave out, in turn, each thing that the unaltered run used and that has a switch."""
     switches = {name: f"{name}.enabled" for name in bench.used}
-    trials = {n: Trial(parameters={s: False}) for n, s in switches.items() if s in DECLARED}
+    trials = {n: Trial(parameters={s: False}) for n, s in switches.items() if find_declaration(s)}
     if bench.site.floor_plan:
         trials["floor_plan"] = Trial(site=replace(bench.site, floor_plan=None))
     tracks = [bench.clean, *bench.tracks(list(trials.values()))]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...measurements import Measurement, Record, Reference
+from ...measurements import Measurement, Record, Reference, source_of
 from ...parameters import Parameters
 from ...site import Site
 from ..metrics import Errors, errors
@@ -73,7 +73,7 @@ class Bench:
     @property
     def source(self) -> str:
         """The absolute source that a study varies."""
-        present = [name for name in ABSOLUTE_SOURCES if name in self.used]
+        present = [name for name in ABSOLUTE_SOURCES if name in map(source_of, self.used)]
         if self._chosen_source in present or (present and self._chosen_source is None):
             return self._chosen_source or present[0]
         wanted = self._chosen_source or "absolute source"

@@ -19,18 +19,19 @@ def with_companions(source: str) -> tuple[str, ...]:
 
 
 def thinned(periods: Mapping[str, float], records: Records) -> Records:
-    """Keep a source's first message in each of its periods; an infinite one keeps one in all."""
+    """Keep each sensor's first message in each of its source's periods, which may be infinite."""
     periods = {name: p for source, p in periods.items() for name in with_companions(source)}
     first: dict[str, float] = {}
     last_slot: dict[str, float] = {}
     for received, record in records:
-        if isinstance(record, Measurement) and (source := record.source) in periods:
+        if isinstance(record, Measurement) and record.source in periods:
             if isinstance(record, Fix) and not has_position(record):
                 continue
-            slot = (received - first.setdefault(source, received) + _JITTER_S) // periods[source]
-            if slot <= last_slot.get(source, -inf):
+            sensor, period = record.sensor, periods[record.source]
+            slot = (received - first.setdefault(sensor, received) + _JITTER_S) // period
+            if slot <= last_slot.get(sensor, -inf):
                 continue
-            last_slot[source] = slot
+            last_slot[sensor] = slot
         yield received, record
 
 

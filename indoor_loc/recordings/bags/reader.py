@@ -11,12 +11,12 @@ from ...codec import message_types as kinds
 from ...codec.decoding import Converter
 from ...codec.layouts import unpack_transforms, unpacker
 from ...errors import InputError
-from ...measurements import SOURCES, Mounting, Record, Reference
+from ...measurements import Mounting, Record, Reference
 from ...parameters import Parameters
 from ..reading import Arrival, Notes, usual_radio
 from .storage import Bag
 from .storage.chunks import Channel
-from .topics import Sample, TopicChooser
+from .topics import Sample, SpareTopic, TopicChooser
 
 if TYPE_CHECKING:
     from ...site import Site
@@ -27,7 +27,7 @@ _MAX_LISTED_TOPICS = 30
 
 
 class BagReader:
-    """Chooses a topic for each source on opening; iterating gives the records."""
+    """Chooses a topic for each sensor on opening; iterating gives the records."""
 
     def __init__(
         self, paths: list[Path], parameters: Parameters, site: "Site | None", notes: Notes
@@ -36,9 +36,9 @@ class BagReader:
         self._parameters, self._notes = parameters, notes
         self._channels = [channel for channel in self.bag.counts if channel.encoding in _ENCODINGS]
         types = dict(sorted((channel.topic, channel.type) for channel in self._channels))
+        self._chooser = TopicChooser(types, self._sample, parameters, notes.warn)
         try:
-            chooser = TopicChooser(types, self._sample, parameters, notes.warn)
-            self.topics = chooser.choose(usual_radio(site))
+            self.topics = self._chooser.choose(usual_radio(site))
         except InputError as error:
             error.args = (f"{self.bag.name}: {error}",)
             raise
@@ -49,6 +49,10 @@ class BagReader:
         """The share that has been read."""
         return self.bag.progress
 
+    def spare_topics(self) -> list[SpareTopic]:
+        """Those that nothing reads, and that could feed a further sensor."""
+        return self._chooser.spare_topics()
+
     def nothing_to_read(self) -> InputError:
         """The error for a bag in which no source has a topic."""
         listed = [f"{topic} ({kind})" for topic, kind in self._types.items()][:_MAX_LISTED_TOPICS]
@@ -56,7 +60,7 @@ class BagReader:
         cause += "-p SOURCE.topic:=NAME"
         if not listed:
             cause = "holds no ROS messages"
-        elif not any(self._parameters[f"{source}.enabled"] for source in SOURCES):
+        elif not any(self._parameters[f"{s}.enabled"] for s in self._parameters.sensors):
             wanted = self._parameters["reference.topic"]
             cause = f"has no reference topic {wanted}; choose among {', '.join(listed)}"
         return InputError("; ".join([f"{self.bag.name}: {cause}", *self._notes.warnings[:3]]))
@@ -87,12 +91,12 @@ class BagReader:
             add = mountings.add_links if is_static else mountings.add_repeated_links
             return [*add(0.0, unpack_transforms(data, ros1))]
 
-        sources = {topic: source for source, topic in self.topics.items()}
+        sensors = {topic: sensor for sensor, topic in self.topics.items()}
         decoders: dict[Channel, Callable[[bytes], list[Record]]] = {}
         for channel in self._channels:
             ros1 = channel.encoding == "ros1"
-            if channel.topic in sources and channel.type == self._types[channel.topic]:
-                decoders[channel] = converter.decoder(sources[channel.topic], channel.type, ros1)
+            if channel.topic in sensors and channel.type == self._types[channel.topic]:
+                decoders[channel] = converter.decoder(sensors[channel.topic], channel.type, ros1)
             elif self.holds_mountings(channel):
                 decoders[channel] = partial(transforms, channel.topic.endswith("/tf_static"), ros1)
         return decoders

@@ -1,14 +1,15 @@
-"""Which topic of a bag feeds which source."""
+"""Which topic of a bag feeds which sensor."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...codec import message_types as kinds
-from ...codec.decoding import CONVERSIONS
+from ...codec.decoding import CONVERSIONS, message_types_of
 from ...codec.encoding import GEODETIC_REFERENCE_TOPIC
 from ...codec.tables import RSSI_REQUIRED, TDOA_REQUIRED
 from ...errors import InputError
+from ...measurements import SOURCES, source_of
 from ...parameters import Parameters, default_topic
 
 NOT_A_SENSOR = re.compile(
@@ -31,7 +32,7 @@ _TABLE_FIELDS = {"ble": RSSI_REQUIRED, "wifi": RSSI_REQUIRED, "tdoa": TDOA_REQUI
 class AmbiguousTopic(InputError):
     """Only the user can say which topic is meant."""
 
-    source: str
+    sensor: str
     candidates: list[str]
 
 
@@ -42,6 +43,16 @@ class Sample:
     frame: str = ""
     fields: frozenset[str] = frozenset()
     """Those of a point cloud."""
+
+
+@dataclass(frozen=True)
+class SpareTopic:
+    """A topic that could feed a further sensor of `source`."""
+
+    source: str
+    topic: str
+    has_own_frame: bool
+    """Without one it may be a sensor that is read already, as imu/data_raw beside imu/data."""
 
 
 class TopicChooser:
@@ -58,62 +69,82 @@ class TopicChooser:
         self._chosen: dict[str, str] = {}
 
     def choose(self, unnamed_radio: str) -> dict[str, str]:
-        """Topics by source. An RSSI table whose name gives no hint goes to `unnamed_radio`."""
-        named = [s for s in CONVERSIONS if self._wish(s) != f"/{default_topic(s)}"]
-        others = [source for source in CONVERSIONS if source not in named]
-        for source in sorted(named, key=lambda source: source != "reference"):
-            self._take_named(source)
-        for source in others:
+        """Topics by sensor. An RSSI table whose name gives no hint goes to `unnamed_radio`."""
+        sensors = (*self._parameters.sensors, "reference")
+        unnamed = [s for s in CONVERSIONS if self._wish(s) == f"/{default_topic(s)}"]
+        for sensor in sorted(sensors, key=lambda sensor: sensor != "reference"):
+            if sensor not in unnamed:
+                self._take_named(sensor)
+        for source in unnamed:
             self._take(source, self._default_named(source))
-        for source in sorted(others, key=lambda source: source != unnamed_radio):
+        for source in sorted(unnamed, key=lambda source: source != unnamed_radio):
             if source not in self._chosen and source != "reference":
                 self._take(source, [t for t in self._free(source) if self._suits(source, t)])
-        return {s: self._chosen[s] for s in CONVERSIONS if s in self._chosen and self._enabled(s)}
+        return {s: self._chosen[s] for s in sensors if s in self._chosen and self._enabled(s)}
 
-    def _enabled(self, source: str) -> bool:
-        return bool(self._parameters.get(f"{source}.enabled", True))
+    def spare_topics(self) -> list[SpareTopic]:
+        """After `choose`: the topics left over that suit a source which is in use."""
+        spares: dict[str, SpareTopic] = {}
+        for source in filter(self._enabled, filter(self._chosen.__contains__, SOURCES)):
+            in_use = [topic for s, topic in self._chosen.items() if source_of(s) == source]
+            frames = [self._sample(topic).frame.lstrip("/") for topic in in_use]
+            for topic in self._free(source):
+                if topic not in spares and self._suits(source, topic):
+                    frame = self._sample(topic).frame.lstrip("/")
+                    # A frame with another prefix, as robot2/imu_link, is another robot's.
+                    is_aboard = frame.rpartition("/")[0] == frames[0].rpartition("/")[0]
+                    spares[topic] = SpareTopic(source, topic, is_aboard and frame not in frames)
+                    frames.append(frame)
+        return list(spares.values())
 
-    def _wish(self, source: str) -> str:
-        return "/" + self._parameters[f"{source}.topic"].strip().strip("/")
+    def _enabled(self, sensor: str) -> bool:
+        return bool(self._parameters.get(f"{sensor}.enabled", True))
 
-    def _free(self, source: str) -> list[str]:
-        taken = self._chosen.values()
-        return [
-            t for t, kind in self._types.items() if kind in CONVERSIONS[source] and t not in taken
-        ]
+    def _wish(self, sensor: str) -> str:
+        return "/" + self._parameters[f"{sensor}.topic"].strip().strip("/")
 
-    def _take(self, source: str, candidates: list[str]) -> None:
+    def _free(self, sensor: str) -> list[str]:
+        taken, suitable = self._chosen.values(), message_types_of(sensor)
+        return [t for t, kind in self._types.items() if kind in suitable and t not in taken]
+
+    def _take(self, sensor: str, candidates: list[str]) -> None:
         if len(candidates) == 1:
-            self._chosen[source] = candidates[0]
-        elif candidates and self._enabled(source):
-            otherwise = "" if source == "reference" else f", or set {source}.enabled:=false"
+            self._chosen[sensor] = candidates[0]
+        elif candidates and self._enabled(sensor):
+            otherwise = "" if sensor == "reference" else f", or set {sensor}.enabled:=false"
             doubt = AmbiguousTopic(
-                f"several topics could be {source}: {', '.join(candidates)}; "
-                f"choose with -p {source}.topic:={candidates[0]}{otherwise}"
+                f"several topics could be {sensor}: {', '.join(candidates)}; "
+                f"choose with -p {sensor}.topic:={candidates[0]}{otherwise}"
             )
-            doubt.source, doubt.candidates = source, candidates
+            doubt.sensor, doubt.candidates = sensor, candidates
             raise doubt
 
-    def _take_named(self, source: str) -> None:
-        wish = self._wish(source)
+    def _take_named(self, sensor: str) -> None:
+        wish, first = self._wish(sensor), source_of(sensor) or sensor
+        if first != sensor and wish == self._wish(first) and self._enabled(first):
+            if self._enabled(sensor):
+                raise InputError(
+                    f"{sensor}.topic {wish} is already the {first} topic; give each its own"
+                )
+            return
         matches = [wish] if wish in self._types else [t for t in self._types if t.endswith(wish)]
-        usable = [topic for topic in matches if topic in self._free(source)]
-        if usable or not self._enabled(source):
-            self._take(source, usable)
+        usable = [topic for topic in matches if topic in self._free(sensor)]
+        if usable or not self._enabled(sensor):
+            self._take(sensor, usable)
             return
         if not matches:
             cause = "has no messages in the bag"
         elif holders := [s for s, topic in self._chosen.items() if topic == matches[0]]:
             cause = f"is already the {holders[0]} topic"
         else:
-            cause = f"is a {self._types[matches[0]]}, not a {next(iter(CONVERSIONS[source]))}"
-        free = self._free(source)
+            cause = f"is a {self._types[matches[0]]}, not a {message_types_of(sensor)[0]}"
+        free = self._free(sensor)
         cure = (
             f"choose one of {', '.join(free)}"
             if free
             else "the bag has none that suits, so unset it"
         )
-        raise InputError(f"{source}.topic {wish} {cause}; {cure}")
+        raise InputError(f"{sensor}.topic {wish} {cause}; {cure}")
 
     def _default_named(self, source: str) -> list[str]:
         names = [default_topic(source), *[GEODETIC_REFERENCE_TOPIC] * (source == "reference")]

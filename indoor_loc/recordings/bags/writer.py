@@ -19,10 +19,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ...codec.encoding import sensor_frame, to_message, to_transforms, topic_of
 from ...codec.message_types import bag_types, nanoseconds, typestore
+from ...codec.mountings import host_of
 from ...errors import InputError
 from ...files.atomic import cannot_write, partial_path
 from ...files.text import PathLike
-from ...measurements import Measurement, Mounting, Reference
+from ...measurements import Measurement, Mounting, Reference, source_of
 from ..reading import Arrival
 
 _WRITTEN_BY = re.compile(r"written_by: indoor_loc\b")
@@ -105,8 +106,8 @@ def _write_records(writer: Writer, records: Iterable[Arrival]) -> dict[str, int]
 def _frame_of(record: Measurement | Reference, mountings: dict[str, Mounting]) -> str | None:
     if isinstance(record, Reference) or record.source == "pose":
         return None
-    source = record.source
-    if source == "mag" and source not in mountings:
-        source = "imu"
+    sensor = record.sensor
+    if record.source == "mag" and sensor not in mountings:
+        sensor = host_of(sensor) or sensor
     # In base_link, an IMU would claim a mounting that nobody gave.
-    return sensor_frame(source) if source in mountings or source == "imu" else None
+    return sensor_frame(sensor) if sensor in mountings or source_of(sensor) == "imu" else None

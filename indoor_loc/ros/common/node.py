@@ -12,7 +12,7 @@ from rclpy.exceptions import InvalidParameterTypeException, InvalidTopicNameExce
 from rclpy.node import Node
 
 from ...errors import InputError
-from ...parameters import DECLARED, Parameters
+from ...parameters import DECLARED, Parameters, find_declaration, further_sensor_parameters
 from ...parameters.declaration import Parameter
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -22,10 +22,13 @@ class BaseNode(Node):
     """A node whose parameters come from declarations.
 
     `given` holds what the user set and `settings` adds the defaults. The estimator's parameters
-    are tolerated on every node, so that one `/**` file serves a whole graph.
+    are tolerated on every node, so that one `/**` file serves a whole graph. With
+    `further_sensors`, it declares all those of a sensor such as `gnss2` once any one is given.
     """
 
-    def __init__(self, name: str, declarations: Iterable[Parameter]) -> None:
+    def __init__(
+        self, name: str, declarations: Iterable[Parameter], further_sensors: bool = False
+    ) -> None:
         try:
             super().__init__(name)
         except InvalidParameterTypeException as error:
@@ -33,6 +36,9 @@ class BaseNode(Node):
         self.ended = False
         self.failure: Exception | None = None
         self._declarations = {parameter.name: parameter for parameter in declarations}
+        if further_sensors:
+            for given_name in self._parameter_overrides:
+                self._declarations |= further_sensor_parameters(given_name.partition(".")[0])
         self.given = self._checked_overrides()
         profile = self.given.get("profile", DECLARED["profile"].default)
         self.settings: dict[str, Any] = {
@@ -48,7 +54,9 @@ class BaseNode(Node):
     def estimator_parameters(self) -> Parameters:
         """The estimator's parameters that reached this node, whether it declares them or not."""
         overrides = self._parameter_overrides
-        return Parameters({name: overrides[name].value for name in overrides if name in DECLARED})
+        return Parameters(
+            {name: overrides[name].value for name in filter(find_declaration, overrides)}
+        )
 
     def retune(self, changes: Mapping[str, Any]) -> None:
         """Apply new values of tunable parameters, or refuse them with an InputError."""
@@ -80,7 +88,7 @@ class BaseNode(Node):
         for name, override in self._parameter_overrides.items():
             if name in self._declarations:
                 given[name] = self._declarations[name].checked(override.value)
-            elif name not in DECLARED and not name.startswith(_OWNED_BY_ROS):
+            elif not find_declaration(name) and not name.startswith(_OWNED_BY_ROS):
                 known = [*self._declarations, "use_sim_time"]
                 nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.0)[0]
                 raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest!r}")

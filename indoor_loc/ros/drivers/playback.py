@@ -55,7 +55,7 @@ class Playback(Device):
     def _play(self) -> Iterator[Measurement]:
         shift = None
         for received, record in self._recording:
-            if isinstance(record, Measurement) and record.source in self._sources:
+            if isinstance(record, Measurement) and record.sensor in self._sources:
                 shift = time.monotonic() - received if shift is None else shift
                 if self.stopping.wait(min(max(received + shift - time.monotonic(), 0.0), 1e9)):
                     return

@@ -1,4 +1,4 @@
-"""fusion_node's diagnostics: a status for each source, and one for the estimate."""
+"""fusion_node's diagnostics: a status for each sensor, and one for the estimate."""
 
 import difflib
 import math
@@ -7,7 +7,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from ...codec.decoding import CONVERSIONS
 from ...estimates import Estimate, SourceHealth
 from ...recordings.bags.topics import NOT_A_SENSOR
 from ..common.activity import ACTIVITY_TOPIC
@@ -25,7 +24,7 @@ _LIKELY_TYPO = 0.8
 
 
 class HealthReport:
-    """Judges each source by what it did since the report before."""
+    """Judges each sensor by what it did since the report before."""
 
     def __init__(self, node: BaseNode, inputs: Sequence[Input]) -> None:
         self._node = node
@@ -35,8 +34,8 @@ class HealthReport:
         self._logged: dict[str, str] = {}
         self._reports_until_logging = _REPORTS_TO_START_UP
 
-    def of_sources(self, health: Mapping[str, SourceHealth]) -> list[DiagnosticStatus]:
-        """One status per source. A new complaint about a topic is logged as well."""
+    def of_sensors(self, health: Mapping[str, SourceHealth]) -> list[DiagnosticStatus]:
+        """One status per sensor. A new complaint about a topic is logged as well."""
         topics = dict(self._node.get_topic_names_and_types())
         if any(each.received for each in self._inputs):
             self._reports_until_logging = min(
@@ -46,47 +45,47 @@ class HealthReport:
         statuses = []
         for each in self._inputs:
             each.count()
-            record = health.get(each.source, SourceHealth())
+            record = health.get(each.sensor, SourceHealth())
             if each.received and not _has_fallen_silent(each):
                 level, message = self._verdict(each, record)
             else:
                 level, message = self._silence(each, topics)
                 self._log(each, level, message)
-            statuses.append(status(each.source, level, message, _values(each, record), each.topic))
+            statuses.append(status(each.sensor, level, message, _values(each, record), each.topic))
         return statuses
 
     def _verdict(self, each: Input, record: SourceHealth) -> tuple[bytes, str]:
         totals = (record.used, record.rejected.total(), each.unreadable)
-        before = self._totals.get(each.source, (0, 0, 0))
+        before = self._totals.get(each.sensor, (0, 0, 0))
         used, rejected, unreadable = (new - old for new, old in zip(totals, before, strict=True))
-        self._totals[each.source] = totals
+        self._totals[each.sensor] = totals
         if unreadable:
-            self._verdicts[each.source] = (WARN, f"{each.topic} is unreadable: {each.last_error}")
-            self._log(each, *self._verdicts[each.source])
+            self._verdicts[each.sensor] = (WARN, f"{each.topic} is unreadable: {each.last_error}")
+            self._log(each, *self._verdicts[each.sensor])
         elif used > 0:
-            self._verdicts[each.source] = (OK, f"using {each.topic}")
+            self._verdicts[each.sensor] = (OK, f"using {each.topic}")
         elif rejected > 0:
             last = record.last_update
             reason = (last and last.rejection) or record.rejected.most_common(1)[0][0]
-            self._verdicts[each.source] = (WARN, f"rejecting {each.topic}: {reason}")
-        return self._verdicts.get(each.source, (OK, f"receiving {each.topic}"))
+            self._verdicts[each.sensor] = (WARN, f"rejecting {each.topic}: {reason}")
+        return self._verdicts.get(each.sensor, (OK, f"receiving {each.topic}"))
 
     def _silence(self, each: Input, topics: Mapping[str, Sequence[str]]) -> tuple[bytes, str]:
         offered = each.published_types() if each.publishers else []
-        if offered and not any(kind in CONVERSIONS[each.source] for kind in offered):
-            wanted = " or ".join(CONVERSIONS[each.source])
+        if offered and not any(kind in each.types for kind in offered):
+            wanted = " or ".join(each.types)
             return WARN, f"{each.topic} is silent: it carries {offered[0]}, not {wanted}"
         if each.received:
             return WARN, f"{each.topic} has fallen silent"
         similar = each.similar_topics(self._unclaimed(topics))
         message = f"{each.topic} is silent"
         if similar:
-            message += f"; similar topics: {', '.join(similar)}. Choose with {each.source}.topic"
+            message += f"; similar topics: {', '.join(similar)}. Choose with {each.sensor}.topic"
         namespace = self._node.get_namespace().rstrip("/")
         name, *names = (topic.removeprefix(namespace) for topic in (each.topic, *similar))
         is_missed = (
-            each.source in _EXPECTED.get(self._node.settings["profile"], ("imu",))
-            or f"{each.source}.topic" in self._node.given
+            each.sensor in _EXPECTED.get(self._node.settings["profile"], ("imu",))
+            or f"{each.sensor}.topic" in self._node.given
             or difflib.get_close_matches(name, names, cutoff=_LIKELY_TYPO)
         )
         return (WARN, message) if is_missed else (OK, f"not in use: {message}")
@@ -108,9 +107,9 @@ class HealthReport:
 
     def _log(self, each: Input, level: bytes, message: str) -> None:
         has_waited = each.received or self._reports_until_logging < 0
-        if level != OK and has_waited and self._logged.get(each.source) != message:
-            self._logged[each.source] = message
-            self._node.get_logger().warning(f"{each.source}: {message}")
+        if level != OK and has_waited and self._logged.get(each.sensor) != message:
+            self._logged[each.sensor] = message
+            self._node.get_logger().warning(f"{each.sensor}: {message}")
 
 
 def estimate_status(

@@ -14,7 +14,7 @@ from ...codec.decoding import Converter
 from ...codec.message_types import TRANSFORMS, ros_types
 from ...errors import InputError
 from ...evaluation.grid import Grid
-from ...measurements import SOURCES, Measurement, Mounting, Pose, Record
+from ...measurements import Measurement, Mounting, Pose, Record, source_of
 from ...parameters import DECLARED, Parameters
 from ..common import qos
 from ..common.diagnostics import report_diagnostics
@@ -35,7 +35,7 @@ class FusionNode(BaseNode):
     """Feeds the estimator as `indoor_loc run` does, and samples it at the same times."""
 
     def __init__(self) -> None:
-        super().__init__("fusion_node", PARAMETERS)
+        super().__init__("fusion_node", PARAMETERS, further_sensors=True)
         self._outputs = Outputs(self)
         self._localizer = create_localizer(
             Parameters(self.given), observer=self._outputs.note_event
@@ -53,11 +53,7 @@ class FusionNode(BaseNode):
         for topic in ("set_pose", "initialpose"):
             self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, qos.SENSOR)
         self.create_service(Empty, "reset", self._on_reset)
-        self._inputs = [
-            Input(self, source, self._converter, self._on_records)
-            for source in SOURCES
-            if self.settings[f"{source}.enabled"]
-        ]
+        self._inputs = self._create_inputs(self._localizer.parameters)
         self._health = HealthReport(self, self._inputs)
         self.every(TICK_S, self._on_tick)
         self.every(DISCOVERY_PERIOD_S, self._follow_publishers)
@@ -68,13 +64,27 @@ class FusionNode(BaseNode):
         """Hand new noise figures to the running estimator."""
         self._localizer.reconfigure(changes)
 
+    def _create_inputs(self, parameters: Parameters) -> list[Input]:
+        for text in parameters.topic_warnings():
+            self._warn(text)
+        inputs: dict[tuple[str | None, str], Input] = {}
+        for sensor in parameters.sensors:
+            if parameters[f"{sensor}.enabled"]:
+                new = Input(self, sensor, self._converter, self._on_records)
+                if (old := inputs.setdefault((source_of(sensor), new.topic), new)) is not new:
+                    raise InputError(
+                        f"{sensor}.topic {new.topic} is already the {old.sensor} topic; "
+                        "give each its own"
+                    )
+        return list(inputs.values())
+
     def _clock_s(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
 
     def _on_records(self, records: list[Record]) -> None:
         *mountings, measurement = records
         assert isinstance(measurement, Measurement)
-        received = self._timeline.arrive(measurement.source, measurement.t)
+        received = self._timeline.arrive(measurement.sensor, measurement.t)
         if received > self._grid.next_row:
             self._publish_until(received)
         for mounting in mountings:
@@ -149,7 +159,7 @@ class FusionNode(BaseNode):
                     "use_sim_time, the machines' clocks, and that the node keeps up"
                 )
         overall = estimate_status(self._outputs.newest, localizer.internals(), self._warnings)
-        return [overall, *self._health.of_sources(localizer.health)]
+        return [overall, *self._health.of_sensors(localizer.health)]
 
     def _warn(self, text: str) -> None:
         if text not in self._warnings:

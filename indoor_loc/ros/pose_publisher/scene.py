@@ -10,7 +10,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ...measurements import Vector
+from ...measurements import Vector, source_of
 from ...rotations import from_yaw
 from ...site import FloorPlan, Site
 from ..common.activity import Activity
@@ -81,15 +81,12 @@ class Scene:
         self._activity = activity
         self._heard_at.update((name, self._t) for name in activity.heard if name in self._beacons)
         for source, used, x, y, z in activity.fixes:
-            colour = SOURCE_COLOURS.get(source, UNHELD) if used else REJECTED
+            colour = _colour_of(source) if used else REJECTED
             self._fixes.append((_point((x, y, z)), colour))
 
     def markers(self, frame: str) -> MarkerArray:
         """One marker each for beacons, fixes, trail and caption; an empty one is deleted."""
-        trail = [
-            (each.pose.pose.position, SOURCE_COLOURS.get(each.source, UNHELD))
-            for each in self.trail.points
-        ]
+        trail = [(each.pose.pose.position, _colour_of(each.source)) for each in self.trail.points]
         beacons = [
             (point, SOURCE_COLOURS[source] if self._is_lit(name) else UNHELD)
             for name, (point, source) in self._beacons.items()
@@ -120,6 +117,10 @@ class Scene:
         write_vector(marker.pose.position, (at.x, at.y + 2 * height, at.z + height))
         marker.scale.z = height
         return marker
+
+
+def _colour_of(sensor: str) -> ColorRGBA:
+    return SOURCE_COLOURS.get(source_of(sensor) or "", UNHELD)
 
 
 def _point(position: Vector) -> Point:

@@ -64,7 +64,7 @@ class ReplayNode(BaseNode):
         self._scratch.cleanup()
 
     def _open(self, path: Path) -> tuple[RawBag, dict[str, str]]:
-        """The bag, and for each topic that feeds a source, where fusion_node expects it."""
+        """The bag, and for each topic that feeds a sensor, where fusion_node expects it."""
         parameters = self.estimator_parameters()
         site = load_site(parameters["site"]) if parameters["site"] else None
         is_bag = format_of(path) == BAG
@@ -80,7 +80,7 @@ class ReplayNode(BaseNode):
         except InputError as error:
             self._warn([str(error)])
             chosen = {}
-        return bag, {topic: parameters[f"{source}.topic"] for source, topic in chosen.items()}
+        return bag, {topic: parameters[f"{sensor}.topic"] for sensor, topic in chosen.items()}
 
     def _create_outlets(self) -> dict[tuple[str, str], list[Publisher]]:
         excluded = {f"/{name.strip(' /')}" for name in (self.settings["exclude"] or "").split(",")}
