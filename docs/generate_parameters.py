@@ -20,6 +20,10 @@ radians; only latitude and longitude are degrees. Errors are standard deviations
 serves where a real one is meant. A misspelt name or a value out of range is refused at the start.
 
 Those marked *live* can be changed while running: `ros2 param set /fusion_node gnss.sigma 3`.
+
+Further sensors of a source are `gnss2`, `gnss3`, `imu2`, `wheel2`, `pose2` and so on, up to 99.
+Setting `gnss2.topic` turns one on. It has every parameter of its source, such as `gnss2.sigma`,
+with the defaults listed here: what you set for `gnss` does not apply to it.
 """
 
 

@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Calibrate, write the files and print the findings."""
-    kind, parameters = arguments.kind, parameters_from(arguments).first_sensors_only()
+    kind, given = arguments.kind, parameters_from(arguments)
+    parameters = given.first_sensors_only()
     inputs = list(recordings_in(arguments.inputs))
     is_of_walks = kind in _OF_WALKS
     if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
     for warning in dict.fromkeys(text for each in recordings for text in each.warnings):
         warn(warning)
     try:
-        written = _write(out, f"From `indoor_loc calibrate {kind}`.", result, parameters)
+        written = _write(out, f"From `indoor_loc calibrate {kind}`.", result, given)
     except OSError as error:
         raise cannot_write(out, error) from error
     print("\n\n".join(filter(None, ("\n".join(result.notes), _table(result), "\n".join(written)))))

@@ -50,13 +50,54 @@ def test_a_filter_in_the_map_alone_leaves_odom_to_its_owner(tmp_path):
     assert (values["publish_odom_tf"], values["pose.topic"]) == (False, "lidar/odom")
 
 
+def test_further_sensors_are_numbered_once_across_both_filters(tmp_path):
+    both = {
+        **{"imu1": "camera/imu", "imu1_config": flags(11, 12), **IMU, **WHEELS},
+        **{"odom1": "visual/odom", "odom1_config": flags(6)},
+        **{"twist0": "radar/twist", "twist0_config": flags(6)},
+    }
+    absolute = {
+        **{"pose0": "amcl_pose", "pose0_config": flags(0, 1)},
+        **{"pose1": "tag_pose", "pose1_config": flags(0, 1)},
+        **{"odom2": "odometry/gps", "odom2_config": flags(0, 1)},
+        **{"odom3": "odometry/gps_rear", "odom3_config": flags(0, 1)},
+    }
+    values, text = imported(tmp_path, local=both, world={**both, **absolute, "world_frame": "map"})
+    assert {name.removesuffix(".topic"): topic for name, topic in values.items()} == {
+        "profile": "robot",
+        "imu": "/xsens/data",
+        "imu2": "camera/imu",
+        "wheel": "base/odom",
+        "wheel2": "radar/twist",
+        "wheel3": "visual/odom",
+        "pose": "amcl_pose",
+        "pose2": "tag_pose",
+        "gnss": "gps/fix",
+        "gnss2": "gps/fix2",
+    }
+    assert "made odometry/gps_rear. gnss2.topic" in text
+    assert "if you can. imu2.topic" in text
+
+
+def test_a_topic_that_gives_poses_is_no_further_odometry_too(tmp_path):
+    both = {**WHEELS, "odom1": "lidar/odom", "odom1_config": flags(0, 1, 6)}
+    values, text = imported(tmp_path, local=both, world={**both, "world_frame": "map"})
+    assert values == {"profile": "robot", "wheel.topic": "base/odom", "pose.topic": "lidar/odom"}
+    assert "odom1 (lidar/odom): is read as pose" in text
+
+
 def test_what_cannot_be_used_is_listed(tmp_path):
-    second = {"imu1": "imu/b", "pose0": "vo", "pose0_config": flags(0), "pose0_differential": True}
+    second = {
+        "imu1": ["imu/b"],
+        "pose0": "vo",
+        "pose0_config": flags(0),
+        "pose0_differential": True,
+    }
     values, text = imported(
         tmp_path, ekf={**IMU, **second, "frequency": "fast", "publish_tf": False}
     )
     assert values == {"profile": "robot", "imu.topic": "/xsens/data", "publish_tf": False}
-    assert "imu1 (imu/b)" in text and "pose0 (vo)" in text and "must be a number" in text
+    assert "imu1 (['imu/b'])" in text and "pose0 (vo)" in text and "must be a number" in text
 
 
 def test_a_flat_ros_1_file_can_be_written_out_but_not_over_itself(tmp_path):

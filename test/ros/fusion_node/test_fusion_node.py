@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from sensor_msgs import msg as sensor_msgs
@@ -170,6 +170,43 @@ def test_a_mounting_comes_from_tf_and_a_changed_noise_takes_effect(graph):
     )
     graph.call(SetParameters, "fusion_node/set_parameters", request)
     graph.wait(lambda: variance() < 5, "a sharp track")
+
+
+def test_further_sensors_have_their_own_parameters_topics_and_diagnostics(graph):
+    outputs = Outputs(graph)
+    mast = graph.node.create_publisher(TFMessage, "/tf_static", qos(latched=True))
+    mast.publish(to_transforms([Mounting(0.0, "gnss", (1.0, 0.0, 0.0))]))
+    shared = {"profile": "tag", "gnss2.topic": "gps/rear", "imu2.topic": "b", "mag2.sigma": 1}
+    node = graph.start("fusion_node", shared)
+    publisher = graph.start("pose_publisher", shared)
+    rear = graph.publisher(sensor_msgs.NavSatFix, "gps/rear")
+
+    def send():
+        rear.publish(fix_at(0, 0, frame="rear"))
+
+    graph.wait(feeding(send, lambda: value_of(outputs, "gnss2", "received")), "gps/rear")
+    assert value_of(outputs, "gnss", "received") == 0
+    assert status_of(outputs, "imu2").level == DiagnosticStatus.WARN
+    assert status_of(outputs, "mag2") is None and "set mag2.topic" in node.output
+    request = GetParameters.Request(names=["gnss2.gate"])
+    assert (
+        graph.call(GetParameters, "fusion_node/get_parameters", request).values[0].double_value == 5
+    )
+    graph.wait(feeding(send, lambda: "gnss2's frame 'rear'" in node.output), "the missing link")
+    assert publisher.poll() is None
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"gnss2.topic": "/gps/fix"}, "gnss2.topic /gps/fix is already the gnss topic"),
+        ({"gnss2.topik": "gps/rear"}, "the nearest name is 'gnss2.topic'"),
+    ],
+)
+def test_a_further_sensor_that_is_set_up_wrongly_is_refused(graph, parameters, message):
+    node = graph.start("fusion_node", parameters)
+    assert node.wait(60) == 2
+    assert message in node.output
 
 
 def test_rssi_topics_locate_a_tag_and_light_the_beacons_heard(graph, tmp_path):

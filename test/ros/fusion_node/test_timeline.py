@@ -44,6 +44,23 @@ def test_time_follows_the_imu_and_goes_on_in_its_gap():
     assert (bench.lag, bench.jumps) == (0, 0)
 
 
+def test_a_second_imu_paces_the_time_once_the_first_is_silent():
+    bench = Bench()
+    bench.run(1, imu=on_time, imu2=lambda clock: clock - 0.04)
+    assert bench.lag == 0
+    bench.run(1, imu2=lambda clock: clock - 0.04)
+    # In a backlog the stamps fall behind the clock, which must not make the samples late.
+    start = bench.clock
+    bench.run(2, imu2=lambda clock: (start + clock) / 2)
+    assert (bench.lag, bench.jumps) == (pytest.approx(1.0, abs=1e-4), 0)
+
+
+def test_a_second_imu_on_another_clock_does_not_move_the_time():
+    bench = Bench()
+    bench.run(2, imu=on_time, imu2=lambda clock: clock - 1e6)
+    assert (bench.lag, bench.jumps) == (0, 0)
+
+
 def test_without_an_imu_time_is_the_clock_however_late_the_fixes_are():
     bench = Bench()
     bench.run(1, wifi=lambda clock: clock - 1.5)

@@ -8,6 +8,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import String
+from support.further_sensors import write_two_antennas
 from support.outputs import Outputs, positions, times
 
 from indoor_loc.codec.encoding import to_message
@@ -56,6 +57,14 @@ def test_every_topic_plays_whole_in_the_namespace_and_an_unknown_type_is_named(g
     ticks = [seconds_of(each.clock) for each in clock]
     assert ticks[0] == 1000 and ticks[-1] > 1004.7 and ticks == sorted(ticks)
     assert "/secret (acme_msgs/msg/Secret) cannot be played" in replay.output
+
+
+def test_a_further_sensor_also_plays_where_fusion_node_expects_it(graph, tmp_path):
+    fixes = graph.collect(NavSatFix, "rear")
+    bag = write_two_antennas(tmp_path / "bag")
+    graph.start("replay_node", {"recording": bag, "rate": 10, "gnss2.topic": "rear"})
+    graph.wait(lambda: len(fixes) == 40, "every fix")
+    assert {each.header.frame_id for each in fixes} == {"rear"}
 
 
 def test_a_table_plays_as_topics(graph, tmp_path):
