@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .geodesy import Datum
 from .measurements import Quaternion, Vector
@@ -9,8 +10,22 @@ from .rotations import IDENTITY, ZERO, Array, yaw_of
 
 UNKNOWN_ANGLE_SIGMA_RAD = 1.8138
 """That of an angle which is equally likely to be anything."""
+UNPLACED_SIGMA_M = 1000.0
+"""That of a position which no source has given yet."""
 SINGLE_READINGS = "single readings: "
 """Starts a rejection of part of a scan or set, the rest of which may have been used."""
+
+
+class Resets(NamedTuple):
+    """How often each part of the state was set anew. When a count changes, that part may jump."""
+
+    position: int = 0
+    velocity: int = 0
+    yaw: int = 0
+    height: int = 0
+
+
+NO_RESETS = Resets()
 
 
 @dataclass(slots=True)
@@ -32,9 +47,10 @@ class Estimate:
     """In the `odom` frame, which drifts but never jumps."""
     odom_orientation: Quaternion = IDENTITY
     sources: tuple[str, ...] = ()
-    """The absolute sources that hold the position, strongest first; none in dead reckoning."""
+    """The absolute sensors that hold the position, strongest first; none in dead reckoning."""
     datum: Datum | None = None
     """None until the track has a place on the earth."""
+    resets: Resets = NO_RESETS
 
     @property
     def yaw(self) -> float:

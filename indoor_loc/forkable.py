@@ -1,4 +1,4 @@
-"""Cheap copies of state, for going back in time and for rival hypotheses."""
+"""Cheap copies of state, for going back in time and for competing hypotheses."""
 
 from typing import ClassVar, TypeVar
 
@@ -9,8 +9,8 @@ class Forkable:
     """An object that `fork` copies in about a microsecond.
 
     The copy is shallow, so a subclass must replace its arrays, dicts and lists and never change
-    them in place. `PARTS` names the attributes that hold a Forkable, a tuple of them, or None;
-    those are forked too, and so must not refer to each other.
+    them in place. `PARTS` names the attributes that hold a Forkable, a tuple or dict of them,
+    or None; those are forked too, and so must not refer to each other.
     """
 
     PARTS: ClassVar[tuple[str, ...]] = ()
@@ -23,6 +23,8 @@ class Forkable:
             part = state[name]
             if type(part) is tuple:
                 state[name] = tuple([item.fork() for item in part])
+            elif type(part) is dict:
+                state[name] = {key: item.fork() for key, item in part.items()}
             elif part is not None:
                 state[name] = part.fork()
         return twin

@@ -7,6 +7,7 @@ the classes are not frozen only because that would triple the cost of making one
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from inspect import isclass
 from typing import ClassVar
 
@@ -214,6 +215,7 @@ RADIOS = ("ble", "wifi")
 _SENSOR_NAME = re.compile(f"({'|'.join(SOURCES)})([2-9]|[1-9][0-9])?")
 
 
+@lru_cache
 def source_of(sensor: str) -> str | None:
     """The source that a sensor's name belongs to: `gnss` for `gnss2`; None for any other word."""
     match = _SENSOR_NAME.fullmatch(sensor)

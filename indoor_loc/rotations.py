@@ -16,6 +16,8 @@ Array = NDArray[np.float64]
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 ZERO: Vector = (0.0, 0.0, 0.0)
+TINY = 1e-12
+"""Keeps a division or a factorisation clear of rounding errors."""
 
 
 def wrap_angle(angle: float) -> float:
@@ -106,6 +108,12 @@ def yaw_of(q: Quaternion) -> float:
     """Where the x axis points, counter-clockwise from the parent's."""
     x, y, z, w = q
     return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def angle_between(a: Quaternion, b: Quaternion) -> float:
+    """The angle of the rotation that leads from one to the other."""
+    x, y, z, w = multiply(inverse(a), b)
+    return 2 * atan2(hypot(x, y, z), abs(w))
 
 
 def is_rotation(q: Quaternion) -> bool:

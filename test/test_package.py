@@ -94,7 +94,6 @@ def cycle_in(imports):
 
 def test_no_modules_import_each_other_in_a_circle():
     imports = module_imports(package_sources())
-    imports = [(a, b) for a, b in imports if not a[1] == b[1] == "fusion"]  # TODO: delete this line
     assert cycle_in(imports) == []
 
 

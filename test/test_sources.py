@@ -6,12 +6,9 @@ import indoor_loc
 from indoor_loc import measurements
 from indoor_loc.codec.decoding import CONVERSIONS
 from indoor_loc.codec.encoding import _BUILDERS
-from indoor_loc.fusion.context import Context
-from indoor_loc.fusion.ledger import Ledger
 from indoor_loc.fusion.platforms import PLATFORMS
 from indoor_loc.measurements import SOURCES
-from indoor_loc.parameters import DECLARED, Parameters
-from indoor_loc.site import Site
+from indoor_loc.parameters import DECLARED
 
 each_source = pytest.mark.parametrize("source", SOURCES)
 
@@ -43,7 +40,7 @@ def test_its_record_is_public(source):
 
 
 def test_some_platform_fuses_it():
-    context = Context(Parameters(), Site(), Ledger(None))
-    aiding = [each for platform in PLATFORMS.values() for each in platform().aiding(context)]
-    unfused = set(SOURCES) - {"imu"} - {source for each in aiding for source in each.sources}
-    assert not unfused, "list its Aiding in a platform's `aiding`, under fusion/platforms/"
+    unfused = (
+        set(SOURCES) - {"imu"} - {name for each in PLATFORMS.values() for name in each.sources}
+    )
+    assert not unfused, "list it in a platform's `sources`, under fusion/platforms/"

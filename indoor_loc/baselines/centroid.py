@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fusion.context import Context
+from ..fusion.input.context import Context
 from ..rotations import Array
 from .rssi_window import Locator, RadioSnapshot, known_transmitters
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fusion.context import Context
-from ..fusion.pacing import Pace, Pacer
-from ..fusion.platforms.base import FrontEnd
-from ..fusion.records import MapFix
+from ..fusion.input.admission import FrontEnd
+from ..fusion.input.context import Context
+from ..fusion.input.pdr_front_end import PdrFrontEnd, PdrIncrement
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
 from ..signals.carried import Odometer, Stride
 from ..signals.ticks import TICK_S
 from .centroid import CentroidLocator
-from .method import Result, adopted
+from .method import adopted
 from .paced import Paced
 from .rssi_window import RssiWindow, WindowFix
 from .state_filter import StateFilter, coasting
@@ -21,7 +22,7 @@ _INITIAL_SPEED_SIGMA_M_S = 0.5
 
 
 @dataclass(slots=True)
-class _Push(Pace):
+class _Push(PdrIncrement):
     """With the horizontal acceleration integrated since the last one, in the level frame."""
 
     gained: complex = 0j
@@ -31,21 +32,23 @@ class _Integrator(Odometer):
     gained = 0j
 
     def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
-        self.gained += horizontal * rect(TICK_S, self.facing.heading)
+        self.gained += horizontal * rect(TICK_S, self.misalignment.heading)
         return []
 
 
-class _Pusher(Pacer):
+class _Pusher(PdrFrontEnd):
     def __init__(self, context: Context) -> None:
         self._integrator = _Integrator()
         super().__init__(context, self._integrator)
 
-    def _judge(self, pace: Pace, dt: float) -> None:
+    def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
         return
 
-    def _pace(self, t: float) -> Pace:
-        pace, gained, self._integrator.gained = super()._pace(t), self._integrator.gained, 0j
-        return _Push(**{name: getattr(pace, name) for name in Pace.__slots__}, gained=gained)
+    def _increment(self, t: float) -> PdrIncrement:
+        pace, gained, self._integrator.gained = super()._increment(t), self._integrator.gained, 0j
+        return _Push(
+            **{name: getattr(pace, name) for name in PdrIncrement.__slots__}, gained=gained
+        )
 
 
 class CentroidKalman(Paced):
@@ -91,15 +94,15 @@ class CentroidKalman(Paced):
         noise = np.kron(((dt**3 / 3, dt**2 / 2), (dt**2 / 2, dt)), np.eye(2) * density)
         return last.moved(last.t + dt, state, transition, noise)
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self._filter is None:
             return None
         now = self._predicted(self._filter, t)
         x, y, *velocity = now.state.tolist()
         position = (x, y, self.context.parameters["height"] or 0.0)
-        return self.planar_estimate(
-            t, position, now.covariance[:2, :2], velocity, now.sigma(2)
-        ), None
+        return Output(
+            self.planar_estimate(t, position, now.covariance[:2, :2], velocity, now.sigma(2))
+        )
 
 
 METHOD = CentroidKalman

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fusion.context import Context
+from ..fusion.input.context import Context
 from ..rotations import Array
 from .centroid import weighted_centroid
 from .method import lacking

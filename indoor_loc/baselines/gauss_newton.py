@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ..estimates import Update
-from ..fusion.context import Context
-from ..fusion.hyperbolic import hyperbolic_fix
-from ..fusion.range_differences import RangeDifferences
-from ..fusion.records import MapFix
+from ..fusion.aiding.ranging.hyperbolic import hyperbolic_fix
+from ..fusion.aiding.ranging.range_differences import RangeDifferences
+from ..fusion.input.context import Context
+from ..fusion.input.records import MapFix
 from ..measurements import TdoaSet
 from .method import lacking
 from .snapshot import Snapshot

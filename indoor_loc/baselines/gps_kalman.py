@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..fusion.records import MapFix
-from .method import UNESTIMATED_SIGMA, Method, Result, adopted
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
+from .method import UNESTIMATED_SIGMA, Method, adopted
 from .state_filter import StateFilter, coasting
 
 
@@ -45,13 +46,13 @@ class GpsKalman(Method):
         variance = self.context.parameters["gps_kalman.velocity_sigma"] ** 2 * dt
         return last.moved(t, transition @ last.state, transition, np.array((0, 0, 1, 1)) * variance)
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self._filter is None:
             return None
         now = self._predicted(self._filter, t)
         position, covariance = (*now.state[:2], self._z), now.covariance[:2, :2]
         velocity = now.state[2:].tolist()
-        return self.planar_estimate(t, position, covariance, velocity, now.sigma(2)), None
+        return Output(self.planar_estimate(t, position, covariance, velocity, now.sigma(2)))
 
 
 METHOD = GpsKalman

@@ -1,7 +1,7 @@
 """Pure inertial integration from one fix, to show the drift."""
 
 from ..estimates import Update
-from ..fusion.records import MapFix
+from ..fusion.input.records import MapFix
 from .loose_kalman import LooseKalman
 
 
@@ -13,7 +13,7 @@ class Ins(LooseKalman):
     def take_fix(self, fix: MapFix) -> Update:
         if self._filter is None:
             return super().take_fix(fix)
-        return Update(fix.t, fix.source, "only the first is used", position=fix.position)
+        return Update(fix.t, fix.sensor, "only the first is used", position=fix.position)
 
 
 METHOD = Ins

@@ -4,8 +4,8 @@ from cmath import phase, rect
 from math import hypot, inf
 
 from ..forkable import Forkable
-from ..fusion.context import Context
-from ..fusion.earth_field import expected_field
+from ..fusion.aiding.magnetic.earth_field import expected_field
+from ..fusion.input.context import Context
 from ..measurements import Imu, MagneticField, Quaternion, Vector
 from ..rotations import IDENTITY, ZERO, add_scaled, difference, levelling, multiply, rotate, scaled
 
@@ -19,7 +19,7 @@ class LevelImu(Forkable):
     """Sums faster samples, so that the filter sees their mean."""
 
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self.context = context
         self._gravity: Vector | None = None
         self._field: MagneticField | None = None
         self._t = -inf
@@ -35,7 +35,7 @@ class LevelImu(Forkable):
         self._summed_s += dt
         self._rate = add_scaled(self._rate, sample.angular_velocity or ZERO, dt)
         if force := sample.acceleration:
-            keep = self._context.parameters["loose_kalman.alpha"] ** (dt / SAMPLE_PERIOD_S)
+            keep = self.context.parameters["loose_kalman.alpha"] ** (dt / SAMPLE_PERIOD_S)
             gravity = self._gravity or force
             self._gravity = add_scaled(gravity, difference(force, gravity), 1 - keep)
             self._force = add_scaled(self._force, difference(force, self._gravity), dt)
@@ -57,10 +57,10 @@ class LevelImu(Forkable):
         """The yaw in the map by the field's x and y alone, if there is a recent reading."""
         if self._field is None or t - self._field.t > _FIELD_LASTS_S:
             return None
-        x, y, _ = rotate(self._context.mount("mag") or self._mount(), self._field.field)
-        return expected_field(self._context, t).direction - phase(complex(x, y))
+        x, y, _ = rotate(self.context.sensor("mag").rotation or self._mount(), self._field.field)
+        return expected_field(self.context, t).direction - phase(complex(x, y))
 
     def _mount(self) -> Quaternion:
-        mount = self._context.mount("imu") or IDENTITY
+        mount = self.context.sensor("imu").rotation or IDENTITY
         up = rotate(mount, self._gravity or ZERO)
         return mount if up[2] >= _LEVEL_COSINE * hypot(*up) else multiply(levelling(up), mount)

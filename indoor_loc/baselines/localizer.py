@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from ..errors import InputError
-from ..estimates import Estimate, Event
-from ..fusion.context import Context
-from ..fusion.engine import Engine
+from ..estimates import Estimate, Event, Update
+from ..fusion.input.admission import FrontEnd
+from ..fusion.input.context import Context
+from ..fusion.input.timeline import Engine
 from ..fusion.localizer import Localizer
-from ..fusion.platforms.base import FrontEnd
 from ..measurements import Measurement, Mounting
 from ..parameters import Parameters
 from ..site import Site
@@ -29,7 +29,7 @@ class MethodLocalizer(Localizer):
         super().__init__(parameters=parameters, site=site, observer=observer)
         self._no_smoother = f"{parameters['method']} has no smoother, so its track is causal only."
         if smooth:
-            self._ledger.warn("no smoother", self._no_smoother)
+            self._statistics.warn("no smoother", self._no_smoother)
 
     def _create_engine(self, context: Context) -> tuple[Engine, FrontEnd | None]:
         engine = self._method(context)
@@ -37,8 +37,10 @@ class MethodLocalizer(Localizer):
         return engine, engine.front_end()
 
     def add(self, measurement: Measurement | Mounting, received: float | None = None) -> None:
-        if isinstance(measurement, Measurement) and measurement.source not in self._sources:
-            self._context.count(measurement.t, measurement.source, "unused by this method")
+        if isinstance(measurement, Measurement) and measurement.sensor not in self._sources:
+            self._statistics.enter(
+                Update(measurement.t, measurement.sensor, "unused by this method")
+            )
         else:
             super().add(measurement, received)
 
@@ -46,11 +48,13 @@ class MethodLocalizer(Localizer):
         super().finish()
         engine, name = self._timeline.engine, self.parameters["method"]
         if self.health and engine.estimate(self._timeline.reached_t) is None:
-            self._ledger.warn(
+            self._statistics.warn(
                 "no input", f"{name} gave no position. It needs {self._method.needs}."
             )
         elif self.health and "imu" in self._sources and "imu" not in self.health:
-            self._ledger.warn("no imu", f"{name} needs an IMU to move between fixes, and had none.")
+            self._statistics.warn(
+                "no imu", f"{name} needs an IMU to move between fixes, and had none."
+            )
 
     def smoothed(self, times: Iterable[float]) -> Iterator[Estimate]:
         raise InputError(self._no_smoother)

@@ -5,11 +5,12 @@ from math import atan2, cos, hypot, sin
 import numpy as np
 
 from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Update
-from ..fusion.records import MapFix
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
 from ..measurements import Imu, MagneticField
 from ..rotations import wrap_angle
 from .level_imu import SAMPLE_PERIOD_S, LevelImu
-from .method import UNESTIMATED_SIGMA, Method, Result, adopted
+from .method import UNESTIMATED_SIGMA, Method, adopted
 from .state_filter import StateFilter, coasting
 
 _YAW = 6
@@ -32,6 +33,7 @@ class LooseKalman(Method):
         self._course_from: MapFix | None = None
 
     def take(self, record: Imu | MagneticField | MapFix) -> None:
+        self._imu.context = self.context
         if isinstance(record, MapFix):
             self.report(self.take_fix(record))
             return
@@ -46,14 +48,14 @@ class LooseKalman(Method):
     def take_fix(self, fix: MapFix) -> Update:
         """Start from a GNSS fix, or correct by any fix and the azimuth."""
         if self._filter is None:
-            if fix.source != "gnss":
-                return Update(fix.t, fix.source, "before the first GNSS fix")
+            if fix.sensor != "gnss":
+                return Update(fix.t, fix.sensor, "before the first GNSS fix")
             self.place(fix, self.context.parameters["methods.initial_yaw"])
             return adopted(fix)
         now = self._step(self._filter, fix.t)
-        if fix.source == "cell":
+        if fix.sensor == "cell":
             noise = np.eye(2) * self.context.parameters["loose_kalman.cell_sigma"] ** 2
-            fix = MapFix(fix.t, fix.source, fix.position, noise, None)
+            fix = MapFix(fix.t, fix.sensor, fix.position, noise, None)
         if fix.vertical_sigma is not None:
             now.correct_element(2, fix.position[2] - now.state[2], fix.vertical_sigma**2)
         azimuth = self._imu.azimuth(fix.t)
@@ -79,7 +81,7 @@ class LooseKalman(Method):
     def _course(self, fix: MapFix) -> float | None:
         """Stands in for a missing compass, once the fixes are far enough apart to show it."""
         start = self._course_from
-        if start is None or fix.source != "gnss":
+        if start is None or fix.sensor != "gnss":
             return None
         east, north = np.subtract(fix.position, start.position)[:2]
         baseline_m = _COURSE_BASELINE_SIGMAS * fix.covariance.item(0, 0) ** 0.5
@@ -112,7 +114,7 @@ class LooseKalman(Method):
         noise = (inputs * np.square(sigmas)) @ inputs.T * (dt * SAMPLE_PERIOD_S)
         return last.moved(t, state, transition, noise)
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self._filter is None:
             return None
         now = self._predicted(self._filter, t)
@@ -121,7 +123,7 @@ class LooseKalman(Method):
         estimate = self.planar_estimate(
             t, motion[:3], now.covariance[:3, :3], motion[3:], now.sigma(3), heading
         )
-        return estimate, float(self._turned + yaw - self._filter.state[_YAW])
+        return Output(estimate, float(self._turned + yaw - self._filter.state[_YAW]))
 
 
 METHOD = LooseKalman

@@ -9,18 +9,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate, Update
-from ..fusion.context import Context
-from ..fusion.engine import MAX_SILENCE_S, Engine
-from ..fusion.holds import Holds
-from ..fusion.platforms.base import FrontEnd
-from ..fusion.records import MapFix, Placement
+from ..fusion.core.active_sources import ActiveSources
+from ..fusion.input.admission import FrontEnd
+from ..fusion.input.context import Context
+from ..fusion.input.records import ContextChange, MapFix, Placement
+from ..fusion.input.timeline import MAX_SILENCE_S, Engine
 from ..measurements import Pose
 from ..rotations import Array, from_yaw
 
 UNESTIMATED_SIGMA = 10.0
 """Reported for a height or a velocity that a method does not estimate, in m or m/s."""
-
-Result = tuple[Estimate, float | None] | None
 
 
 class Method(Engine):
@@ -31,9 +29,9 @@ class Method(Engine):
     """Completes "It needs", for a run that gave no position."""
 
     def __init__(self, context: Context) -> None:
-        self.context = context
+        super().__init__(context)
         self._newest_t = -inf
-        self._holds = Holds()
+        self._active = ActiveSources()
         self.start()
 
     def front_end(self) -> FrontEnd | None:
@@ -53,21 +51,24 @@ class Method(Engine):
         """Go to where the user says."""
 
     def process(self, record: Any) -> None:
+        if isinstance(record, ContextChange):
+            self.context = record.applied_to(self.context)
+            return
         self.advance(record.t)
         if record.t - self._newest_t > MAX_SILENCE_S:
             self.start()
         self._newest_t = record.t
         if isinstance(record, Placement):
-            self.place(fix_of(record.pose, record.t, record.source), record.pose.yaw)
-            self.report(Update(record.t, record.source))
+            self.place(fix_of(record.pose, record.t, record.sensor), record.pose.yaw)
+            self.report(Update(record.t, record.sensor))
         else:
             self.take(record)
 
     def report(self, update: Update) -> None:
         """Say what became of a measurement. One with a gain holds the track."""
-        self.context.journal.append(update)
+        self.journal.append(update)
         if update.gain is not None:
-            self._holds = self._holds.noted(update.source, update.t, update.gain)
+            self._active = self._active.noted(update.source, update.t, update.gain)
 
     def planar_estimate(
         self,
@@ -93,7 +94,7 @@ class Method(Engine):
             spread,
             (unknown, unknown, min(yaw_sigma, unknown)),
             (velocity_sigma, velocity_sigma, UNESTIMATED_SIGMA),
-            sources=self._holds.at(t),
+            sources=self._active.at(t),
         )
 
 
@@ -106,7 +107,7 @@ def fix_of(pose: Pose, t: float, source: str) -> MapFix:
 
 def adopted(fix: MapFix, count: int = 1) -> Update:
     """The record of a fix that became the position as it is."""
-    return Update(fix.t, fix.source, None, count, gain=1.0, position=fix.position)
+    return Update(fix.t, fix.sensor, None, count, gain=1.0, position=fix.position)
 
 
 def lacking(context: Context, what: str) -> InputError:

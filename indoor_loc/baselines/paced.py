@@ -6,9 +6,9 @@ from math import inf, pi
 from typing import Any, ClassVar
 
 from ..estimates import Update
-from ..fusion.context import Context
-from ..fusion.earth_field import expected_field
-from ..fusion.pacing import Pace
+from ..fusion.aiding.magnetic.earth_field import expected_field
+from ..fusion.input.context import Context
+from ..fusion.input.pdr_front_end import PdrIncrement
 from ..measurements import Imu, MagneticField, RssiScan, TdoaSet
 from .method import Method
 from .rssi_window import RssiWindow, WindowFix
@@ -32,8 +32,10 @@ class Paced(Method):
     def take_position(self, record: Any) -> None:
         """Take a `WindowFix`, or any other record that tells the position."""
 
-    def take(self, record: Pace | Imu | MagneticField | RssiScan | TdoaSet | WindowFix) -> None:
-        if isinstance(record, Pace):
+    def take(
+        self, record: PdrIncrement | Imu | MagneticField | RssiScan | TdoaSet | WindowFix
+    ) -> None:
+        if isinstance(record, PdrIncrement):
             self._read_compass(record)
             self.take_pace(record)
         elif isinstance(record, MagneticField):
@@ -46,13 +48,13 @@ class Paced(Method):
             self.take_position(record)
 
     def advance(self, t: float) -> None:
-        if self._window and (fix := self._window.close(t)):
+        if self._window and (fix := self._window.close(t, self.report)):
             self.take_position(fix)
 
     def finish(self) -> None:
         self.advance(inf)
 
-    def _read_compass(self, pace: Pace) -> None:
+    def _read_compass(self, pace: PdrIncrement) -> None:
         if pace.bearing:
             self._bearings += rect(pace.bearing.disturbance**-2, pace.bearing.yaw)
         if pace.field_count:

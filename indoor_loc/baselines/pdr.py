@@ -6,9 +6,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimates import Update
-from ..fusion.context import Context
-from ..fusion.pacing import Pace
-from ..fusion.records import MapFix
+from ..fusion.input.context import Context
+from ..fusion.input.pdr_front_end import PdrIncrement
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
 from ..measurements import Pose, TdoaSet
 from ..rotations import ZERO
 from . import gauss_newton
@@ -36,11 +37,11 @@ class Pdr(Stepping):
         super().start()
         self._is_placed = False
 
-    @property
-    def anchored(self) -> bool:
-        return self._is_placed
+    def estimate(self, t: float) -> Output | None:
+        output = super().estimate(t)
+        return output and output._replace(anchored=self._is_placed)
 
-    def take_pace(self, pace: Pace) -> None:
+    def take_pace(self, pace: PdrIncrement) -> None:
         if self.filter is None:
             super().place(MapFix(pace.t, "", ZERO, np.eye(2) * 1e-6, None), None)
         super().take_pace(pace)
@@ -48,7 +49,7 @@ class Pdr(Stepping):
     def take_position(self, record: MapFix | Pose | TdoaSet) -> None:
         count = record.scans if isinstance(record, WindowFix) else 1
         if self._is_placed:
-            self.report(Update(record.t, record.source, "only the first is used", count))
+            self.report(Update(record.t, record.sensor, "only the first is used", count))
         elif isinstance(record, Pose):
             self._start_from(fix_of(record, record.t, "pose"), record.yaw, count)
         elif isinstance(record, MapFix):

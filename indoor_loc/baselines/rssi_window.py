@@ -1,14 +1,14 @@
 """From scans to fixes: the mean RSSI per transmitter over windows that do not overlap."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor, inf
 
 from ..estimates import Update
 from ..forkable import Forkable
-from ..fusion.context import Context
-from ..fusion.records import MapFix
+from ..fusion.input.context import Context
+from ..fusion.input.records import MapFix
 from ..measurements import RssiReading, RssiScan
 from ..rotations import Array
 from ..signals.rssi import RssiHistory
@@ -71,7 +71,7 @@ class RssiWindow(Forkable):
         fresh, self._history = self._history.sifted(scan, max_age_s)
         self._scans += (fresh,)
 
-    def close(self, t: float) -> WindowFix | None:
+    def close(self, t: float, report: Callable[[Update], None]) -> WindowFix | None:
         """The fix of a window that has ended by `t`. One that gives none is reported."""
         if t < self._end_t or not self._scans:
             return None
@@ -82,7 +82,7 @@ class RssiWindow(Forkable):
         levels = {mac: sum(values) / len(values) for mac, values in heard.items()}
         found = self._locator.locate(levels) if levels else "stale"
         if isinstance(found, str):
-            self._context.journal.append(Update(end_t, self.source, found, len(scans)))
+            report(Update(end_t, self.source, found, len(scans)))
             return None
         (x, y), height = found[0].tolist(), self._context.parameters["height"] or 0.0
         return WindowFix(end_t, self.source, (x, y, height), found[1], None, len(scans))
@@ -104,7 +104,7 @@ class RadioSnapshot(Snapshot):
         self.advance(scan.t)
 
     def advance(self, t: float) -> None:
-        if fix := self._window.close(t):
+        if fix := self._window.close(t, self.report):
             self.adopt(fix, fix.scans)
 
     def finish(self) -> None:

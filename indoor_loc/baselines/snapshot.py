@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..fusion.records import MapFix
-from .method import Method, Result, adopted
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
+from .method import Method, adopted
 
 _WALKING_SPEED_M_S = 1.0
 
@@ -22,9 +23,9 @@ class Snapshot(Method):
     def place(self, fix: MapFix, yaw: float | None) -> None:
         self._fix = fix
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self._fix is None:
             return None
         walked_m = _WALKING_SPEED_M_S * (t - self._fix.t)
         covariance = self._fix.covariance + np.eye(2) * walked_m**2 / 2
-        return self.planar_estimate(t, self._fix.position, covariance), None
+        return Output(self.planar_estimate(t, self._fix.position, covariance))

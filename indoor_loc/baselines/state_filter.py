@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..estimates import Update
-from ..fusion.kalman import Kalman
-from ..fusion.records import MapFix
+from ..fusion.core.kalman import Kalman
+from ..fusion.input.records import MapFix
 from ..rotations import Array
 
 
@@ -27,8 +27,8 @@ class StateFilter(Kalman):
 
     def correct(self, source: str, residual: Array, jacobian: Array, noise: Array) -> Update:
         """Fuse a residual, measured less predicted, whatever its size."""
-        innovation = self.weigh(residual, jacobian, noise)
-        self.state = self.state + self.update(innovation)
+        innovation = self.innovation(residual, jacobian, noise)
+        self.state = self.state + self.update(innovation)[0]
         length, sigma = sqrt(residual.dot(residual)), sqrt(innovation.variance)
         gain = max(0.0, 1 - float(noise.trace()) / innovation.variance)
         return Update(self.t, source, None, 1, length, sigma, gain=gain)
@@ -36,7 +36,7 @@ class StateFilter(Kalman):
     def correct_position(self, fix: MapFix, count: int = 1) -> Update:
         """Fuse the x and y of a fix that stands for `count` messages."""
         residual = fix.position[:2] - self.state[:2]
-        update = self.correct(fix.source, residual, np.eye(2, self.size), fix.covariance)
+        update = self.correct(fix.sensor, residual, np.eye(2, self.size), fix.covariance)
         update.t, update.position, update.count = fix.t, fix.position, count
         return update
 

@@ -5,7 +5,7 @@ from cmath import phase
 import numpy as np
 
 from ..estimates import Update
-from ..fusion.records import MapFix
+from ..fusion.input.records import MapFix
 from ..measurements import TdoaSet
 from .gauss_newton import differences_of, locate, require_beacons
 from .method import adopted
@@ -35,7 +35,7 @@ class StepEkf(Stepping):
 
     def place(self, fix: MapFix, yaw: float | None) -> None:
         noise = np.diag(self.process_noise()[:2])
-        super().place(MapFix(fix.t, fix.source, fix.position, noise, None), yaw)
+        super().place(MapFix(fix.t, fix.sensor, fix.position, noise, None), yaw)
         assert self.filter is not None
         self._at_step, self._start_xy = self.filter.fork(), complex(*fix.position[:2])
 

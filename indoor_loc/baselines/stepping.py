@@ -5,11 +5,11 @@ from math import cos, sin
 import numpy as np
 
 from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Step
-from ..fusion.pacing import FootPacer, Pace
-from ..fusion.platforms.base import FrontEnd
-from ..fusion.records import MapFix
+from ..fusion.input.admission import FrontEnd
+from ..fusion.input.pdr_front_end import PdrIncrement, WalkerFrontEnd
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
 from ..rotations import Array, wrap_angle
-from .method import Result
 from .paced import Paced
 from .state_filter import StateFilter
 
@@ -31,13 +31,13 @@ class Stepping(Paced):
     PARTS = (*Paced.PARTS, "filter")
 
     def front_end(self) -> FrontEnd:
-        return FootPacer(self.context)
+        return WalkerFrontEnd(self.context)
 
     def start(self) -> None:
         self.filter: StateFilter | None = None
         self.z = self.context.parameters["height"] or 0.0
         self.heading_is_settled = False
-        self._pace: Pace | None = None
+        self._pace: PdrIncrement | None = None
         self._level_heading = self._first_heading = self._turned = 0.0
         """In the IMU's level frame: at the last step, at the start, and all turning summed."""
 
@@ -45,7 +45,7 @@ class Stepping(Paced):
         """The diagonal of Q for one step."""
         return np.full(3, self.context.parameters["step_ekf.process_sigma"] ** 2)
 
-    def take_pace(self, pace: Pace) -> None:
+    def take_pace(self, pace: PdrIncrement) -> None:
         if self._pace is None:
             self._level_heading = self._first_heading = pace.heading
         else:
@@ -59,7 +59,7 @@ class Stepping(Paced):
             if self.filter:
                 self.filter = self.step(self.filter, stride.t, stride.length, turn)
                 heading = wrap_angle(self.filter.state.item(HEADING))
-                self.context.journal.append(Step(stride.t, stride.length, heading))
+                self.journal.append(Step(stride.t, stride.length, heading))
 
     def step(self, last: StateFilter, t: float, length: float, turn: float) -> StateFilter:
         """The filter one step on."""
@@ -90,7 +90,7 @@ class Stepping(Paced):
     def _turn_since_step(self) -> float:
         return wrap_angle(self._pace.heading - self._level_heading) if self._pace else 0.0
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self.filter is None:
             return None
         x, y, heading = self.filter.state.tolist()
@@ -102,4 +102,4 @@ class Stepping(Paced):
         estimate = self.planar_estimate(
             t, (x, y, self.z), covariance, velocity, _SPEED_SIGMA_M_S, (yaw, yaw_sigma)
         )
-        return estimate, self._turned
+        return Output(estimate, self._turned)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..fusion.context import Context
-from ..fusion.radio.coverage import ASSUMED_HEIGHT_M as RECEIVER_HEIGHT_M
+from ..fusion.aiding.rssi.coverage import ASSUMED_HEIGHT_M as RECEIVER_HEIGHT_M
+from ..fusion.input.context import Context
 from ..rotations import Array
 from .centroid import weighted_centroid
 from .rssi_window import Locator, RadioSnapshot, known_transmitters

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..estimates import UNKNOWN_ANGLE_SIGMA_RAD, Update
-from ..fusion.context import Context
-from ..fusion.pacing import Pace
-from ..fusion.records import MapFix
+from ..fusion.input.context import Context
+from ..fusion.input.pdr_front_end import PdrIncrement
+from ..fusion.input.records import MapFix
+from ..fusion.input.timeline import Output
 from ..rotations import Array
 from .fingerprint import NeighbourLocator
-from .method import Result, adopted
+from .method import adopted
 from .rssi_window import Locator, RssiWindow, WindowFix
 from .stepping import HEADING, Stepping
 from .trilateration import RangeLocator
@@ -42,7 +43,7 @@ class WifiEkf(Stepping):
         settings = self.context.parameters
         return np.square([*[settings["wifi_ekf.step_sigma"]] * 2, settings["wifi_ekf.turn_sigma"]])
 
-    def take_pace(self, pace: Pace) -> None:
+    def take_pace(self, pace: PdrIncrement) -> None:
         self._has_imu = True
         super().take_pace(pace)
 
@@ -56,7 +57,7 @@ class WifiEkf(Stepping):
             self.report(self.filter.correct_position(fix, fix.scans))
         else:
             reason = "not needed yet"
-            self.report(Update(fix.t, fix.source, reason, fix.scans, position=fix.position))
+            self.report(Update(fix.t, fix.sensor, reason, fix.scans, position=fix.position))
 
     def _collect(self, fix: WindowFix) -> None:
         self._first_fixes = (*self._first_fixes, fix)[-_FIXES_TO_START:]
@@ -65,7 +66,7 @@ class WifiEkf(Stepping):
             return
         points = np.array([each.position for each in self._first_fixes])
         spread = np.diag(points[:, :2].var(axis=0, ddof=1) + 1e-6)
-        self.place(MapFix(fix.t, fix.source, tuple(points.mean(axis=0)), spread, None), None)
+        self.place(MapFix(fix.t, fix.sensor, tuple(points.mean(axis=0)), spread, None), None)
 
     def place(self, fix: MapFix, yaw: float | None) -> None:
         super().place(fix, yaw)
@@ -74,11 +75,11 @@ class WifiEkf(Stepping):
             self.filter.covariance[HEADING, HEADING] = UNKNOWN_ANGLE_SIGMA_RAD**2
         self.heading_is_settled = True
 
-    def estimate(self, t: float) -> Result:
+    def estimate(self, t: float) -> Output | None:
         if self.filter or not self._first_fixes:
             return super().estimate(t)
         newest = self._first_fixes[-1]
-        return self.planar_estimate(t, newest.position, newest.covariance), None
+        return Output(self.planar_estimate(t, newest.position, newest.covariance))
 
 
 METHOD = WifiEkf

@@ -4,7 +4,7 @@ from math import pi, sin
 
 import numpy as np
 
-from ..fusion.earth_field import expected_field
+from ..fusion.aiding.magnetic.earth_field import expected_field
 from ..rotations import Array
 from .ellipsoid import Ellipsoid, fit_ellipsoid
 from .findings import Calibration, Evidence, Finding

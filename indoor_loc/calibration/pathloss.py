@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..fusion.radio.coverage import ASSUMED_HEIGHT_M as RECEIVER_HEIGHT_M
+from ..fusion.aiding.rssi.coverage import ASSUMED_HEIGHT_M as RECEIVER_HEIGHT_M
 from ..parameters import Parameters
 from ..rotations import Array
 from ..site.transmitters import ASSUMED_HEIGHT_M, Transmitter

@@ -3,15 +3,18 @@
 from array import array
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf, isfinite
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..fusion.context import Context
-from ..fusion.imu_intake import ImuIntake
-from ..fusion.intake import Intake
-from ..fusion.ledger import Ledger
+from ..fusion.input.context import Context
+from ..fusion.input.georeference import Georeferencer
+from ..fusion.input.imu_validation import ImuValidator
+from ..fusion.input.validation import validated
+from ..fusion.output.statistics import Statistics
 from ..geodesy import Datum
 from ..measurements import GnssFix, Imu, MagneticField, Measurement, Mounting, WheelSpeed
 from ..parameters import Parameters
@@ -31,7 +34,7 @@ _CORRECTIONS = (
 def raw_context(parameters: Parameters, site: Site) -> Context:
     """Surroundings in which to run the estimator's own checks on the data."""
     datum = Datum(*parameters["datum"]) if parameters["datum"] else site.datum
-    return Context(parameters, site, Ledger(None), datum=datum)
+    return Context(parameters, site, datum)
 
 
 class Samples:
@@ -40,22 +43,27 @@ class Samples:
     def __init__(self, evidence: Evidence) -> None:
         settings = evidence.parameters.updated(dict.fromkeys(_CORRECTIONS))
         self.context = raw_context(settings, Site(datum=evidence.site.datum))
-        self._imu_intake = ImuIntake(settings, self.context.ledger.warn)
-        self._intake = Intake(self.context, lambda: None)
+        self._statistics, self._georeferencer = Statistics(None), Georeferencer()
+        self._imu = ImuValidator(self.context.sensor("imu"), False, self._statistics.warn)
         self._values = {name: array("d") for name in ("accel", "gyro", "mag", "gnss", "wheel")}
         self._rejected: Counter[str] = Counter()
         for recording in evidence.recordings:
             for _, record in recording:
                 if isinstance(record, Mounting):
-                    self.context.mountings[record.source] = record
+                    self.context = self.context.with_mounting(record)
                 elif isinstance(record, Imu | MagneticField | GnssFix | WheelSpeed):
                     self._add(record)
 
     def _add(self, reading: Measurement) -> None:
-        if not self.context.parameters[f"{reading.source}.enabled"]:
+        sensor = self.context.sensor(reading.source)
+        if reading.sensor != sensor.name or not sensor.settings["enabled"]:
             return
-        is_imu = isinstance(reading, Imu)
-        clean = (self._imu_intake if is_imu else self._intake).clean(reading)  # type: ignore[arg-type]
+        if isinstance(reading, Imu):
+            clean: Any = self._imu.validated(reading)
+        else:
+            clean = validated(reading, sensor, self._statistics.warn)
+        if isinstance(clean, GnssFix) and self._georeferencer.is_stale(clean):
+            clean = "repeats the last fix"
         if isinstance(clean, str) or not isfinite(reading.t):
             self._rejected[
                 f"{reading.source}: {clean if isinstance(clean, str) else 'no time'}"
@@ -68,7 +76,11 @@ class Samples:
         elif isinstance(clean, WheelSpeed):
             self._append("wheel", clean.t, (clean.speed, 0.0, 0.0))
         else:
-            self._append("gnss", clean.t, clean.position)
+            datum = self.context.datum or Datum(
+                clean.latitude, clean.longitude, clean.altitude or 0.0
+            )
+            self.context = replace(self.context, datum=datum)
+            self._append("gnss", clean.t, self._georeferencer.in_map(clean, datum).position)
 
     def _append(self, name: str, t: float, vector: Iterable[float] | None) -> None:
         if vector is not None:
@@ -82,7 +94,7 @@ class Samples:
     def up_for_magnetometer(self, span: tuple[float, float] = (-inf, inf)) -> Array | None:
         """The unit vector in its axes, which are the IMU's unless both have a mounting."""
         forces = between(self.table("accel"), *span)[:, 1:]
-        imu, mag = self.context.mount("imu"), self.context.mount("mag")
+        imu, mag = (self.context.sensor(name).rotation for name in ("imu", "mag"))
         if not len(forces):
             return None if mag is None else to_matrix(mag)[2]
         up = forces.mean(axis=0) / np.linalg.norm(forces.mean(axis=0))
@@ -92,7 +104,7 @@ class Samples:
     def notes(self) -> list[str]:
         """What was wrong with the data."""
         counts = [f"Left out {count} × {why}." for why, count in self._rejected.items()]
-        return [*self.context.ledger.warnings, *counts]
+        return [*self._statistics.warnings, *counts]
 
     def error(self, text: str) -> InputError:
         """An error that also names what was wrong with the data."""

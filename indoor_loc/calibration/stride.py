@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..evaluation.truth import Truth
-from ..fusion.imu_intake import ImuIntake
-from ..fusion.pacing import FootPacer, Pace
+from ..fusion.input.imu_validation import ImuValidator
+from ..fusion.input.pdr_front_end import PdrIncrement, WalkerFrontEnd
+from ..fusion.output.statistics import Statistics
 from ..geodesy import Datum
 from ..measurements import Imu, Mounting, Reference
 from ..parameters import Parameters
@@ -110,19 +111,23 @@ def _walk(
     recording: Records, evidence: Evidence, settings: Parameters, result: Calibration
 ) -> tuple[list[Stride], list[Reference]]:
     context = raw_context(settings, evidence.site)
-    pacer, intake = FootPacer(context), ImuIntake(settings, context.ledger.warn)
+    front_end, statistics = WalkerFrontEnd(context), Statistics(None)
+    validator = ImuValidator(context.sensor("imu"), False, statistics.warn)
     paces: list[object] = []
     references = []
     for _, record in recording:
         if isinstance(record, Reference):
             references.append(record)
         elif isinstance(record, Mounting):
-            context.mountings[record.source] = record
-        elif isinstance(record, Imu) and isinstance(sample := intake.clean(record), Imu):
-            paces += pacer.feed(sample)
-    paces += pacer.finish()
-    strides = [stride for pace in paces if isinstance(pace, Pace) for stride in pace.strides]
-    result.notes += [text for text in context.ledger.warnings if text not in result.notes]
+            context = context.with_mounting(record)
+        elif isinstance(record, Imu) and record.sensor == "imu":
+            sample = validator.validated(record)
+            paces += front_end.feed(sample, context) if isinstance(sample, Imu) else ()
+    paces += front_end.finish()
+    strides = [
+        stride for pace in paces if isinstance(pace, PdrIncrement) for stride in pace.strides
+    ]
+    result.notes += [text for text in statistics.warnings if text not in result.notes]
     return strides, references
 
 

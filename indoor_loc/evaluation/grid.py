@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import ceil, inf
 
-from ..fusion.localizer import TIME_JUMP_S
+from ..fusion.input.clocks import TIME_JUMP_S
 from .track import MAX_GAP_S
 
 _MAX_REPEATED_GAP_S = 5.0

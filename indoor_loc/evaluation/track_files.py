@@ -8,11 +8,10 @@ from math import nan
 import numpy as np
 
 from ..errors import InputError
-from ..estimates import Step
+from ..estimates import UNPLACED_SIGMA_M, Step
 from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable, Row
 from ..files.text import PathLike
-from ..fusion.localizer import UNPLACED_SIGMA_M
 from ..recordings import read_reference
 from ..recordings.formats import export
 from ..rotations import from_rpy

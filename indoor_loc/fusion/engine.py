@@ -1,232 +1,207 @@
-"""The estimator proper. It sees clean records in time order, and nothing of how they arrived."""
+"""The estimator proper. It sees valid records in time order, and nothing of how they arrived."""
 
-from abc import ABC, abstractmethod
 from math import floor, inf
 from typing import Any
 
-from ..estimates import Estimate, Update
-from ..forkable import Forkable
-from ..measurements import Imu, MagneticField, WheelSpeed
-from ..rotations import ZERO, wrap_angle, yaw_of
-from .aiding.pose import place
-from .context import Context, Notice
-from .hypotheses import blend, rank
+from ..estimates import NO_RESETS, Resets, Update
+from ..measurements import Imu, MagneticField, WheelSpeed, source_of
+from ..rotations import wrap_angle, yaw_of
+from .aiding.pose import pose_source
+from .core import AidingSource
+from .core.resets import Reset
+from .input.context import Context
+from .input.records import ContextChange, Placement
+from .input.sensor_buffer import MIN_STEP_S, SensorBuffer
+from .input.timeline import MAX_SILENCE_S, Engine, Output
+from .lane import Lane
+from .output.mixture import mixture
 from .platforms.base import Platform
-from .records import Placement
-from .senses import Senses
-from .track import Track
-
-MAX_SILENCE_S = 600.0
-"""After this long without a measurement or an output, the track starts afresh."""
-MAX_POSITION_SIGMA_M = 1e5
-PLACEMENT_MEMORY_S = 2.0
-
-
-class Engine(Forkable, ABC):
-    """What a `Localizer` drives. It reports by appending to its context's journal."""
-
-    @abstractmethod
-    def process(self, record: Any) -> None:
-        """Take in the next record; its `t` is no earlier than any before."""
-
-    def process_all(self, records: list[Any]) -> None:
-        """Take in several, in order."""
-        for record in records:
-            self.process(record)
-
-    def advance(self, t: float) -> None:
-        """Let time pass, exactly as a record at `t` would."""
-        return
-
-    @abstractmethod
-    def estimate(self, t: float) -> tuple[Estimate, float | None] | None:
-        """The estimate, and the sum of all sensed turning if there is any; changes nothing."""
-
-    @property
-    def anchored(self) -> bool:
-        """Whether an absolute source has given the position."""
-        return True
-
-    @property
-    def odom_speed(self) -> float | None:
-        """The forward speed that `odom` is to follow in place of the estimate's velocity."""
-        return None
-
-    def finish(self) -> None:
-        """Report whatever is still held back."""
-        return
-
-    def internals(self) -> dict[str, float]:
-        """Learnt states by name."""
-        return {}
-
-    def internal_sigmas(self) -> dict[str, float]:
-        """The standard deviations of some of them."""
-        return {}
 
 
 class FusionEngine(Engine):
-    """Steps its tracks to each epoch, and to the time of each slow measurement."""
+    """Steps its lanes to each epoch, and to the time of each slow measurement.
 
-    PARTS = ("_platform", "_senses", "_tracks")
+    Every lane gets every measurement. The output is that of the primary lane.
+    """
 
-    def __init__(self, context: Context, platform: Platform) -> None:
-        self._context, self._platform, self._senses = context, platform, Senses()
-        self._tracks: tuple[Track, ...] = ()
-        self._sources = {name for each in platform.aiding(context) for name in each.sources}
-        self._epochs_per_s = platform.epochs_per_s
-        self._epoch_t = -inf
-        """When the next epoch ends."""
-        self._placement: Placement | None = None
+    PARTS = ("_buffer", "_lanes", "_sources")
+
+    def __init__(self, context: Context, platform: type[Platform], smooth: bool) -> None:
+        super().__init__(context)
+        self._platform, self._smooth, self._buffer = platform, smooth, SensorBuffer()
+        self._lanes: dict[str, Lane] = {}
+        self._primary = "imu"
+        self._sources: dict[str, AidingSource] = {}
+        self._resets = NO_RESETS
+        self._epoch_t = self._record_t = -inf
+        """When the next epoch ends, and when the newest record was taken."""
 
     def process(self, record: Any) -> None:
-        if record.t > self._epoch_t:
-            self.advance(record.t)
-        kind = type(record)
+        t, kind = record.t, type(record)
+        if kind is ContextChange:
+            self._change_context(record)
+            return
+        if t - self._record_t > MAX_SILENCE_S:
+            self._start(t)
+        self._record_t = t
+        self.advance(t)
+        name, source = record.sensor, source_of(record.sensor)
+        if source == "imu" and name not in self._lanes:
+            self._add_lane(name, self._lanes[self._primary].best.t)
         if kind is Imu:
-            self._senses.imu.add(record)
-        elif kind is WheelSpeed and "wheel" in self._sources:
-            self._senses.add_wheel(record)
-        elif kind is MagneticField and "mag" in self._sources:
-            self._senses.add_field(record)
+            self._buffer.add_imu([record])
+        elif source not in self._platform.sources and source != "imu" and kind is not Placement:
+            self.journal.append(Update(t, name, "unused by this profile"))
+        elif kind is WheelSpeed or kind is MagneticField:
+            self._buffer.add(record)
         else:
             self._apply(record)
 
     def process_all(self, records: list[Any]) -> None:
-        # Nearly all are IMU samples within an epoch, which are handed on together.
+        # Nearly all are samples of one IMU within an epoch, which are handed on together.
         samples: list[Imu] = []
         for record in records:
-            if type(record) is Imu and record.t <= self._epoch_t:
+            if type(record) is Imu and record.t <= self._epoch_t and record.sensor == self._primary:
                 samples.append(record)
                 continue
             if samples:
-                self._senses.imu.add(*samples)
+                self._add_samples(samples)
                 samples = []
             self.process(record)
-        self._senses.imu.add(*samples)
+        if samples:
+            self._add_samples(samples)
+
+    def _add_samples(self, samples: list[Imu]) -> None:
+        self._buffer.add_imu(samples)
+        self._record_t = samples[-1].t
+
+    def _change_context(self, change: ContextChange) -> None:
+        self.advance(change.t)
+        self.context = change.applied_to(self.context)
+        for lane in self._lanes.values():
+            for hypothesis in lane.hypotheses:
+                hypothesis.context = self.context
+
+    def _start(self, t: float) -> None:
+        if self._lanes:
+            self._lanes[self._primary].restart(t, keep_position=False)
+            self._lanes = {self._primary: self._lanes[self._primary]}
+        else:
+            self._add_lane(self._primary, t)
+        self._epoch_t = (floor(t * self._platform.epochs_per_s) + 1) / self._platform.epochs_per_s
+
+    def _add_lane(self, imu: str, t: float) -> None:
+        primary = self._lanes.get(self._primary)
+        lane = Lane(
+            self._platform(imu, self.context), self.context, t, primary.best if primary else None
+        )
+        self._lanes[imu] = lane
+        self._buffer.open(imu)
+        if self._smooth and not primary:
+            lane.start_recording()
 
     def advance(self, t: float) -> None:
-        if t - self._epoch_t > MAX_SILENCE_S:
-            self._start_afresh(t, keep_position=False)
-            self._epoch_t = (floor(t * self._epochs_per_s) + 1) / self._epochs_per_s
-        while self._epoch_t < t:
+        per_s, end = self._platform.epochs_per_s, min(t, self._record_t + MAX_SILENCE_S)
+        while self._epoch_t < end:
             self._close_epoch(self._epoch_t)
-            self._epoch_t = (round(self._epoch_t * self._epochs_per_s) + 1) / self._epochs_per_s
-
-    def _close_epoch(self, t: float) -> None:
-        self._predict(t)
-        epoch = self._senses.close_epoch(t, 1 / self._epochs_per_s)
-        for track in self._tracks:
-            for source in track.aiding:
-                source.on_epoch(track, epoch)
-        self._settle()
-        leader = self._tracks[0].motion
-        self._tracks = self._platform.steer(self._tracks, epoch)
-        placement = self._placement
-        has_switched = type(self._tracks[0].motion) is not type(leader)
-        if has_switched and placement and t - placement.t < PLACEMENT_MEMORY_S:
-            # The pose was set before there was a model with a heading to take it.
-            self._tracks = self._tracks[:1]
-            place(self._tracks[0], placement.pose)
-        self._tracks = self._platform.split(self._tracks)
+            self._epoch_t = (round(self._epoch_t * per_s) + 1) / per_s
 
     def _predict(self, t: float) -> None:
-        start = self._tracks[0].t
-        if t - start > 1e-6:
-            interval = self._senses.take(start, t)
-            for track in self._tracks:
-                track.predict(interval)
+        for imu, lane in self._lanes.items():
+            if t - lane.best.t > MIN_STEP_S:
+                lane.predict(self._buffer.take(imu, lane.best.t, t))
+
+    def _source(self, name: str) -> AidingSource:
+        if name not in self._sources:
+            create = self._platform.sources.get(source_of(name) or name, pose_source)
+            self._sources[name] = create(name, self.context)
+        return self._sources[name]
 
     def _apply(self, record: Any) -> None:
         self._predict(record.t)
-        if isinstance(record, Placement):
-            self._tracks, self._placement = self._tracks[:1], record
-            place(self._tracks[0], record.pose)
-        elif record.source in self._sources:
-            for track in self._tracks:
-                for source in track.aiding:
-                    if record.source in source.sources:
-                        source.apply(track, record)
+        name, lanes = record.sensor, self._lanes
+        if name in lanes:
+            lanes[name].platform.take(lanes[name].hypotheses, record)
+        elif isinstance(record, Placement):
+            for lane in lanes.values():
+                lane.place(self._source(name).models, record.pose)
         else:
-            self._context.journal.append(Update(record.t, record.source, "unused by this profile"))
-        self._settle()
-        self._tracks = self._platform.split(self._tracks)
+            source = self._source(name)
+            batch = source.take(record, lanes[self._primary].best, self.journal.append)
+            for lane in lanes.values():
+                lane.platform.take(lane.hypotheses, record)
+                if batch:
+                    lane.apply(source.models, *batch)
+        for lane in lanes.values():
+            lane.settle()
+        self._publish()
 
-    def _settle(self) -> None:
-        """Rank the tracks, and pass on what the best one has to say."""
-        if len(self._tracks) > 1:
-            self._tracks = rank(self._tracks)
-        best, journal = self._tracks[0], self._context.journal
-        journal.extend(best.outbox)
-        for track in self._tracks:
-            track.outbox = ()
-        if len(self._tracks) == 1:
-            best.log_weight = 0.0
-            if best.recorder:
-                journal.extend(best.recorder.drain())
-        if not best.position_variance < MAX_POSITION_SIGMA_M**2:
-            journal.append(
-                Notice("diverged", "The position was lost, so the filter started afresh.")
-            )
-            self._start_afresh(best.t, keep_position=False)
-        elif best.lost:
-            self._start_afresh(best.t, keep_position=True)
+    def _close_epoch(self, t: float, is_last: bool = False) -> None:
+        self._predict(t)
+        epochs, means = self._buffer.close_epoch(t, 1 / self._platform.epochs_per_s)
+        due = [(self._source(mean.sensor), mean, count) for mean, count in means]
+        for source in self._sources.values():
+            if batch := source.release(self._lanes[self._primary].best, is_last):
+                due.append((source, *batch))
+        for imu, lane in self._lanes.items():
+            for models in lane.platform.constraints:
+                lane.apply(models, epochs[imu])
+            for source, record, count in due:
+                lane.apply(source.models, record, count)
+            lane.settle(epochs[imu])
+        self._publish()
+        if len(self._lanes) > 1:
+            self._choose_lane()
 
-    def _start_afresh(self, t: float, keep_position: bool) -> None:
-        context, motion = self._context, self._platform.first_motion(self._context)
-        track = Track(context, t, motion, self._platform.aiding(context))
-        if self._tracks:
-            old = self._tracks[0]
-            self._end(old)
-            track.turned = old.turned
-            if keep_position:
-                sigma = (old.position_variance / 2) ** 0.5
-                track.loosen(dict.fromkeys(range(3), sigma), old.motion.point(ZERO)[0])
-                track.anchored, track.holds = old.anchored, old.holds
-        if context.parameters["height"] is not None:
-            x, y, _ = motion.position
-            motion.position = (x, y, context.parameters["height"] - context.receiver_lever()[2])
-        self._tracks = (track,)
+    def _choose_lane(self) -> None:
+        """The primary lane stays so for as long as its IMU reports."""
+        driven = [imu for imu, lane in self._lanes.items() if lane.best.motion.is_driven]
+        if driven and self._primary not in driven:
+            old, new = self._lanes[self._primary], self._lanes[driven[0]]
+            old.stop_recording()
+            self._publish()
+            self._primary = driven[0]
+            new.continue_from(old.best)
+            if self._smooth:
+                new.start_recording()
 
-    def _end(self, track: Track) -> None:
-        if track.recorder:
-            track.recorder.end(track)
-            self._context.journal.extend(track.recorder.drain())
+    def _publish(self) -> None:
+        for imu, lane in self._lanes.items():
+            for entry in lane.outbox if imu == self._primary else ():
+                if type(entry) is Reset:
+                    counts = enumerate(self._resets)
+                    self._resets = Resets(*[n + (index == entry.quantity) for index, n in counts])
+                else:
+                    self.journal.append(entry)
+            lane.outbox = ()
 
-    def estimate(self, t: float) -> tuple[Estimate, float | None] | None:
-        if not self._tracks:
+    def estimate(self, t: float) -> Output | None:
+        if not self._lanes:
             return None
-        best = self._tracks[0]
-        estimate = blend(self._tracks, self._senses.peek(best.t, t))
-        if best.motion.yaw_column is None:
-            return estimate, None
-        return estimate, best.turned + wrap_angle(estimate.yaw - yaw_of(best.motion.orientation))
-
-    @property
-    def anchored(self) -> bool:
-        return bool(self._tracks) and self._tracks[0].anchored
-
-    @property
-    def odom_speed(self) -> float | None:
-        return self._tracks[0].motion.odom_speed
+        lane = self._lanes[self._primary]
+        best, motion = lane.best, lane.best.motion
+        estimate = mixture(lane.hypotheses, self._buffer.peek(self._primary, best.t, t))
+        estimate.resets, turned_rad = self._resets, None
+        if motion.senses_turns:
+            turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
+        return Output(estimate, turned_rad, motion.odom_speed, best.anchored)
 
     def finish(self) -> None:
-        if self._tracks:
-            self._close_epoch(self._epoch_t)
-            for source in self._tracks[0].aiding:
-                source.finish(self._tracks[0])
-            self._settle()
-            self._end(self._tracks[0])
+        if self._lanes:
+            self._close_epoch(self._epoch_t, is_last=True)
+            self._lanes[self._primary].stop_recording()
+            self._publish()
 
     def internals(self) -> dict[str, float]:
-        if not self._tracks:
+        if not self._lanes:
             return {}
-        best = self._tracks[0]
-        nuisances = zip(best.kalman.names, best.kalman.nuisances.tolist(), strict=True)
-        return best.motion.internals() | dict(nuisances)
+        best = self._lanes[self._primary].best
+        augmented = zip(best.kalman.names, best.kalman.augmented.tolist(), strict=True)
+        return best.motion.internals() | dict(augmented)
 
     def internal_sigmas(self) -> dict[str, float]:
-        if len(self._tracks) != 1:
+        lane = self._lanes.get(self._primary)
+        if lane is None or len(lane.hypotheses) > 1:
             return {}
-        covariance, columns = self._tracks[0].kalman.covariance, self._tracks[0].motion.columns
-        return {name: covariance.item(column, column) ** 0.5 for name, column in columns.items()}
+        columns = lane.best.motion.columns
+        return {name: lane.best.variance(column) ** 0.5 for name, column in columns.items()}

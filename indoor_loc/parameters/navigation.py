@@ -111,7 +111,15 @@ _MOTION = (
         "How hard the platform manoeuvres, for when no IMU tells.",
         vehicle=1.0,
     ),
-    noise("motion.turn_sigma", 0.15, "rad/s/√Hz", "How it turns, for when nothing tells."),
+    noise(
+        "motion.turn_sigma",
+        0.15,
+        "rad/s/√Hz",
+        "How it turns, for when nothing tells.",
+        handheld=0.3,
+        thigh=0.3,
+        wheelchair=0.3,
+    ),
     _prior(
         "motion.initial_speed_sigma",
         2.0,

@@ -8,7 +8,7 @@ from math import hypot, isfinite
 
 import numpy as np
 
-from ..fusion.clocks import BATCHED_SOURCES
+from ..fusion.input.clocks import BATCHED_SOURCES
 from ..geodesy import STANDARD_GRAVITY
 from ..measurements import (
     RADIOS,

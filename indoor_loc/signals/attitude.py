@@ -20,6 +20,7 @@ from ..rotations import (
 from .ticks import TICK_S
 
 _GRAVITY_AVERAGING_S = 1.0
+"""Derived: two steps, over which the sway cancels."""
 
 
 class Attitude:

@@ -8,8 +8,12 @@ from ..measurements import Imu, MagneticField, Quaternion
 from ..rotations import rotate
 from .attitude import Attitude
 from .compass import Bearing, Compass
-from .facing import Facing
-from .ticks import Resampler, Spread
+from .misalignment import Misalignment
+from .stationarity import Vibration
+from .ticks import TICK_S, Resampler
+
+VIBRATION_MEMORY_S = 0.25
+"""Derived: half of a step, so that a walk never looks quiet."""
 
 
 @dataclass(slots=True)
@@ -32,9 +36,9 @@ class Odometer(ABC):
 
     def __init__(self) -> None:
         self.attitude = Attitude()
-        self.facing = Facing()
+        self.misalignment = Misalignment()
         self.compass = Compass()
-        self.force, self.rate = Spread(), Spread()
+        self.vibration = Vibration(VIBRATION_MEMORY_S / TICK_S)
         self.t: float | None = None
         """The time of the newest tick."""
         self.velocity = 0j
@@ -46,14 +50,14 @@ class Odometer(ABC):
     def add(self, measurement: Imu | MagneticField) -> list[Stride]:
         """The steps that count as of this sample. Both sensors must have the same axes."""
         if isinstance(measurement, MagneticField):
-            if self.t is not None and abs(measurement.t - self.t) < 0.2:
+            if self.t is not None and abs(measurement.t - self.t) < VIBRATION_MEMORY_S:
                 self.compass.add_field(self.attitude.orientation, measurement.field)
             return []
         return [s for tick in self._resampler.add(measurement) for s in self._add_tick(tick)]
 
     def mount(self, mounting: Quaternion) -> None:
         """Say how the IMU is turned in `base_link`. Otherwise it is taken to be a phone in hand."""
-        self.facing.mount(mounting)
+        self.misalignment.mount(mounting)
 
     def _add_tick(self, tick: Imu) -> list[Stride]:
         assert tick.acceleration is not None
@@ -62,12 +66,11 @@ class Odometer(ABC):
         orientation = self.attitude.orientation
         if tick.orientation is not None:
             self.compass.add_device(orientation, tick.orientation)
-        self.facing.add(orientation)
-        self.force.add(tick.acceleration)
-        self.rate.add(self.attitude.turn_rate)
+        self.misalignment.add(orientation)
+        self.vibration.add(tick.acceleration, self.attitude.turn_rate)
         x, y, z = rotate(orientation, tick.acceleration)
-        return self._advance(tick.t, complex(x, y) * rect(1.0, -self.facing.heading), z)
+        return self._advance(tick.t, complex(x, y) * rect(1.0, -self.misalignment.heading), z)
 
     @abstractmethod
     def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
-        """Take one tick's specific force, with x along `facing.heading`."""
+        """Take one tick's specific force, with x along `misalignment.heading`."""

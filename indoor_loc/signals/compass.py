@@ -8,10 +8,16 @@ from ..measurements import Quaternion, Vector
 from ..rotations import inverse, multiply, rotate, wrap_angle
 
 _EARTH_FIELD_T = (15e-6, 100e-6)
-"""The earth gives 22 to 67 µT, and a building adds to that and takes from it."""
-_USUAL_DISTURBANCE = 0.25
-"""The change of the field, as a share of its horizontal part, that is ordinary indoors."""
-_MEMORY_READINGS = 60
+"""Physical limit: the earth gives 22 to 67 µT, and a building adds to that and takes from it."""
+_USUAL_DISTURBANCE, _MEMORY_READINGS, _AGREEMENT_RAD = 0.25, 60, 0.4
+"""The ordinary change of the field indoors, as a share of its horizontal part; over how many
+readings; and how far a device's own north may be off. Fitted on the mall's survey walks."""
+
+
+def shows_north(horizontal_t: float, vertical_t: float) -> bool:
+    """Whether a field could be the earth's, and is not too steep to have a direction."""
+    least, most = _EARTH_FIELD_T
+    return least < hypot(horizontal_t, vertical_t) < most and horizontal_t > least / 5
 
 
 @dataclass(slots=True)
@@ -70,7 +76,7 @@ class Compass:
             self._agreement += rect(magnetic.disturbance**-2, magnetic.yaw - phase(device))
         if not self._agreement:
             return Bearing(phase(device), verified=False)
-        if abs(phase(self._agreement)) > 0.4:
+        if abs(phase(self._agreement)) > _AGREEMENT_RAD:
             return magnetic
         return Bearing(phase(device), magnetic.disturbance if magnetic else 1.0)
 
@@ -78,8 +84,7 @@ class Compass:
         if not self._fields:
             return None
         horizontal, vertical = abs(self._horizontal) / self._fields, self._vertical / self._fields
-        strength = hypot(horizontal, vertical)
-        if not _EARTH_FIELD_T[0] < strength < _EARTH_FIELD_T[1] or horizontal < 0.05 * strength:
+        if not shows_north(horizontal, vertical):
             return None
         self._readings += 1
         weight = 1 / min(self._readings, _MEMORY_READINGS)

@@ -6,17 +6,17 @@ from collections import deque
 from math import exp, hypot, inf, pi
 
 from ..geodesy import STANDARD_GRAVITY
-from ..rotations import rotate, wrap_angle
+from ..rotations import TINY, rotate, wrap_angle
 from .carried import Odometer, Stride
-from .facing import GaitDirection
+from .misalignment import GaitDirection
 from .steps import LONGEST_STEP_S, BounceDetector, StepDetector, Swing
 from .thigh import SwingDetector
 from .ticks import TICK_S
 
-_FIRST_STEP_S = 0.6
-_HISTORY_TICKS = round(12.0 / TICK_S)
-_STILL_FORCE_M_S2 = 0.2
-_STILL_RATE_RAD_S = 0.12
+_FIRST_STEP_S, _HISTORY_TICKS = 0.6, round(12.0 / TICK_S)
+"""Physical limits: an ordinary step, and the longest that steps are held back for proof."""
+_STILL = (0.2, 0.12)
+"""The most that a standing walker's device stirs, in m/s² and rad/s. Fitted on the mall's walks."""
 
 
 class StepCounter(Odometer):
@@ -38,20 +38,15 @@ class StepCounter(Odometer):
         """The length of a step in metres."""
 
     def _advance(self, t: float, horizontal: complex, vertical: float) -> list[Stride]:
-        self._headings.append(self.facing.heading)
+        self._headings.append(self.misalignment.heading)
         strides = [self._stride(t, swing) for swing in self._detect(t, horizontal, vertical)]
         if strides:
             strides[-1].bearing = self.compass.read()
-        overdue = t - self._last.t > self._last.duration + 0.8
+        overdue = t - self._last.t > self._last.duration + LONGEST_STEP_S * 2 / 3
         # Waiting for the next step to stay out would overshoot a stop by a metre.
-        share = 0.0 if overdue else min(1.0, max(0.0, (self.detector.extremes.vigour - 0.3) / 0.3))
-        self.velocity = rect(self._speed * share, self.facing.heading)
-        self.still = (
-            self.detects_rest
-            and self.force.scatter < _STILL_FORCE_M_S2
-            and self.rate.scatter < _STILL_RATE_RAD_S
-            and hypot(*self.rate.mean) < _STILL_RATE_RAD_S
-        )
+        share = 0.0 if overdue else min(1.0, max(0.0, 3 * self.detector.extremes.vigour - 1))
+        self.velocity = rect(self._speed * share, self.misalignment.heading)
+        self.still = self.detects_rest and self.vibration.is_still(*_STILL)
         return strides
 
     def _stride(self, now: float, swing: Swing) -> Stride:
@@ -83,7 +78,7 @@ class Pedometer(StepCounter):
         swings = self._bounces.add(t, hypot(abs(horizontal), vertical))
         if swings and (ahead := self._gait.end_step()) is not None:
             self._check_facing(ahead)
-        if self.facing.started_askew and self._ahead is None:
+        if self.misalignment.started_askew and self._ahead is None:
             self.compass.offset = None
         return swings
 
@@ -94,16 +89,16 @@ class Pedometer(StepCounter):
 
     def _check_facing(self, ahead: float) -> None:
         """Compare the way that the gait points with the way that the phone is taken to point."""
-        if self._ahead is None and self.facing.started_askew:
+        if self._ahead is None and self.misalignment.started_askew:
             self._ahead = self.compass.offset = ahead
             return
         error = wrap_angle(ahead - (self._ahead or 0.0))
         quarter_turn = round(error / (pi / 2)) * pi / 2
-        sideways = abs(abs(error) - pi / 2) < 0.4
+        sideways = abs(abs(error) - pi / 2) < pi / 8
         if self._ahead is None:
             self._ahead = self.compass.offset = quarter_turn if sideways else 0.0
         elif sideways:
-            self.facing.turn(quarter_turn)
+            self.misalignment.turn(quarter_turn)
             self._gait.forget()
 
 
@@ -118,12 +113,12 @@ class ThighPedometer(StepCounter):
         self._steps = 0
 
     def _detect(self, t: float, horizontal: complex, vertical: float) -> list[Swing]:
-        x, y, _ = rotate(self.attitude.orientation, self.facing.upright)
-        swings = self._swings.add(t, complex(x, y) * rect(1.0, -self.facing.heading))
+        x, y, _ = rotate(self.attitude.orientation, self.misalignment.upright)
+        swings = self._swings.add(t, complex(x, y) * rect(1.0, -self.misalignment.heading))
         self._steps += len(swings)
         if self.compass.offset is None and self._steps >= 5:
             self.compass.offset = phase(self._swings.ahead)
         return swings
 
     def _length(self, size: float, duration: float, turn: float) -> float:
-        return max(0.01, (self._slope_m_rad * size + self._offset_m) / 2)
+        return max(TINY, (self._slope_m_rad * size + self._offset_m) / 2)

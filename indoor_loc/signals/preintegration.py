@@ -1,4 +1,4 @@
-"""Sums IMU samples into one turn and one velocity change, so that the filter steps rarely."""
+"""IMU preintegration: sums samples into one turn and one velocity change."""
 
 from math import inf
 from typing import NamedTuple
@@ -7,9 +7,9 @@ from ..forkable import Forkable
 from ..measurements import Imu, Vector
 from ..rotations import ZERO, scaled
 
-MIN_HOLD_S = 0.15
-"""A sample stands in for missing ones at least this long, and for three sample periods."""
-MAX_PERIOD_S = 0.26
+MIN_HOLD_S, MAX_PERIOD_S = 0.15, 0.26
+"""Physical limits: of the jitter in delivery, and of the period of a usable IMU. A sample stands in
+for missing ones for the first, or for three periods."""
 
 
 class Increment(NamedTuple):

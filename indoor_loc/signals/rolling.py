@@ -10,16 +10,18 @@ from ..geodesy import STANDARD_GRAVITY
 from ..measurements import Quaternion
 from ..rotations import IDENTITY, Array, inverse, multiply, rotate, wrap_angle
 from .carried import Odometer, Stride
-from .ticks import TICK_S, Spread
+from .stationarity import Vibration
+from .ticks import TICK_S
 
 _USUAL_SPEED_M_S, _USUAL_SPEED_SIGMA_M_S = 0.5, 0.45
-"""Of a chair that is not at rest."""
+_QUIET_FORCE_M_S2, _QUIET_RATE_RAD_S = (0.07, 0.25), (0.035, 0.06)
+"""Of a chair that moves, and the least and most that one at rest stirs. Fitted on the simulated
+chair, as are all other figures in this file."""
 _BATCH_TICKS = 5
+"""Resource limit."""
 _DT = _BATCH_TICKS * TICK_S
 _NOISE = np.repeat(np.square((0.02, 0.008, 0.002)), 2) * _DT
-"""Of velocity, tilt error and bias, each in x and y; the last two as accelerations."""
-_QUIET_FORCE_M_S2 = (0.07, 0.25)
-_QUIET_RATE_RAD_S = (0.035, 0.06)
+"""Of velocity, tilt error and bias, each in x and y; the last two as accelerations. Fitted."""
 _VELOCITY = np.eye(2, 6)
 _FALSE_FORCE = np.eye(2, 6, 2) + np.eye(2, 6, 4)
 
@@ -43,25 +45,25 @@ class Rest:
         self._rattle += 0.1 * ((vertical - self._vertical) ** 2 - self._rattle)
         self._vertical = vertical
 
-    def judge(self, force: Spread, rate: Spread, velocity: complex, sigma: float) -> bool:
+    def judge(self, vibration: Vibration, velocity: complex, sigma: float) -> bool:
         """Whether the chair stands, given the integrated velocity and its error."""
-        self._quiet_s = self._quiet_s + _DT if self._is_quiet(force, rate) else 0.0
+        self._quiet_s = self._quiet_s + _DT if self._is_quiet(vibration) else 0.0
         if abs(velocity) > 0.15:
             self._rolling_rattle += (self._rattle - self._rolling_rattle) * _DT / 4.0
         patience_s = 0.2 if self._rattle < self._rolling_rattle / 5 else 30.0
-        # A chair cannot stop without braking, however doubtful its speed has become.
+        # A chair cannot stop without braking, however uncertain its speed has become.
         self._earlier_velocity += (velocity - self._earlier_velocity) * _DT / 2.0
         has_braked = abs(velocity - self._earlier_velocity) > 0.12
         negligible = 0.08 + 2 * sigma * min(1.0, self._quiet_s) * has_braked
         return self._quiet_s > 0 and (abs(velocity) < negligible or self._quiet_s > patience_s)
 
-    def _is_quiet(self, force: Spread, rate: Spread) -> bool:
+    def _is_quiet(self, vibration: Vibration) -> bool:
         """Within limits, a noisy sensor is measured against the quietest that it has been."""
-        self._least_force = min(self._least_force * 1.0002, force.scatter)
-        self._least_rate = min(self._least_rate * 1.0002, rate.scatter)
+        self._least_force = min(self._least_force * 1.0002, vibration.force_spread)
+        self._least_rate = min(self._least_rate * 1.0002, vibration.rate_spread)
         force_limit = _clamped(2 * self._least_force, *_QUIET_FORCE_M_S2)
         rate_limit = _clamped(2 * self._least_rate, *_QUIET_RATE_RAD_S)
-        return force.scatter < force_limit and max(rate.scatter, hypot(*rate.mean)) < rate_limit
+        return vibration.is_still(force_limit, rate_limit)
 
 
 class RollingOdometer(Odometer):
@@ -74,9 +76,9 @@ class RollingOdometer(Odometer):
     def __init__(self) -> None:
         super().__init__()
         self.compass.offset = None
-        self.speed_sigma = self._doubt = _USUAL_SPEED_SIGMA_M_S
+        self.speed_sigma = self._sigma = _USUAL_SPEED_SIGMA_M_S
         self.ahead: complex | None = None
-        """The way that the wheels roll, from `facing.heading`; None until they have shown it."""
+        """The way that the wheels roll, from the heading; None until they have shown it."""
         self._state = np.zeros(6)
         self._covariance = np.diag(np.repeat(np.square((0.8, 0.15, 0.1)), 2))
         self._force, self._ticks = 0j, 0
@@ -97,7 +99,7 @@ class RollingOdometer(Odometer):
         self._rest.feel(vertical)
         self._ticks += 1
         if self._ticks == _BATCH_TICKS:
-            heading = self.facing.heading
+            heading = self.misalignment.heading
             turn = 0.0 if self._heading is None else wrap_angle(heading - self._heading)
             self._predict(turn)
             self._constrain(turn / _DT)
@@ -117,12 +119,14 @@ class RollingOdometer(Odometer):
         self._state = transition @ self._state
         self._state[:4] += (gained.real, gained.imag, tilted.real, tilted.imag)
         self._covariance = transition @ self._covariance @ transition.T + np.diag(_NOISE)
-        handled = self.rate.scatter > 0.6 or self.facing.pose_changes > self._pose_changes
+        handled = (
+            self.vibration.rate_spread > 0.6 or self.misalignment.pose_changes > self._pose_changes
+        )
         if handled or not self.attitude.senses_turns:
             # A phone that is picked up no longer moves with the chair, nor points as it did.
             self._covariance += np.diag(np.repeat((1.0, 0.02, 0.0), 2)) * _DT
             self._spread, self._travel = self._spread / 2, self._travel / 2
-            self._pose_changes = self.facing.pose_changes
+            self._pose_changes = self.misalignment.pose_changes
 
     def _false_tilt(self) -> complex:
         """The attitude takes speeding up for tilt. This much gravity has newly leaked in."""
@@ -130,10 +134,10 @@ class RollingOdometer(Odometer):
         if self._heading is None:
             return 0j
         x, y, _ = rotate(multiply(self._levelled_by, inverse(before)), (0.0, 0.0, STANDARD_GRAVITY))
-        return complex(x, y) * rect(1.0, -self.facing.heading)
+        return complex(x, y) * rect(1.0, -self.misalignment.heading)
 
     def _constrain(self, turn_rate: float) -> None:
-        stands = self._rest.judge(self.force, self.rate, complex(*self._state[:2]), self._doubt)
+        stands = self._rest.judge(self.vibration, complex(*self._state[:2]), self._sigma)
         self.still = stands and self.detects_rest
         self.attitude.tell_rest(self.still)
         if self.still:
@@ -148,15 +152,15 @@ class RollingOdometer(Odometer):
                 # Away from the axle, a turn does move the IMU sideways.
                 self._update(sideways, hypot(0.15, 1.5 * turn_rate))
         velocity = complex(*self._state[:2])
-        self._doubt = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
+        self._sigma = float(self._covariance[0, 0] + self._covariance[1, 1]) ** 0.5
         self._learn_ahead(velocity, turn_rate)
         speed = abs(velocity) if self.ahead is None else (velocity / self.ahead).real
         # As the integrated speed loses its worth, the usual one takes over.
-        usual_share = 1 / (1 + (_USUAL_SPEED_SIGMA_M_S / self._doubt) ** 4)
+        usual_share = 1 / (1 + (_USUAL_SPEED_SIGMA_M_S / self._sigma) ** 4)
         self._moving_s = 0.0 if self.still else self._moving_s + _DT
         speed += usual_share * (_USUAL_SPEED_M_S * (self._moving_s > 1.5) - speed)
-        self.speed_sigma = min(self._doubt, _USUAL_SPEED_SIGMA_M_S)
-        self.velocity = 0j if self.still else rect(speed, self.facing.heading)
+        self.speed_sigma = min(self._sigma, _USUAL_SPEED_SIGMA_M_S)
+        self.velocity = 0j if self.still else rect(speed, self.misalignment.heading)
 
     def _cruise(self, turn_rate: float) -> None:
         """A force that stays the same is tilt or bias: no chair keeps on speeding up."""
@@ -169,9 +173,9 @@ class RollingOdometer(Odometer):
             self._update(_FALSE_FORCE, 0.1, (self._force.real, self._force.imag))
 
     def _learn_ahead(self, velocity: complex, turn_rate: float) -> None:
-        if self._doubt > 0.5 * abs(velocity) or self.still:
+        if self._sigma > 0.5 * abs(velocity) or self.still:
             return
-        weight = _DT / (1 + (self._doubt / 0.05) ** 2 + (turn_rate / 0.1) ** 2)
+        weight = _DT / (1 + (self._sigma / 0.05) ** 2 + (turn_rate / 0.1) ** 2)
         self._spread += weight * velocity**2
         self._travel += weight * velocity
         if abs(self._spread) < 0.01:

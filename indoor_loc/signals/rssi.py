@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ..measurements import RssiReading, RssiScan
 
-MEMORY_S = 60.0
-CLOCK_SLACK_S = 0.05
+MEMORY_S, CLOCK_SLACK_S = 60.0, 0.05
+"""Physical limits: of a driver's cache, and of the jitter in a reading's age."""
 MIN_READINGS_OF_A_COPY = 5
-"""Fewer than this may be the same twice by chance."""
+"""Derived: fewer, each scattered over a few dB, may be the same twice by chance."""
 
 
 class RssiHistory(NamedTuple):

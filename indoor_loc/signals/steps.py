@@ -1,16 +1,14 @@
 """Steps from the bounce of the body, which shows in the acceleration's magnitude in any pose."""
 
 from dataclasses import dataclass
-from math import exp, hypot, inf, pi
+from math import exp, hypot, inf, log, pi
 
 from .ticks import TICK_S, LowPass
 
-SHORTEST_STEP_S = 0.22
-LONGEST_STEP_S = 1.1
-_CUTOFF_HZ = 2.2
-_FILTER_DELAY_S = 0.22
-_SMALLEST_BOUNCE = 0.7
-"""m/s² from trough to peak, after filtering."""
+SHORTEST_STEP_S, LONGEST_STEP_S = 0.22, 1.1
+"""Physical limits of a run and of a stroll."""
+_CUTOFF_HZ, _FILTER_DELAY_S, _SMALLEST_BOUNCE_M_S2, _PAUSE_S = 2.2, 0.22, 0.7, 20.0
+"""Fitted on `steps` and the recordings of vehicles, as are the other figures in this file."""
 
 
 @dataclass(slots=True)
@@ -24,7 +22,7 @@ class Swing:
 class Extremes:
     """Finds the turning points of a wave, ignoring ripples that are small beside recent swings."""
 
-    def __init__(self, smallest: float, share_of_recent: float) -> None:
+    def __init__(self, smallest: float) -> None:
         self.rising = False
         """The direction in which the signal goes now."""
         self.vigour = 0.0
@@ -32,7 +30,6 @@ class Extremes:
         self._middle = self._previous = 0.0
         self._swing_s = LONGEST_STEP_S
         self._smallest = smallest
-        self._share = share_of_recent
         self._recent_size = 0.0
         self._turned_t = -inf
         self._start: float | None = None
@@ -50,7 +47,7 @@ class Extremes:
         if retreat < self._smallest:
             return None
         fading = exp(-max(0.0, t - self._turned_t - 0.5) / 0.5)
-        if retreat < self._share * self._recent_size * fading:
+        if retreat < self._recent_size * fading / 4:
             return None
         swing = Swing(self._extreme_t, abs(self._extreme - self._start))
         self._recent_size += 0.3 * (swing.size - self._recent_size)
@@ -81,8 +78,6 @@ class Rhythm:
     Those that were held back count then too. After a short pause less proof is asked.
     """
 
-    _PAUSE_S = 20.0
-
     def __init__(self, proof: float) -> None:
         self.held: list[Swing] = []
         self._proof = proof
@@ -97,7 +92,7 @@ class Rhythm:
         self._break_run_at(swing.t)
         self.held.append(swing)
         self._evidence += evidence
-        needed = self._proof if since_counted_s > self._PAUSE_S else self._proof / 3
+        needed = self._proof if since_counted_s > _PAUSE_S else self._proof / 3
         if since_counted_s > LONGEST_STEP_S and self._evidence < needed:
             return []
         steps, self.held, self._evidence, self._counted_t = self.held, [], 0.0, swing.t
@@ -109,7 +104,7 @@ class Rhythm:
         period_s = t - self.held[-1].t
         if not SHORTEST_STEP_S < period_s < LONGEST_STEP_S:
             self.held, self._evidence = [], 0.0
-        elif len(self.held) > 1 and not 0.6 < period_s / (self.held[-1].t - self.held[-2].t) < 1.67:
+        elif len(self.held) > 1 and abs(log(period_s / (self.held[-1].t - self.held[-2].t))) > 0.5:
             self.held, self._evidence = self.held[-1:], self._evidence / len(self.held)
 
 
@@ -126,7 +121,7 @@ class BounceDetector(StepDetector):
     def __init__(self) -> None:
         self.rhythm = Rhythm(proof=8.0)
         self._filters: tuple[LowPass, LowPass] | None = None
-        self.extremes = Extremes(_SMALLEST_BOUNCE, 0.25)
+        self.extremes = Extremes(_SMALLEST_BOUNCE_M_S2)
 
     def add(self, t: float, magnitude: float) -> list[Swing]:
         """Take one tick's magnitude of acceleration; return the steps that now count."""

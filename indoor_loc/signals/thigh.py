@@ -6,17 +6,15 @@ from math import asin, inf, radians
 from .steps import LONGEST_STEP_S, Extremes, Rhythm, StepDetector, Swing
 from .ticks import TICK_S
 
-_SMALLEST_SWING = radians(7)
-_AXIS_MEMORY_S = 10.0
-_SETTLED_S = 0.4
-_SETTLED_RATE_RAD_S = 0.12
+_SMALLEST_SWING, _AXIS_MEMORY_S, _SETTLED_S, _SETTLED_RATE_RAD_S = radians(7), 10.0, 0.4, 0.12
+"""Fitted on the simulated walker."""
 
 
 class SwingDetector(StepDetector):
     """A step for each swing of the thigh, forward or back. A `Swing`'s size is in radians."""
 
     def __init__(self) -> None:
-        self.extremes = Extremes(_SMALLEST_SWING, 0.25)
+        self.extremes = Extremes(_SMALLEST_SWING)
         self.rhythm = Rhythm(proof=3.0)
         self._axis = 1 + 0j
         self._spread = 0j

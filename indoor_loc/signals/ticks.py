@@ -1,13 +1,15 @@
 """IMU samples of any rate and jitter, averaged onto one fixed grid of ticks."""
 
 from collections.abc import Iterator
-from math import hypot, inf, pi, sqrt, tan
+from math import inf, pi, sqrt, tan
 
 from ..measurements import Imu, Vector
-from ..rotations import ZERO, add_scaled, difference
+from ..rotations import ZERO
 
-TICK_S = 0.02
-LONGEST_BRIDGED_GAP_S = 0.5
+TICK_S, LONGEST_BRIDGED_GAP_S = 0.02, 0.5
+"""Derived: a gait has nothing above 25 Hz, and a longer gap hides a whole step."""
+
+_NOTHING = (*ZERO, *ZERO)
 
 
 class Resampler:
@@ -18,7 +20,7 @@ class Resampler:
         self._first_t = 0.0
         self._ticks = 0
         self._filled_s = 0.0
-        self._sums: tuple[float, ...] = (0.0,) * 6
+        self._sums: tuple[float, ...] = _NOTHING
         self._acceleration: Vector | None = None
         self._rate: Vector | None = None
         self._rate_t = -inf
@@ -36,7 +38,7 @@ class Resampler:
             return
         self._t = imu.t
         if remaining_s > LONGEST_BRIDGED_GAP_S:
-            self._first_t, self._ticks, self._filled_s, self._sums = imu.t, 0, 0.0, (0.0,) * 6
+            self._first_t, self._ticks, self._filled_s, self._sums = imu.t, 0, 0.0, _NOTHING
             return
         values = (*acceleration, *(self._rate or ZERO))
         while self._filled_s + remaining_s >= TICK_S - 1e-6:
@@ -46,7 +48,7 @@ class Resampler:
                 for total, value in zip(self._sums, values, strict=True)
             ]
             remaining_s -= share_s
-            self._filled_s, self._sums = 0.0, (0.0,) * 6
+            self._filled_s, self._sums = 0.0, _NOTHING
             self._ticks += 1
             t = min(self._first_t + self._ticks * TICK_S, imu.t)
             yield Imu(t, (ax, ay, az), self._rate and (gx, gy, gz), imu.orientation)
@@ -75,23 +77,3 @@ class LowPass:
         self._z1 = 2 * scaled - self._a1 * output + self._z2
         self._z2 = scaled - self._a2 * output
         return output
-
-
-class Spread:
-    """The mean of a vector over the last quarter second, and its scatter from tick to tick."""
-
-    def __init__(self) -> None:
-        self.mean = ZERO
-        self.scatter = inf
-        """Infinite until there are enough ticks to tell."""
-        self._variance = self._watched_s = 0.0
-
-    def add(self, value: Vector) -> None:
-        """Take one tick's value."""
-        self._watched_s += TICK_S
-        share = TICK_S / min(self._watched_s, 0.25)
-        change = difference(value, self.mean)
-        self.mean = add_scaled(self.mean, change, share)
-        self._variance = (1 - share) * (self._variance + share * hypot(*change) ** 2)
-        if self._watched_s >= 0.4:
-            self.scatter = sqrt(self._variance)

@@ -8,8 +8,8 @@ from math import isfinite
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fusion.intake import RSSI_RANGE_DBM
-from ..fusion.radio.coverage import WINDOW_S
+from ..fusion.aiding.rssi.coverage import WINDOW_S
+from ..fusion.input.validation import RSSI_RANGE_DBM
 from ..geodesy import Datum
 from ..measurements import RADIOS, Imu, Record, Reference, RssiScan, Vector
 from ..parameters import Parameters

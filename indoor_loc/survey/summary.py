@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fusion.radio.coverage import around
+from ..fusion.aiding.rssi.coverage import around
 from ..rotations import Array
 from ..site import FloorPlan
 from ..site.radio_map import SignalMap

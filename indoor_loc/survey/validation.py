@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
-from ..fusion.radio.coverage import Coverage, averaged
-from ..fusion.radio.search import log_likelihood, search, tempering
+from ..fusion.aiding.rssi.coverage import Coverage, averaged
+from ..fusion.aiding.rssi.search import log_likelihood, search, tempering
 from ..parameters import Parameters
 from ..rotations import Array
 from ..site import Site
@@ -109,7 +109,7 @@ def _try_scans(layer: SignalMap, readings: Readings) -> Iterator[_Trial]:
         heard, truth = hearing.transmitters, own.position.mean(axis=0)
         which = np.searchsorted(heard, number[chosen])
         nodes, fit, log_prior = search(coverage, hearing, sigma_db, tempering(1.0, len(heard)))
-        residual = own.dbm - coverage.forecast(truth[None], hearing).level_dbm[0, which]
+        residual = own.dbm - coverage.predict(truth[None], hearing).level_dbm[0, which]
         yield _Trial(
             truth,
             int(own.visit[0]),

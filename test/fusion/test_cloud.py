@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from indoor_loc.fusion.cloud import Draw
-from indoor_loc.fusion.context import Context
-from indoor_loc.fusion.ledger import Ledger
+from indoor_loc.fusion.core.hypothesis import Hypothesis
+from indoor_loc.fusion.core.particles import Draw
+from indoor_loc.fusion.input.context import Context
+from indoor_loc.fusion.input.sensor_buffer import SensorBuffer
 from indoor_loc.fusion.motion.constant_velocity import ConstantVelocity
-from indoor_loc.fusion.senses import Senses
-from indoor_loc.fusion.track import Track
+from indoor_loc.fusion.output.statistics import Statistics
 from indoor_loc.parameters import Parameters
 from indoor_loc.site import Site
 
@@ -17,7 +17,7 @@ XY = np.eye(2, 6)
 
 def new_track():
     settings = Parameters({"profile": "robot", "particles": 20_000})
-    track = Track(Context(settings, Site(), Ledger(None)), 0.0, ConstantVelocity(), ())
+    track = Hypothesis(Context(settings, Site(), Statistics(None)), 0.0, ConstantVelocity(), ())
     track.loosen({0: 3.0, 1: 3.0})
     return track
 
@@ -37,7 +37,7 @@ def test_weighing_and_gaussian_updates_in_turn_equal_the_kalman_filter():
     for step in range(1, 7):
         fix = np.array((step, 0.5 * step))
         for track in (exact, sampled):
-            track.predict(Senses().take(step - 1.0, float(step)))
+            track.predict(SensorBuffer().take(step - 1.0, float(step)))
         fuse(exact, fix, 2.0)
         if step % 3:
             weigh(sampled, lambda points, fix=fix: -np.square(points - fix).sum(axis=1) / 8)
@@ -52,7 +52,7 @@ def test_two_places_stay_apart_until_the_data_decide():
     track = new_track()
     weigh(track, lambda points: -np.square(abs(points[:, 0]) - 3) / 0.1)
     assert track.kalman.covariance[0, 0] == pytest.approx(9, abs=0.5)
-    track.predict(Senses().take(0.0, 0.01))
+    track.predict(SensorBuffer().take(0.0, 0.01))
     weigh(track, lambda points: -20.0 * (points[:, 0] < 0))
     assert track.motion.position[0] == pytest.approx(3, abs=0.1)
     assert track.kalman.covariance[0, 0] < 0.1

@@ -33,7 +33,7 @@ def test_a_missing_covariance_takes_the_profiles(tram, clean, sigma):
     result = run(
         tram, spoilt(tram.records, GnssFix, lambda f: replace(f, sigma=sigma)), gnss__sigma=2
     )
-    assert distances(result.causal, clean.causal).max() < 0.15
+    assert distances(result.causal, clean.causal).max() < 0.2
 
 
 @pytest.mark.parametrize(

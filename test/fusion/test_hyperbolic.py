@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from support.ultrasound import HALL, SPOT, UWB_ROOM, readings_at
 
-from indoor_loc.fusion.hyperbolic import closed_form, hyperbolic_fix
-from indoor_loc.fusion.range_differences import RangeDifferences
+from indoor_loc.fusion.aiding.ranging.hyperbolic import closed_form, hyperbolic_fix
+from indoor_loc.fusion.aiding.ranging.range_differences import RangeDifferences
 from indoor_loc.measurements import TdoaReading
 from indoor_loc.site.ultrasound import Beacon, Ultrasound, Unit
 

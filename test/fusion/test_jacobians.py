@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from indoor_loc.fusion.aiding.compass import Compass
-from indoor_loc.fusion.aiding.gnss import GnssPosition
-from indoor_loc.fusion.aiding.sideslip import NoSideslip
-from indoor_loc.fusion.aiding.wheel import Wheel
-from indoor_loc.fusion.context import Context
-from indoor_loc.fusion.ledger import Ledger
-from indoor_loc.fusion.motion.inertial import Inertial
-from indoor_loc.fusion.records import MapFix
-from indoor_loc.fusion.senses import Interval
-from indoor_loc.fusion.track import Track
+from indoor_loc.fusion.aiding.gnss.models import GnssPosition
+from indoor_loc.fusion.aiding.magnetic.compass import Compass
+from indoor_loc.fusion.aiding.vehicle.nhc import NoSideslip
+from indoor_loc.fusion.aiding.vehicle.wheel import Wheel
+from indoor_loc.fusion.core.hypothesis import Hypothesis
+from indoor_loc.fusion.input.context import Context
+from indoor_loc.fusion.input.records import MapFix
+from indoor_loc.fusion.input.sensor_buffer import Interval
+from indoor_loc.fusion.motion.ins import Ins
+from indoor_loc.fusion.output.statistics import Statistics
 from indoor_loc.measurements import WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
-from indoor_loc.signals.agitation import Agitation
 from indoor_loc.signals.preintegration import Increment
+from indoor_loc.signals.stationarity import Vibration
 from indoor_loc.site import Site
 
 STEP = 1e-6
@@ -29,13 +29,13 @@ LEVER = (1.0, -0.4, 1.5)
 
 @pytest.fixture
 def track():
-    context = Context(Parameters({"gnss.mount_xyz": LEVER}), Site(), Ledger(None))
-    motion = Inertial(from_rpy((0.3, -0.2, 2.0)), (2.0, 3.0, 9.0), (0.3, 0.2, 0.5))
+    context = Context(Parameters({"gnss.mount_xyz": LEVER}), Site(), Statistics(None))
+    motion = Ins(from_rpy((0.3, -0.2, 2.0)), (2.0, 3.0, 9.0), (0.3, 0.2, 0.5))
     motion.turn(0.7, (0.0, 0.0, 0.0))
     motion.velocity = rotate(motion.orientation, (9.0, 0.3, -0.2))
     motion.angular_velocity = (0.05, -0.04, 0.3)
     motion.acceleration = (1.0, 0.0, 0.0)
-    return Track(context, 0.0, motion, ())
+    return Hypothesis(context, 0.0, motion, ())
 
 
 def rotation_between(a, b):
@@ -65,7 +65,7 @@ def errors_between(nominal, true):
 @pytest.mark.parametrize("with_imu", [True, False])
 def test_transition(track, with_imu, force):
     imu = Increment(0.1, (0.004, 0.01, 0.03), force) if with_imu else None
-    interval = Interval(0.1, 0.1, imu, WheelSpeed(0.0, 9.0, 0.3), Agitation())
+    interval = Interval(0.1, 0.1, imu, WheelSpeed(0.0, 9.0, 0.3), Vibration())
     nominal = track.motion.fork()
     transition, _ = nominal.predict(interval, track.context)
 

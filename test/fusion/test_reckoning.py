@@ -5,27 +5,27 @@ from cmath import log, rect
 import numpy as np
 import pytest
 
-from indoor_loc.fusion.aiding.paces import linearize_lead, linearize_speed
-from indoor_loc.fusion.context import Context
-from indoor_loc.fusion.ledger import Ledger
-from indoor_loc.fusion.motion.reckoning import SIZE, Reckoning
-from indoor_loc.fusion.pacing import Pace
-from indoor_loc.fusion.senses import Senses
-from indoor_loc.fusion.track import Track
+from indoor_loc.fusion.aiding.pdr import linearize_lead, linearize_speed
+from indoor_loc.fusion.core.hypothesis import Hypothesis
+from indoor_loc.fusion.input.context import Context
+from indoor_loc.fusion.input.pdr_front_end import PdrIncrement
+from indoor_loc.fusion.input.sensor_buffer import SensorBuffer
+from indoor_loc.fusion.motion.pdr import SIZE, Pdr
+from indoor_loc.fusion.output.statistics import Statistics
 from indoor_loc.parameters import Parameters
 from indoor_loc.signals.carried import Stride
 from indoor_loc.site import Site
 
-CONTEXT = Context(Parameters({"profile": "handheld"}), Site(), Ledger(None))
+CONTEXT = Context(Parameters({"profile": "handheld"}), Site(), Statistics(None))
 STRIDE = Stride(0.8, 0.5, 0.7, 0.45, 0.1, None)
-PACE = Pace(1.1, 0.6, 1.3, False, True, False, strides=(STRIDE,), placed_t=0.8)
+PACE = PdrIncrement(1.1, 0.6, 1.3, False, True, False, strides=(STRIDE,), placed_t=0.8)
 
 
 @pytest.fixture(params=[(True, False), (False, False), (True, True), (False, True)])
 def motion(request):
     oriented, on_wheels = request.param
-    motion = Reckoning(on_wheels)
-    motion.take(Pace(1.0, 0.4, 1.1, False, True, False), CONTEXT)
+    motion = Pdr(on_wheels)
+    motion.take(PdrIncrement(1.0, 0.4, 1.1, False, True, False), CONTEXT)
     motion.gain, motion.oriented = rect(0.9, 2.0), oriented
     motion.correct(np.random.default_rng(0).normal(0, 0.2, SIZE).tolist())
     return motion
@@ -67,7 +67,7 @@ def assert_transition(motion, change):
 
 
 def test_prediction(motion):
-    assert_transition(motion, lambda m: m.predict(Senses().peek(1.0, 1.1), CONTEXT)[0])
+    assert_transition(motion, lambda m: m.predict(SensorBuffer().peek(1.0, 1.1), CONTEXT)[0])
 
 
 def test_a_pace_with_a_turn_and_a_step(motion):
@@ -76,7 +76,7 @@ def test_a_pace_with_a_turn_and_a_step(motion):
 
 def test_settling_the_heading(motion):
     motion.oriented = False
-    assert_transition(motion, Reckoning.settle_heading)
+    assert_transition(motion, Pdr.settle_heading)
 
 
 def test_a_point_on_a_lever(motion):
@@ -87,6 +87,6 @@ def test_a_point_on_a_lever(motion):
 
 @pytest.mark.parametrize("linearize", [linearize_speed, linearize_lead])
 def test_residuals(motion, linearize):
-    track = Track(CONTEXT, 1.1, motion, ())
+    track = Hypothesis(CONTEXT, 1.1, motion, ())
     expected = derivative(motion, lambda m: -linearize(track, m, PACE)[0])
     assert linearize(track, motion, PACE)[1] == pytest.approx(expected, abs=1e-4)

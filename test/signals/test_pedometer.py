@@ -91,7 +91,7 @@ def test_the_heading_survives_the_move_from_hand_to_pocket():
     _, imus, _ = phone_walk(pocketed_s=10.0)
     pedometer = Pedometer()
     strides = strides_of(pedometer, imus)
-    assert pedometer.facing.pose_changes == 1
+    assert pedometer.misalignment.pose_changes == 1
     turned = np.mean([wrap_angle(s.heading - strides[2].heading) for s in strides[-10:]])
     assert turned == pytest.approx(pi / 2, abs=0.3)
 

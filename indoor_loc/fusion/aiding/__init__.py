@@ -1,1 +1,1 @@
-"""Aiding sources: each gives a residual, a Jacobian and a noise."""
+"""The measurement models, by kind of sensor."""

@@ -1,40 +1,32 @@
 """Coarse positions from the mobile network."""
 
-from math import hypot, inf
+from typing import Any
 
-import numpy as np
+from ...estimates import Update
+from ..core import AidingSource, Observation, State
+from ..input.context import Context
+from ..input.records import MapFix
+from .point import PointModel, standalone_fix
 
-from ..records import MapFix
-from ..track import Track
-from .base import repeats_within
-from .position import Linearized, PositionAiding
-
-INDEPENDENT_AFTER_S = 20.0
-SAME_PLACE_INDEPENDENT_AFTER_S = 120.0
-"""The same position again means the same tower, and so the same error."""
+CORRELATION_S, SAME_TOWER_CORRELATION_S = 20.0, 120.0
+"""The same position again means the same tower, and so the same error. Fitted on the simulated
+tram."""
 
 
-class CellPosition(PositionAiding):
-    """Fixes that come quickly, or repeat the last one, count for less."""
+class CellPosition(PointModel):
+    """It remembers the last position."""
 
-    sources = ("cell",)
+    def observe(self, state: State, fix: MapFix) -> Observation:
+        point, jacobian = self.point(state)
+        residual, is_repeated = (fix.position - point)[:2], fix.position == state.memory(self)
+        standalone = standalone_fix(residual, fix.covariance, fix.position)
+        correlation_s = SAME_TOWER_CORRELATION_S if is_repeated else CORRELATION_S
+        return Observation(residual, jacobian[:2], fix.covariance, standalone, correlation_s)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._previous = (-inf, inf, inf)
+    def learn(self, state: State, fix: MapFix, verdict: Any, update: Update | None) -> Any:
+        return fix.position
 
-    def apply(self, track: Track, fix: MapFix) -> None:
-        previous_t, previous_x, previous_y = self._previous
-        x, y, _ = fix.position
-        self._previous = (fix.t, x, y)
-        repeated = hypot(x - previous_x, y - previous_y) < 1.0
-        independent_s = SAME_PLACE_INDEPENDENT_AFTER_S if repeated else INDEPENDENT_AFTER_S
-        noise = fix.covariance * repeats_within(independent_s, fix.t - previous_t)
 
-        def linearize() -> Linearized:
-            position, jacobian = track.motion.point(track.context.lever("cell"))
-            return np.array((x - position[0], y - position[1])), track.widen(jacobian[:2]), noise
-
-        update = self.hold(track, "cell", linearize)
-        update.position = fix.position
-        track.report(update)
+def cell_source(name: str, context: Context) -> AidingSource:
+    """The models of one modem."""
+    return AidingSource(CellPosition(name))

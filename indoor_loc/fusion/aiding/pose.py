@@ -1,83 +1,57 @@
-"""A pose from another system, or from the user."""
-
-from math import inf
+"""A pose from another system, such as AMCL or SLAM, or from the user."""
 
 import numpy as np
 
 from ...measurements import Pose
-from ...rotations import ZERO, wrap_angle, yaw_of
-from ..track import Track
-from .base import repeats_within
-from .height import Altimeter
-from .position import PATIENCE_S, Linearized, PositionAiding
-
-INDEPENDENT_AFTER_S = 1.0
-"""Poses come from a filter, so those within a second share their error."""
+from ...rotations import wrap_angle, yaw_of
+from ..core import AidingSource, Model, Observation, Quantity, Standalone, State, identity
+from ..core.measurement_model import FILTERED_S
+from ..input.context import Context
+from .point import PointModel, standalone_fix
 
 
-class ExternalPose(PositionAiding):
-    """Position, and height and yaw where they are given."""
+class PosePosition(PointModel):
+    """Its x and y."""
 
-    sources = ("pose",)
-    PARTS = ("_altimeter",)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._altimeter = Altimeter()
-        self._previous_t = self._yaw_used_t = -inf
-
-    def apply(self, track: Track, pose: Pose) -> None:
-        assert pose.sigma is not None and pose.yaw_sigma is not None
-        repeats = repeats_within(INDEPENDENT_AFTER_S, pose.t - self._previous_t)
-        self._previous_t = pose.t
-        measured = np.array((pose.x, pose.y, pose.z or 0.0))
-        noise = np.diag(np.square(pose.sigma) * repeats)
-
-        def linearize(rows: slice) -> Linearized:
-            position, jacobian = track.motion.point(track.context.lever("pose"))
-            return (measured - position)[rows], track.widen(jacobian[rows]), noise[rows, rows]
-
-        if pose.yaw is not None and track.motion.yaw_column is not None:
-            mount = track.context.mount("pose")
-            yaw = pose.yaw - (yaw_of(mount) if mount else 0.0)
-            self._hold_yaw(track, yaw, pose.yaw_sigma * repeats**0.5)
-        update = self.hold(track, "pose", lambda: linearize(slice(0, 2)))
-        update.position = (pose.x, pose.y, pose.z or 0.0)
-        track.report(update)
-        if pose.z is not None and not update.rejection:
-            self._altimeter.hold(track, "pose", lambda: linearize(slice(2, 3)))
-
-    def _hold_yaw(self, track: Track, yaw: float, sigma: float) -> None:
-        residual = wrap_angle(yaw - yaw_of(track.motion.orientation))
-        if track.heading == "known":
-            jacobian = track.widen(track.motion.attitude_jacobian()[2:])
-            gate = track.context.parameters["pose.gate"]
-            noise = np.array([[sigma * sigma]])
-            if track.fuse(
-                "pose", np.array([residual]), jacobian, noise, gate, "constraint"
-            ).rejection:
-                if track.t - self._yaw_used_t < PATIENCE_S or track.holds.at(track.t)[:1] != (
-                    "pose",
-                ):
-                    return
-                track.turn(residual, sigma)
-        else:
-            track.turn(residual, sigma)
-            track.heading = "known"
-        self._yaw_used_t = track.t
+    def observe(self, state: State, pose: Pose) -> Observation:
+        assert pose.sigma is not None
+        point, jacobian = self.point(state)
+        residual, noise = (pose.x, pose.y) - point[:2], np.diag(np.square(pose.sigma[:2]))
+        standalone = standalone_fix(residual, noise, (pose.x, pose.y, pose.z or 0.0))
+        noise = noise + identity(2) * self.swing_noise(state)
+        return Observation(residual, jacobian[:2], noise, standalone, FILTERED_S)
 
 
-def place(track: Track, pose: Pose) -> None:
-    """Put the track where the user says that it is."""
-    assert pose.sigma is not None and pose.yaw_sigma is not None
-    if pose.yaw is not None and track.motion.yaw_column is not None:
-        track.turn(wrap_angle(pose.yaw - yaw_of(track.motion.orientation)), pose.yaw_sigma)
-        track.heading = "known"
-    (x, y, z), jacobian = track.motion.point(ZERO)
-    has_height = pose.z is not None and track.context.parameters["height"] is None
-    rows = 3 if has_height else 2
-    shift = (pose.x - x, pose.y - y, (pose.z or 0.0) - z if has_height else 0.0)
-    track.loosen(dict.fromkeys(range(rows), 1e3 * max(pose.sigma)), shift)
-    noise = np.diag(np.square(pose.sigma[:rows]))
-    track.anchored = True
-    track.fuse("set_pose", np.zeros(rows), track.widen(jacobian[:rows]), noise, inf, "hint")
+class PoseHeight(PointModel):
+    """Its z, unless the parameter `height` gives that."""
+
+    quantity, advice = Quantity.HEIGHT, None
+
+    def observe(self, state: State, pose: Pose) -> Observation | None:
+        if pose.z is None or pose.sigma is None or state.context.parameters["height"] is not None:
+            return None
+        point, jacobian = self.point(state)
+        residual, noise = pose.z - point[2:], np.array([[pose.sigma[2] ** 2]])
+        standalone = standalone_fix(residual, noise, None)
+        return Observation(residual, jacobian[2:], noise, standalone, FILTERED_S)
+
+
+class PoseYaw(Model):
+    """Its yaw, less that of the sensor's mounting."""
+
+    quantity = Quantity.YAW
+
+    def observe(self, state: State, pose: Pose) -> Observation | None:
+        if pose.yaw is None or pose.yaw_sigma is None:
+            return None
+        mount = self.sensor(state).rotation
+        expected = yaw_of(state.motion.orientation) + (yaw_of(mount) if mount else 0.0)
+        residual = np.array([wrap_angle(pose.yaw - expected)])
+        jacobian = state.widened(state.motion.attitude_jacobian()[2:])
+        noise, standalone = np.array([[pose.yaw_sigma**2]]), Standalone(residual, pose.yaw_sigma)
+        return Observation(residual, jacobian, noise, standalone, FILTERED_S)
+
+
+def pose_source(name: str, context: Context) -> AidingSource:
+    """The models of one source of poses."""
+    return AidingSource(PosePosition(name), PoseYaw(name), PoseHeight(name))

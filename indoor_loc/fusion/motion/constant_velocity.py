@@ -1,109 +1,109 @@
-"""Motion without an IMU."""
+"""Motion without an IMU: the constant-velocity model, driven by white acceleration.
 
-from math import atan2, exp, hypot
+Along each axis, F = [[1, dt], [0, 1]] and Q = q · [[dt³/3, dt²/2], [dt²/2, dt]].
+"""
+
+from math import atan2, exp, hypot, inf
 
 import numpy as np
 
 from ...measurements import Vector
-from ...rotations import ZERO, Array, add_scaled, from_yaw, scaled
-from ..context import Context
-from ..kalman import identity
-from ..senses import Interval
-from .base import Kinematics, Motion
+from ...rotations import ZERO, Array, add_scaled, from_yaw, multiply, scaled
+from ..core import adapted, identity
+from ..core.motion_model import Motion
+from ..input.context import TIMEOUT_S, Context
+from ..input.sensor_buffer import Interval
 
 VERTICAL_SHARE = 0.1
-"""Of the horizontal acceleration and speed: platforms keep close to the ground."""
-MIN_COURSE_SPEED_M_S = 0.3
-MAX_AGILITY = 30.0
-ROAMING_FOR_S = 30.0
-ROAMING_MEMORY_S = 15.0
-STRAIGHT_M = 6.0
-SHUFFLE_M2_S = 0.03
+"""Physical limit: a steep slope. It scales the vertical speed and acceleration."""
+SLOW_M_S = 0.3
+"""Physical limit: nobody travels more slowly, so under this the velocity shows no course."""
+INDOOR_SPEED_SIGMA_M_S, INDOOR_MEMORY_S, STRAIGHT_M, SHUFFLE_M2_S = 0.5, 15.0, 6.0, 0.03
+"""Indoors: the first speed, the time for which a velocity lasts, the way between corners, and the
+position's own random walk. Fitted on `office`."""
 
-_POINT = np.eye(3, 6)
-_VELOCITY = np.eye(3, 6, 3)
-_OUTPUT = np.eye(9, 6)
+_POINT, _VELOCITY = np.eye(3, 7), np.eye(3, 7, 3)
 _AXES = np.diag((1.0, 1.0, VERTICAL_SHARE**2))
-_POSITION_NOISE = np.kron(((1, 0), (0, 0)), _AXES)
-_CROSS_NOISE = np.kron(((0, 1), (1, 0)), _AXES)
-_VELOCITY_NOISE = np.kron(((0, 0), (0, 1)), _AXES)
-_DRIFT = np.eye(6, k=3)
-
-
-def _unit_noise(dt: float) -> Array:
-    """What white acceleration of unit density adds to the covariance, per second of `dt`."""
-    return _POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE
+_DRIFT, _SPEED = _POINT.T @ _VELOCITY, _VELOCITY.T @ _VELOCITY
+_POSITION_NOISE, _VELOCITY_NOISE = _POINT.T @ _AXES @ _POINT, _VELOCITY.T @ _AXES @ _VELOCITY
+_CROSS_NOISE = _POINT.T @ _AXES @ _VELOCITY + _VELOCITY.T @ _AXES @ _POINT
 
 
 class ConstantVelocity(Motion):
-    """Position and velocity under white acceleration. The yaw is the course.
+    """The yaw is the course, except for a while after a sensor or another model has given one.
 
-    The acceleration noise rises above its parameter while residuals show harder manoeuvres.
+    The process noise rises above its parameter while the innovations show harder manoeuvres. Where
+    only signal strengths hold the track, it is that of something that moves slowly indoors.
     """
 
-    size = 6
-    velocity_column = 3
+    size, yaw_column = 7, 6
+    senses_turns = oriented = False
 
     def __init__(self) -> None:
-        self.velocity = ZERO
         self._agility = 1.0
-        self._roaming_s = 0.0
-
-    def roam(self) -> None:
-        """Hear that only signal strengths hold the track, as they do for a slow tag indoors."""
-        self._roaming_s = ROAMING_FOR_S
+        self._since_fix_s = inf
+        self._is_indoors = self._starts_indoors = False
 
     def initial_sigmas(self, context: Context) -> Array:
         speed = context.parameters["motion.initial_speed_sigma"]
-        return np.array((0, 0, 0, speed, speed, speed * VERTICAL_SHARE))
+        return np.array((*ZERO, speed, speed, speed * VERTICAL_SHARE, 0.0))
 
     def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
-        dt = interval.dt
+        dt, settings, speed = interval.dt, context.parameters, hypot(*self.velocity[:2])
         self.position = add_scaled(self.position, self.velocity, dt)
-        self._roaming_s -= dt
-        if self._roaming_s > 0:
-            return self._roam(dt, context)
-        density = context.parameters["motion.acceleration_sigma"] ** 2 * self._agility
-        return identity(6) + _DRIFT * dt, _unit_noise(dt) * (density * dt)
-
-    def _roam(self, dt: float, context: Context) -> tuple[Array, Array]:
-        """Corners come every few metres, so the faster it goes, the sooner its velocity changes."""
-        kept, speed = exp(-dt / ROAMING_MEMORY_S), hypot(*self.velocity[:2])
-        self.velocity = scaled(self.velocity, kept)
-        density = context.parameters["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
-        transition = identity(6) + _DRIFT * dt + (kept - 1) * (_VELOCITY.T @ _VELOCITY)
-        return transition, (_unit_noise(dt) * density + _POSITION_NOISE * SHUFFLE_M2_S) * dt
+        self._since_fix_s += dt
+        transition = identity(len(_DRIFT)) + _DRIFT * dt
+        noise = (_POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE) * dt
+        if self._is_indoors:
+            # Corners come every few metres, so the faster it goes, the sooner its velocity changes.
+            kept = exp(-dt / INDOOR_MEMORY_S)
+            self.velocity, transition = (
+                scaled(self.velocity, kept),
+                transition + (kept - 1) * _SPEED,
+            )
+            noise *= settings["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
+            noise += _POSITION_NOISE * (SHUFFLE_M2_S * dt)
+        else:
+            noise *= settings["motion.acceleration_sigma"] ** 2 * self._agility
+        if self._starts_indoors:
+            transition[:, 3:6], self._starts_indoors = 0.0, False
+            noise += _SPEED * INDOOR_SPEED_SIGMA_M_S**2
+        noise[-1, -1] = (settings["motion.turn_sigma"] ** 2 + speed / STRAIGHT_M) * dt
+        return transition, noise
 
     def correct(self, error: list[float]) -> None:
-        dx, dy, dz, dvx, dvy, dvz = error
+        dx, dy, dz, dvx, dvy, dvz, yaw = error
         self.position = add_scaled(self.position, (dx, dy, dz))
         vx, vy, _ = self.velocity = add_scaled(self.velocity, (dvx, dvy, dvz))
-        if hypot(vx, vy) > MIN_COURSE_SPEED_M_S:
+        if self.oriented:
+            self.orientation = multiply(from_yaw(yaw), self.orientation)
+        elif hypot(vx, vy) > SLOW_M_S:
             self.orientation = from_yaw(atan2(vy, vx))
 
-    def note_surprise(self, nis_per_row: float) -> None:
-        self._roaming_s = 0.0
-        change = exp(0.15 * (min(nis_per_row, 10.0) - 1.3))
-        self._agility = min(max(self._agility * change, 1.0), MAX_AGILITY)
+    def turn(self, angle: float) -> Array:
+        self.orientation, self.oriented = multiply(from_yaw(angle), self.orientation), True
+        return super().forget_heading()[0]
 
-    def kinematics(self, interval: Interval | None = None) -> Kinematics:
-        position = add_scaled(self.position, self.velocity, interval.dt if interval else 0.0)
-        return Kinematics(position, self.orientation, self.velocity)
+    def forget_heading(self) -> tuple[Array, Array]:
+        self.oriented = False
+        return super().forget_heading()
 
-    def point(self, lever: Vector) -> tuple[Vector, Array]:
-        # With no heading of its own, only the lever's height has a known direction.
+    def note_fix(self, nis_per_row: float, position_sigma: float) -> None:
+        self._since_fix_s, self._is_indoors = 0.0, False
+        # It follows quickly, but only innovations that are clearly too large.
+        self._agility = adapted(self._agility, nis_per_row * 2 / 3, 3.0)
+
+    def note_scan(self) -> None:
+        self._starts_indoors |= self._since_fix_s == inf and not self._is_indoors
+        self._is_indoors = self._since_fix_s > TIMEOUT_S / 2
+
+    def point(self, lever_arm: Vector) -> tuple[Vector, Array]:
+        # Only the lever arm's height has a direction that stays known.
         x, y, z = self.position
-        return (x, y, z + lever[2]), _POINT
-
-    def point_velocity(self, lever: Vector) -> tuple[Vector, Array]:
-        return self.velocity, _VELOCITY
-
-    def output_jacobian(self) -> Array:
-        return _OUTPUT
+        return (x, y, z + lever_arm[2]), identity(self.size)[:3]
 
     def adopt(self, previous: Motion) -> Array:
         transition = super().adopt(previous)
-        self.orientation = previous.orientation
-        if not isinstance(previous, ConstantVelocity):
-            self.velocity, transition[3:6] = previous.point_velocity(ZERO)
+        self.oriented = previous.oriented
+        self.velocity, transition[3:6] = previous.point_velocity(ZERO)
         return transition

@@ -1,68 +1,68 @@
-"""What a profile decides: the motion model and the sources that aid it."""
+"""What a profile decides: the motion model, the sensors that aid it, and how it starts."""
 
-from collections.abc import Iterable
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 from ...forkable import Forkable
-from ...measurements import Measurement
-from ..aiding.base import Aiding
-from ..aiding.cell import CellPosition
-from ..aiding.gnss import GnssPosition, GnssSpeed
+from ..aiding.cell import cell_source
+from ..aiding.gnss.models import position_source, velocity_source
 from ..aiding.height import GivenHeight
-from ..aiding.pose import ExternalPose
-from ..aiding.rssi import SignalStrengths
-from ..aiding.tdoa import TimeDifferences
-from ..aiding.walls import Walls
-from ..context import Context
-from ..motion.base import Motion
+from ..aiding.maps.walls import Walls
+from ..aiding.pose import pose_source
+from ..aiding.ranging.tdoa import TdoaSource
+from ..aiding.rssi.batching import RssiSource
+from ..core import AidingSource, Model
+from ..core.hypothesis import Hypothesis
+from ..core.motion_model import Motion
+from ..input.admission import FrontEnd
+from ..input.context import Context
+from ..input.sensor_buffer import Epoch
 from ..motion.constant_velocity import ConstantVelocity
-from ..motion.manoeuvring import Manoeuvring
-from ..senses import Epoch
-from ..track import Track
+from ..motion.singer import Singer
 
-
-class FrontEnd(Protocol):
-    """Signal processing that sees each measurement once, as it arrives, and is not rewound."""
-
-    def feed(self, measurement: Measurement) -> Iterable[Any] | str:
-        """The records, each with a `t` and a `source`, to go in its place; or why it is refused."""
-
-    def finish(self) -> Iterable[Any]:
-        """The records that it still holds at the end of the input."""
+Hypotheses = tuple[Hypothesis, ...]
 
 
 class Platform(Forkable):
     """A platform without an IMU. The others build on it."""
 
     epochs_per_s = 10
-    """How often the covariance is stepped and the constraints are applied."""
+    """Resource limit: how often the covariance is stepped and the constraints are applied."""
+    sources: ClassVar[Mapping[str, Callable[[str, Context], AidingSource]]] = {
+        "gnss": position_source,
+        "gnss_velocity": velocity_source,
+        "cell": cell_source,
+        "pose": pose_source,
+        "tdoa": TdoaSource,
+        "ble": RssiSource,
+        "wifi": RssiSource,
+    }
+    """For each source that it uses, what makes the models of one sensor from that sensor's name."""
 
-    def front_end(self, context: Context) -> FrontEnd | None:
+    def __init__(self, imu: str, context: Context) -> None:
+        self.imu = imu
+        self.constraints: tuple[tuple[Model, ...], ...] = (
+            *([(Walls("floor_plan"),)] if context.site.floor_plan else []),
+            *([(GivenHeight("height"),)] if context.parameters["height"] is not None else []),
+        )
+        """Groups of models that are offered each `Epoch`, in this order."""
+
+    @classmethod
+    def front_end(cls) -> FrontEnd | None:
         """What comes before the engine, if anything."""
         return None
 
     def first_motion(self, context: Context) -> Motion:
         """The model to start with, before any sensor has been heard."""
-        return Manoeuvring() if context.site.ultrasound else ConstantVelocity()
+        return Singer() if context.site.ultrasound else ConstantVelocity()
 
-    def aiding(self, context: Context) -> tuple[Aiding, ...]:
-        """Fresh aiding sources for a new track, in the order in which an epoch calls them."""
-        return (
-            GnssPosition(context),
-            GnssSpeed(),
-            CellPosition(),
-            ExternalPose(),
-            TimeDifferences(),
-            SignalStrengths("ble", context),
-            SignalStrengths("wifi", context),
-            *([Walls()] if context.site.floor_plan else []),
-            GivenHeight(),
-        )
+    def take(self, hypotheses: Hypotheses, record: Any) -> None:
+        """See a slow measurement before its models do, or a record of the front end."""
 
-    def split(self, tracks: tuple[Track, ...]) -> tuple[Track, ...]:
-        """After each epoch and each slow measurement: add any rival hypotheses that are now due."""
-        return tracks
+    def steer(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
+        """After each epoch: switch motion models, and join hypotheses. The best is first."""
+        return hypotheses
 
-    def steer(self, tracks: tuple[Track, ...], epoch: Epoch) -> tuple[Track, ...]:
-        """After each epoch: switch motion models, and join hypotheses. Best is first."""
-        return tracks
+    def split(self, hypotheses: Hypotheses) -> Hypotheses:
+        """After each epoch and each slow measurement: add the hypotheses that are now due."""
+        return hypotheses

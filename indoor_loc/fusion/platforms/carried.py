@@ -1,28 +1,131 @@
 """Walkers and wheelchairs, whose IMU is carried along in no fixed pose."""
 
-from ..aiding.base import Aiding
-from ..aiding.paces import Paces
-from ..aiding.ride import Ride
-from ..context import Context
-from ..motion.base import Motion
-from ..motion.reckoning import Reckoning
-from ..pacing import ChairPacer, FootPacer
-from .base import FrontEnd, Platform
+from cmath import phase
+from math import log
+from typing import Any
+
+import numpy as np
+
+from ...estimates import Step, Update
+from ...rotations import wrap_angle, yaw_of
+from ..aiding.magnetic.compass import CarriedCompass
+from ..aiding.pdr import PdrSpeed, PdrSteps
+from ..core import SIGNIFICANT_SIGMAS, Alignment, Quantity, monitor
+from ..core.hypothesis import Hypothesis
+from ..core.motion_model import Motion
+from ..core.recovery import MIN_RUN
+from ..input.admission import FrontEnd
+from ..input.context import TIMEOUT_S, Context
+from ..input.pdr_front_end import (
+    FrontEndPerImu,
+    PdrIncrement,
+    WalkerFrontEnd,
+    WheelchairFrontEnd,
+    magnetometer_of,
+)
+from ..input.sensor_buffer import Epoch
+from ..motion.constant_velocity import ConstantVelocity
+from ..motion.pdr import FACTOR, MAX_SCALE, SCALE, SIZE, Pdr
+from .base import Hypotheses, Platform
+from .transport_mode import TransportModeDetector
+
+MAX_SCALE_CHANGE = 0.45
+"""Of the logarithm. More shows a heading that is far off. Fitted on the simulated walkers."""
 
 
 class Walker(Platform):
-    """Steps from a phone, or from an IMU on the thigh."""
+    """Steps from a phone, or from an IMU on the thigh. It needs only one hypothesis."""
 
+    PARTS = ("_transport",)
     on_wheels = False
 
-    def front_end(self, context: Context) -> FrontEnd:
-        return ChairPacer(context) if self.on_wheels else FootPacer(context)
+    def __init__(self, imu: str, context: Context) -> None:
+        super().__init__(imu, context)
+        self._compass = CarriedCompass(magnetometer_of(imu))
+        self._speed, self._steps = PdrSpeed("standstill"), PdrSteps("steps")
+        self._transport = TransportModeDetector(self.on_wheels)
+        self._settled_scale, self._rejected_steps = 1.0, 0.0
+
+    @classmethod
+    def front_end(cls) -> FrontEnd:
+        return FrontEndPerImu(WheelchairFrontEnd if cls.on_wheels else WalkerFrontEnd)
 
     def first_motion(self, context: Context) -> Motion:
-        return Reckoning(senses_acceleration=self.on_wheels)
+        return Pdr(senses_acceleration=self.on_wheels)
 
-    def aiding(self, context: Context) -> tuple[Aiding, ...]:
-        return (Ride(self.on_wheels, super().first_motion), Paces(), *super().aiding(context))
+    def steer(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
+        for hypothesis in hypotheses:
+            if hypothesis.motion.undriven_s > TIMEOUT_S:
+                hypothesis.switch(super().first_motion(hypothesis.context))
+        return hypotheses
+
+    def take(self, hypotheses: Hypotheses, record: Any) -> None:
+        (hypothesis,) = hypotheses
+        riding_speed = self._transport.take(hypothesis, record)
+        if riding_speed and hypothesis.motion.senses_turns:
+            hypothesis.switch(ConstantVelocity())
+            hypothesis.inflate(dict.fromkeys((0, 1, 3, 4), 2 * riding_speed))
+        if isinstance(record, PdrIncrement):
+            if not (hypothesis.motion.senses_turns or self._transport.is_riding):
+                hypothesis.switch(self.first_motion(hypothesis.context))
+            self._reckon(hypothesis, record)
+
+    def _reckon(self, hypothesis: Hypothesis, increment: PdrIncrement) -> None:
+        motion = hypothesis.motion
+        frame_yaw, scale = yaw_of(motion.orientation) - increment.heading, 1.0
+        if isinstance(motion, Pdr):
+            hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
+        if increment.bearing or increment.field_count:
+            monitor.apply([hypothesis], [self._compass], increment, increment.field_count)
+        if isinstance(motion, Pdr):
+            self._apply_motion(hypothesis, motion, increment)
+            frame_yaw, scale = phase(motion.factor), motion.scale
+        for stride in increment.strides:
+            heading = wrap_angle(frame_yaw + stride.heading)
+            hypothesis.report(Step(stride.t, stride.length * scale, heading))
+
+    def _apply_motion(self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement) -> None:
+        if motion.oriented and hypothesis.anchored:
+            self._check_heading(hypothesis, motion)
+        hypothesis.standing = increment.still
+        monitor.apply([hypothesis], [self._speed], increment)
+        if increment.still:
+            hypothesis.report(Update(increment.t, "standstill"))
+        if increment.placed_t is not None:
+            monitor.apply([hypothesis], [self._steps], increment, len(increment.strides))
+            is_rejected = hypothesis.statuses[self._steps].confirmed_t != hypothesis.t
+            if is_rejected:
+                hypothesis.drive(lambda: motion.forget_lead(np.eye(SIZE), np.zeros(SIZE)))
+            if increment.strides:
+                self._rejected_steps = max(0, self._rejected_steps + (1 if is_rejected else -0.5))
+        if not motion.oriented and increment.senses_turns:
+            self._settle_heading(hypothesis, motion)
+
+    def _check_heading(self, hypothesis: Hypothesis, motion: Pdr) -> None:
+        """A linear filter cannot undo a heading that is far off. It bends other states instead."""
+        is_wrong = abs(log(motion.scale / self._settled_scale)) > MAX_SCALE_CHANGE
+        is_wrong |= self._rejected_steps >= MIN_RUN - 1
+        if hypothesis.heading is Alignment.COARSE:
+            is_wrong |= self._compass.is_refuted(hypothesis)
+        if is_wrong or not hypothesis.heading:
+            hypothesis.forget_heading()
+            self._settled_scale, self._rejected_steps = 1.0, 0.0
+        if is_wrong:
+            hypothesis.align(Quantity.YAW, Alignment.NONE)
+
+    def _settle_heading(self, hypothesis: Hypothesis, motion: Pdr) -> None:
+        sigma = (hypothesis.kalman.covariance[FACTOR, FACTOR].trace() / 2) ** 0.5
+        if abs(motion.factor) < max(SIGNIFICANT_SIGMAS * sigma, 1 / MAX_SCALE):
+            return
+        hypothesis.reorient(motion.settle_heading, 0.0)
+        hypothesis.align(Quantity.YAW, Alignment.FULL)
+        # Only now can it count that strides are about as long as the model says.
+        noise = np.array([[hypothesis.context.parameters["reckoning.scale_sigma"] ** 2]])
+        jacobian = np.eye(1, hypothesis.kalman.size, SCALE)
+        innovation = hypothesis.kalman.innovation(np.array([-log(motion.scale)]), jacobian, noise)
+        if innovation.nis < SIGNIFICANT_SIGMAS**2:
+            hypothesis.update(innovation)
+        self._settled_scale = motion.scale
 
 
 class Wheelchair(Walker):

@@ -12,19 +12,16 @@ from ...rotations import Array
 from ...site.ultrasound import Unit
 from .band import Complex, whole_length
 from .codes import period_s
-from .matching import BLOCK, LEAD, Correlator, Fitter, Indices, Templates
+from .matching import BLOCK, FASTEST_MACH, LEAD, Correlator, Fitter, Indices, Templates
 
-_LOOK_BACK_S = 0.018
-"""How much later than the direct sound an echo may be, and still lead back to it."""
-_SLACK_S = 2e-4
-"""Added to the largest delay between two beacons, for errors in their positions."""
-_SIGNIFICANT_SNR = 17.0
-_WEAKEST_DIRECT = 0.12**2
-"""Power over that of the strongest path. Anything fainter may be the last cycle's reverberation."""
-_MOST_PATHS = 4
-_RESOLUTION = 3
-"""Band samples between two paths that can be told apart."""
-_TIMING_FLOOR_S = 3e-7
+_LOOK_BACK_S, _SLACK_S, _TIMING_FLOOR_S = 0.018, 2e-4, 3e-7
+"""How much later than the direct sound an echo may be, and still lead back to it; the allowance
+for errors in the beacons' positions; the best timing. Fitted on the simulated rooms."""
+_SIGNIFICANT_SNR, _WEAKEST_DIRECT = 17.0, 0.12**2
+"""A path's least power, over the noise and over the strongest path. Anything fainter may be the
+last cycle's reverberation. Fitted likewise."""
+_MOST_PATHS, _RESOLUTION = 4, 3
+"""A resource limit; and the band samples between two paths that can be told apart."""
 
 
 @dataclass(slots=True)
@@ -65,7 +62,7 @@ class UnitTimer:
         positions = np.array([beacon.position for beacon in unit.beacons])
         self._apart_s = np.linalg.norm(positions[:, None] - positions, axis=2) / speed
         self.codes_s = len(codes) * templates.code_s
-        self.spread_s = float(self._apart_s.max()) + _SLACK_S + self.codes_s * 0.007
+        self.spread_s = float(self._apart_s.max()) + _SLACK_S + self.codes_s * FASTEST_MACH
         if 2 * self.spread_s > self.codes_s:
             raise InputError(
                 f"ultrasound unit {unit.name!r}: beacons {self._apart_s.max() * speed:.1f} m apart "

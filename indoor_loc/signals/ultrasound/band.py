@@ -8,15 +8,12 @@ from scipy import fft
 
 Complex = NDArray[np.complex64]
 
-LOWEST_RATE_HZ = 90_000
-HIGHEST_RATE_HZ = 5_000_000
-_LOW_HZ = 29_000
-_WIDTH_HZ = 24_000
-_ROLL_OFF_HZ = 3_000
-_GRAIN = 32
-"""Every length is a multiple of this, so that the band starts on a bin of every transform."""
-_EDGE = 8
-"""So many band samples at either end of a piece are faded."""
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 90_000, 5_000_000
+_LOW_HZ, _WIDTH_HZ, _ROLL_OFF_HZ = 29_000, 24_000, 3_000
+"""Derived from the carrier, and from the main lobe of the codes' spectrum."""
+_GRAIN, _EDGE = 32, 8
+"""Resource limits. Every length is a multiple of the first, so that the band starts on a bin of
+every transform. The second is how many band samples are faded at either end of a piece."""
 
 
 def whole_length(count: float) -> int:

@@ -10,7 +10,7 @@ from ...rotations import Array
 CARRIER_HZ = 500_000 / 12
 BIT_S = 2 / CARRIER_HZ
 GUARD_S = 0.0038
-"""The silence after a unit's last code."""
+"""Physical limits: what the beacons send, and the silence after a unit's last code."""
 
 
 @cache

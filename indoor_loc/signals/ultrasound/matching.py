@@ -8,20 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...rotations import Array
+from ...rotations import TINY, Array
 from .band import Band, Complex, whole_length
 from .codes import BIT_S, CARRIER_HZ, waveform
 
 Indices = NDArray[np.intp]
 
-LEAD = 16
-"""Band samples in a template before its code starts, and at least as many after it ends."""
-BLOCK = 64
-"""Lags that share one estimate of the noise."""
-_FASTEST_MACH = 2.4 / 343
-_TAPS = np.arange(-2, 5)
-"""The lags over which a transducer smears one path."""
-_FINE_LAGS = np.linspace(-1, 1, 17)
+LEAD, BLOCK = 16, 64
+_TAPS, _FINE_LAGS = np.arange(-2, 5), np.linspace(-1, 1, 17)
+"""Band samples in a template around its code; lags that share one estimate of the noise; lags over
+which a transducer smears one path; and those that refine a peak. Fitted on the simulated rooms."""
+FASTEST_MACH = 2.4 / 343
+"""Physical limit of a brisk walk."""
 
 
 class Templates:
@@ -33,7 +31,7 @@ class Templates:
         self.length = whole_length(self.code_s * band.rate_hz + 2 * LEAD)
         # Halfway between two rungs a peak loses 1.3 dB.
         rung = 0.6 / (self.code_s * CARRIER_HZ)
-        rungs = math.ceil(_FASTEST_MACH / rung - 0.5)
+        rungs = math.ceil(FASTEST_MACH / rung - 0.5)
         self.stretches = 1 + rung * np.arange(-rungs, rungs + 1)
         """Seconds sent per second heard."""
         oversampling = math.ceil(8 / band.decimation)
@@ -91,13 +89,13 @@ class Correlator:
         np.maximum(noise[:, 1:], own[:, :-1], out=noise[:, 1:])
         np.maximum(noise[:, :-1], own[:, 1:], out=noise[:, :-1])
         # The floor keeps rounding errors in digital silence from looking like peaks.
-        noise = np.maximum(noise, 1e-4 * noise.max(axis=1, keepdims=True) + 1e-30)
+        noise = np.maximum(noise, 1e-4 * noise.max(axis=1, keepdims=True) + TINY**2)
         best = power.max(axis=1)
         if before is not None:
             best[np.arange(self.lags) >= before[:, None]] = 0
         snr = best / np.repeat(noise, BLOCK, axis=1)
         lag = snr.argmax(axis=1)
-        return Peaks(lag, power[codes, :, lag].argmax(axis=1), snr[codes, lag], own + 1e-30)
+        return Peaks(lag, power[codes, :, lag].argmax(axis=1), snr[codes, lag], own + TINY**2)
 
 
 @dataclass
@@ -158,6 +156,6 @@ def _summit(envelopes: NDArray[np.float32]) -> tuple[Array, Array, Array]:
     rows = np.arange(len(envelopes))
     left, top, right = (envelopes[rows, index + side].astype(float) for side in (-1, 0, 1))
     step = _FINE_LAGS[1] - _FINE_LAGS[0]
-    bend = np.maximum(2 * top - left - right, 1e-4 * top + 1e-30)
+    bend = np.maximum(2 * top - left - right, 1e-4 * top + TINY**2)
     offset = _FINE_LAGS[index] + step * np.clip((right - left) / (2 * bend), -1, 1)
-    return offset, top, bend / (top + 1e-30) / step**2
+    return offset, top, bend / (top + TINY**2) / step**2

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ...errors import InputError
+from ...rotations import TINY
 from ...site.ultrasound import Ultrasound, Unit
 from .arrivals import UnitTimer
 from .band import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Band, Complex
@@ -18,11 +19,10 @@ from .codes import code_bits
 from .cycles import Cycle, correlations_of, readings_at
 from .matching import BLOCK, LEAD, Correlator, Templates
 
-_SEARCH_LAGS = 10 * BLOCK
-_SEARCHED_SLOTS = 2
-"""Any four of five beacons include one of the first two, and those end well before the cycle."""
-_CANDIDATE_SNR = 14.0
-_FEWEST_BEACONS = 3
+_SEARCH_LAGS, _CANDIDATE_SNR = 10 * BLOCK, 14.0
+"""Resource limits: of one search, and of how often noise alone sets off the fine timing."""
+_SEARCHED_SLOTS, _FEWEST_BEACONS = 2, 3
+"""Derived: any four of five beacons include one of the first two; a fix in a plane needs three."""
 
 
 @dataclass
@@ -122,7 +122,7 @@ class Receiver:
 
     def _append(self, samples: ArrayLike) -> None:
         chunk = np.array(samples, np.float32).ravel()
-        bad = ~(np.abs(chunk) < 1e12)
+        bad = ~(np.abs(chunk) < 1 / TINY)
         self.bad_samples += int(np.count_nonzero(bad))
         chunk[bad] = 0
         self._chunks.append(chunk)

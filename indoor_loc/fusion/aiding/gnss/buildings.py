@@ -1,0 +1,47 @@
+"""Near and inside a building, a satellite receiver errs by far more than it says."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ....rotations import Array
+from ....site import Site
+from ...core import State
+from ...input.records import MapFix
+
+INDOOR_SOURCES = ("ble", "wifi", "tdoa")
+CARRIER_PHASE_SIGMA_M = 0.5
+"""Physical limit: a receiver that claims better than this has a clear view of the sky."""
+MULTIPATH_VARIANCES = 80.0
+"""At the wall the error is twice the stated one, and some twenty fixes in a row share it. Fitted
+on the simulated journey."""
+
+
+class Buildings:
+    """Takes the site's transmitters, beacons and surveyed places to mark its buildings."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    @cached_property
+    def _places(self) -> Array:
+        site = self._site
+        beacons = site.ultrasound.beacons.values() if site.ultrasound else ()
+        placed = [each.position[:2] for each in (*site.ble, *site.wifi)]
+        placed += [beacon.position[:2] for beacon in beacons]
+        layers = site.radio_map.layers.values() if site.radio_map else ()
+        return np.vstack((np.reshape(placed, (-1, 2)), *(layer.cells for layer in layers)))
+
+    def shade(self, state: State, fix: MapFix) -> float:
+        """From 0 in the open to 1 indoors.
+
+        It is 0 unless an indoor source is at work, so a track that is wrong cannot shut GNSS out.
+        """
+        if not state.active.were_used(INDOOR_SOURCES, state.t):
+            return 0.0
+        reach_m = state.context.sensor(fix.sensor).settings["building_reach"]
+        if not reach_m or fix.covariance.trace() < 2 * CARRIER_PHASE_SIGMA_M**2:
+            return 0.0
+        nearest_m = np.hypot(*(self._places - state.motion.position[:2]).T).min()
+        # Transmitters hang up to a third of the reach from anybody who is indoors.
+        return float(np.clip((1 - nearest_m / reach_m) * 3 / 2, 0.0, 1.0))

@@ -1,0 +1,128 @@
+"""Loosely coupled GNSS: the antenna's position, height and velocity."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from ....estimates import Update
+from ....measurements import GnssVelocity
+from ....rotations import ZERO, from_yaw, rotate
+from ...core import (
+    AidingSource,
+    GaussMarkov,
+    Model,
+    Observation,
+    Quantity,
+    Standalone,
+    State,
+    identity,
+)
+from ...core.measurement_model import FILTERED_S
+from ...input.context import Context
+from ...input.records import MapFix
+from ..point import PointModel, standalone_fix
+from .buildings import MULTIPATH_VARIANCES, Buildings
+from .noise import GnssNoise
+
+
+class GnssPosition(PointModel):
+    """The error of a fix is white noise plus a Gauss-Markov bias, in units of its stated σ.
+
+    More fixes average the white part away but not the bias, so a high rate earns no false trust.
+    """
+
+    def __init__(self, name: str, buildings: Buildings) -> None:
+        super().__init__(name)
+        self._buildings = buildings
+        self.bias = tuple([f"{name}_bias_{axis}_sigmas" for axis in "xyz"])
+
+    def noise(self, state: State) -> GnssNoise:
+        """What has been learnt of the receiver."""
+        return state.memory(self) or GnssNoise()
+
+    def states(self, state: State, fix: MapFix) -> tuple[GaussMarkov, ...]:
+        noise, time_constant_s = self.noise(state), self.sensor(state).settings["correlation_time"]
+        bias = GaussMarkov(self.bias, (sqrt(noise.bias),) * 3, time_constant_s / noise.speed_up)
+        return (bias, *super().states(state, fix))
+
+    def observe(self, state: State, fix: MapFix) -> Observation:
+        column, bias = state.augmented(self.bias)
+        antenna, jacobian = self.point(state)
+        (xx, xy), (_, yy) = fix.covariance.tolist()
+        root = np.array(((sqrt(xx), 0.0), (xy / sqrt(xx), sqrt(max(yy - xy * xy / xx, 0.0)))))
+        jacobian[:2, column : column + 2] = root
+        residual = (fix.position - antenna)[:2] - root.dot(bias[:2])
+        shade = self._buildings.shade(state, fix)
+        noise = fix.covariance * (self.noise(state).white + MULTIPATH_VARIANCES * shade**2)
+        return Observation(
+            residual,
+            jacobian[:2],
+            noise + identity(2) * self.swing_noise(state),
+            standalone_fix(residual, fix.covariance, fix.position),
+            veto="indoors" if shade == 1 else None,
+            detail=shade,
+        )
+
+    def learn(self, state: State, fix: MapFix, verdict: Any, update: Update | None) -> GnssNoise:
+        if verdict.detail or update is None:
+            return self.noise(state)
+        column, (x, y, _) = state.augmented(self.bias)
+        bias_square = (x * x + y * y + state.variance(column) + state.variance(column + 1)) / 2
+        gate, stated = self.sensor(state).settings["gate"], fix.covariance.item(0, 0)
+        return self.noise(state).after(update, verdict.residual, gate, stated, bias_square)
+
+
+class GnssHeight(PointModel):
+    """Gated apart from the horizontal, so that a bad altitude costs no fix."""
+
+    quantity, evidence, advice = Quantity.HEIGHT, 0.0, None
+
+    def __init__(self, horizontal: GnssPosition, buildings: Buildings) -> None:
+        super().__init__(horizontal.name)
+        self._horizontal, self._buildings = horizontal, buildings
+
+    def observe(self, state: State, fix: MapFix) -> Observation | None:
+        sigma, is_given = fix.vertical_sigma, state.context.parameters["height"] is not None
+        if sigma is None or is_given or self._buildings.shade(state, fix):
+            return None
+        column, bias = state.augmented(self._horizontal.bias)
+        antenna, jacobian = self.point(state)
+        jacobian[2, column + 2] = sigma
+        residual = fix.position[2] - antenna[2:] - sigma * bias[2]
+        white = max(self._horizontal.noise(state).white, GnssNoise().white)
+        noise = np.array([[sigma * sigma * white]])
+        return Observation(residual, jacobian[2:], noise, Standalone(residual, sigma))
+
+
+class GnssDoppler(Model):
+    """The antenna's velocity: h = v + R·(ω × l)."""
+
+    quantity = Quantity.VELOCITY
+
+    def observe(self, state: State, reading: GnssVelocity) -> Observation:
+        assert reading.sigma is not None
+        context, lever_arm = state.context, self.sensor(state).lever_arm
+        if lever_arm == ZERO:
+            # Drivers often give the velocity no frame of its own, yet it is the antenna's.
+            lever_arm = context.sensor(self.name.replace("_velocity", "")).lever_arm
+        velocity, jacobian = state.motion.point_velocity(lever_arm)
+        to_map = from_yaw(-context.datum.yaw if context.datum else 0.0)
+        measured = rotate(to_map, (reading.east, reading.north, reading.up or 0.0))
+        rows = 2 if reading.up is None else 3
+        residual = np.subtract(measured, velocity)[:rows]
+        noise = np.diag(np.square((1.0, 1.0, 2.0)[:rows]) * reading.sigma**2)
+        standalone = Standalone(residual[:2], reading.sigma)
+        return Observation(residual, state.widened(jacobian[:rows]), noise, standalone, FILTERED_S)
+
+
+def position_source(name: str, context: Context) -> AidingSource:
+    """The models of one receiver's fixes."""
+    buildings = Buildings(context.site)
+    horizontal = GnssPosition(name, buildings)
+    return AidingSource(horizontal, GnssHeight(horizontal, buildings))
+
+
+def velocity_source(name: str, context: Context) -> AidingSource:
+    """The model of one receiver's velocities."""
+    return AidingSource(GnssDoppler(name))

@@ -1,0 +1,1 @@
+"""Heading from the earth's magnetic field."""

@@ -1,0 +1,155 @@
+"""Heading from a magnetometer: h = yaw + offset + deviation.
+
+The offset is constant, and is opened when other sensors overrule the compass; it then still shows
+the gyro's drift. The deviation is a Gauss-Markov state, for the steel that the platform passes.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from math import atan2, hypot, pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....estimates import Update
+from ....measurements import MagneticField
+from ....rotations import Array, wrap_angle, yaw_of
+from ...core import (
+    SIGNIFICANT_SIGMAS,
+    AidingSource,
+    Alignment,
+    GaussMarkov,
+    Model,
+    Observation,
+    Quantity,
+    Standalone,
+    State,
+)
+from ...core.measurement_model import CONSTRAINT_EVIDENCE
+from ...core.recovery import RELAPSE_S
+from ...input.context import Context
+from ...input.pdr_front_end import PdrIncrement
+from ...motion.pdr import MISALIGNMENT, POSE_SIGMA_RAD, Pdr
+from .earth_field import expected_field
+
+NOISE_RAD = 0.08
+"""Of one averaged reading. Fitted on `highway` and the mall's survey walks."""
+DEVIATION_S, DEVIATION_M = 60.0, 7.0
+"""The deviation lasts this long on a vehicle, and this far on foot. Fitted likewise."""
+
+
+class _Heading(NamedTuple):
+    difference: float
+    """The heading that the field shows, less the state's."""
+    jacobian: Array
+    variance: float = NOISE_RAD**2
+    restarts: bool = False
+
+
+class Compass(Model):
+    """A subclass says how its record shows the heading."""
+
+    quantity, authority = Quantity.YAW, Alignment.COARSE
+    evidence, is_constraint = CONSTRAINT_EVIDENCE, True
+    timeout_s = RELAPSE_S
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.offset, self.deviation = (f"{name}_offset_rad",), (f"{name}_deviation_rad",)
+
+    @abstractmethod
+    def heading(self, state: State, record: Any) -> _Heading | str:
+        """What the record says, or why it says nothing."""
+
+    def observe(self, state: State, record: Any) -> Observation | str:
+        heading = self.heading(state, record)
+        if isinstance(heading, str):
+            return heading
+        difference, jacobian, variance, restarts = heading
+        for names in (self.offset, self.deviation):
+            column, (value,) = state.augmented(names)
+            difference, jacobian[0, column] = difference - value, 1.0
+        residual = np.array([wrap_angle(difference)])
+        standalone = Standalone(residual, self.sensor(state).settings["sigma"])
+        return Observation(
+            residual, jacobian, np.array([[variance]]), standalone, restarts=restarts
+        )
+
+    def offset_columns(self, state: State) -> Sequence[int]:
+        return (state.augmented(self.offset)[0],)
+
+
+class FixedCompass(Compass):
+    """A magnetometer on a vehicle or robot. A field of the wrong strength or dip is not used."""
+
+    def states(self, state: State, reading: MagneticField) -> tuple[GaussMarkov, ...]:
+        sigma = self.sensor(state).settings["sigma"]
+        return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, (sigma,), DEVIATION_S)
+
+    def heading(self, state: State, reading: MagneticField) -> _Heading | str:
+        motion, mount = state.motion, self.sensor(state).rotation
+        if not motion.has_attitude:
+            return "no attitude"
+        # A magnetometer that is mounted as the IMU shares the mounting error that was learnt.
+        is_in_imu = mount == state.context.sensor(self.name.replace("mag", "imu")).rotation
+        x, y, z = field = motion.field_in_map(reading.field, None if is_in_imu else mount)
+        expected = expected_field(state.context, state.t, self.name)
+        if expected.is_disturbed(field):
+            return "disturbed"
+        turned_since = motion.angular_velocity[2] * (state.t - reading.t)
+        # A tilt error swings the steep field sideways, which looks like a turn.
+        jacobian, level = np.zeros((1, state.kalman.size)), x * x + y * y
+        columns = (*motion.tilt_columns, motion.yaw_column)
+        jacobian[0, columns] = (-x * z / level, -y * z / level, 1.0)
+        return _Heading(expected.direction - atan2(y, x) + turned_since, jacobian)
+
+
+class CarriedCompass(Compass):
+    """The bearings of a PDR front end. It remembers how the device was taken to point."""
+
+    def states(self, state: State, increment: PdrIncrement) -> tuple[GaussMarkov, ...]:
+        bearing, settings = increment.bearing, state.context.parameters
+        if bearing is None:
+            return ()
+        is_guessed = bool(bearing.pose_offset) or not bearing.verified
+        sigma = hypot(settings["reckoning.compass_offset_sigma"], POSE_SIGMA_RAD * is_guessed)
+        deviation_sigmas = (self.sensor(state).settings["sigma"],)
+        deviation = GaussMarkov(self.deviation, deviation_sigmas, length_m=DEVIATION_M)
+        return GaussMarkov(self.offset, (sigma,)), deviation
+
+    def heading(self, state: State, increment: PdrIncrement) -> _Heading | str:
+        bearing, motion = increment.bearing, state.motion
+        if not isinstance(motion, Pdr):
+            return "carried by a vehicle"
+        if bearing is None or bearing.disturbance > SIGNIFICANT_SIGMAS:
+            return "disturbed" if bearing else "no bearing"
+        north = expected_field(state.context, state.t, self.name).direction
+        shown = bearing.yaw + north - pi / 2 + increment.heading
+        jacobian = np.zeros((1, state.kalman.size))
+        jacobian[0, (motion.yaw_column, MISALIGNMENT)] = 1.0
+        excess = self.sensor(state).settings["sigma"] ** 2 * (bearing.disturbance**2 - 1)
+        # All readings along one length of the deviation share a disturbance.
+        readings = DEVIATION_M / state.context.parameters["step.length"]
+        variance = NOISE_RAD**2 + excess * readings * increment.senses_turns
+        earlier = state.memory(self)
+        is_turned = earlier is not None and abs(wrap_angle(bearing.pose_offset - earlier)) > pi / 4
+        difference = shown - yaw_of(motion.orientation) - motion.misalignment
+        return _Heading(difference, jacobian, variance, is_turned)
+
+    def is_refuted(self, state: State) -> bool:
+        """Whether the track goes another way than the compass's offset can excuse."""
+        prior = state.kalman.prior_sigma(self.offset[0])
+        return abs(state.augmented(self.offset)[1][0]) > SIGNIFICANT_SIGMAS * hypot(
+            prior, state.yaw_sigma
+        )
+
+    def learn(self, state: State, record: PdrIncrement, verdict: Any, update: Update | None) -> Any:
+        is_new = isinstance(verdict, Observation) and (
+            verdict.restarts or state.memory(self) is None
+        )
+        return record.bearing.pose_offset if is_new and record.bearing else state.memory(self)
+
+
+def compass_source(name: str, context: Context) -> AidingSource:
+    """The model of one magnetometer on a vehicle or robot."""
+    return AidingSource(FixedCompass(name))

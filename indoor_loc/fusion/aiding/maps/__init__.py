@@ -1,0 +1,1 @@
+"""Map matching: floor plans, and how well maps are registered."""

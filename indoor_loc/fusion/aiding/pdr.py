@@ -1,0 +1,77 @@
+"""The pseudo-measurements of pedestrian dead reckoning: speed, standstill and steps.
+
+Speed and steps come from the same IMU, and never quite agree. A scale of zero would reconcile
+them, so an ordinary update would shrink the stride a little at every step. These updates are
+therefore conditional on the scale-and-heading factor.
+"""
+
+from cmath import phase, rect
+from typing import Any
+
+import numpy as np
+
+from ...estimates import Update
+from ...rotations import Array
+from ..core import Model, Observation, State, identity
+from ..input.pdr_front_end import PdrIncrement
+from ..motion.pdr import FACTOR, LEAD_X, VELOCITY, VX, Pdr, multiplier
+
+SWAY_SIGMA_M = 0.04
+"""How far the body is from where even steps would put it. Fitted on the simulated corridor."""
+
+
+class PdrSpeed(Model):
+    """The velocity is the IMU's, times the factor. At rest this is a zero-velocity update."""
+
+    evidence, is_constraint, is_counted = 0.0, True, False
+
+    def observe(self, state: State, increment: PdrIncrement) -> Observation | None:
+        motion = state.motion
+        if increment.speed_sigmas is None or not isinstance(motion, Pdr):
+            return None
+        reckoned = rect(increment.speed, increment.heading)
+        jacobian = np.eye(2, state.kalman.size, VX)
+        jacobian[:, FACTOR] = multiplier(-motion.factor_basis * reckoned)
+        along, across = increment.speed_sigmas
+        noise = identity(2) * (along * along)
+        if motion.oriented and across != along:
+            ahead = _pair(rect(1.0, phase(motion.factor) + increment.heading))
+            noise = identity(2) * across**2 + np.outer(ahead, ahead) * (along**2 - across**2)
+        residual = _pair(motion.factor * reckoned - complex(*motion.velocity[:2]))
+        return Observation(residual, jacobian, noise, given=FACTOR, is_gated=False)
+
+
+class PdrSteps(Model):
+    """After a step, the lead is only the way gone while that step was being detected.
+
+    A source that is about as exact as the sway measures each step by itself. From the second step
+    under it, the update is an ordinary one, and shows the factor.
+    """
+
+    evidence, is_constraint = 0.0, True
+
+    def observe(self, state: State, increment: PdrIncrement) -> Observation | None:
+        motion = state.motion
+        if increment.placed_t is None or not isinstance(motion, Pdr):
+            return None
+        lag_s = increment.t - increment.placed_t
+        jacobian = np.eye(2, state.kalman.size, LEAD_X)
+        jacobian[:, VELOCITY] = multiplier(-lag_s)
+        residual = _pair(complex(*motion.velocity[:2]) * lag_s - motion.lead)
+        is_followed = bool(state.active.at(state.t)) and state.position_sigma < 2 * SWAY_SIGMA_M
+        is_measured = is_followed and bool(state.memory(self))
+        return Observation(
+            residual,
+            jacobian,
+            identity(2) * SWAY_SIGMA_M**2,
+            given=None if is_measured else FACTOR,
+            is_gated=is_measured,
+            detail=is_followed,
+        )
+
+    def learn(self, state: State, record: Any, verdict: Any, update: Update | None) -> Any:
+        return verdict.detail if verdict else state.memory(self)
+
+
+def _pair(value: complex) -> Array:
+    return np.array((value.real, value.imag))

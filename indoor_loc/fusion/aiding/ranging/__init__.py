@@ -1,0 +1,1 @@
+"""Multilateration from time differences of arrival (TDOA)."""

@@ -1,0 +1,78 @@
+"""Sifts one sensor's scans and collects their readings into batches, once for all hypotheses."""
+
+from collections.abc import Callable
+from math import inf
+from statistics import median
+from typing import Any
+
+from ....estimates import SINGLE_READINGS, Update
+from ....measurements import RssiReading, RssiScan
+from ....signals.rssi import RssiHistory
+from ...core import AidingSource, State
+from ...core.measurement_model import MAP_PERIOD_S
+from ...input.context import Context
+from ...input.records import Notice
+from .coverage import WINDOW_S, Coverage, RssiObservation, merged
+from .likelihood import Batch, SignalStrengths
+
+FULL_BATCH = 4
+"""Derived: it takes this many readings to fix a place and a common level, with one to spare."""
+
+
+class RssiSource(AidingSource):
+    """An importance update is costly, so readings that come fast are applied together."""
+
+    def __init__(self, name: str, context: Context) -> None:
+        self._name, self._coverage = name, Coverage(context.site, name, context.parameters)
+        self._model = SignalStrengths(name, self._coverage, context.site)
+        super().__init__(self._model)
+        self._history = RssiHistory()
+        self._waiting: tuple[tuple[float, RssiReading], ...] = ()
+        """Readings, with the time at which each was heard."""
+        self._scans, self._released_t = 0, -inf
+        self._recent: tuple[tuple[float, RssiObservation], ...] = ()
+        """The batches of the last window."""
+
+    def take(
+        self, scan: RssiScan, state: State, report: Callable[[Any], None]
+    ) -> tuple[Batch, int] | None:
+        name, index = self._name, self._coverage.index
+        max_age_s = state.context.sensor(name).settings["max_age"]
+        fresh, self._history = self._history.sifted(scan, max_age_s)
+        known = tuple([(scan.t - max(r.age, 0.0), r) for r in fresh if r.mac in index])
+        if not known:
+            reason = "unknown transmitter" if fresh else "stale"
+            report(Update(scan.t, name, reason if index else "not in the site"))
+            if not index and not state.active.at(state.t):
+                text = (
+                    f"{name} is heard, but no site says where, so it is not used. Give a site file "
+                    "with the transmitters' positions, or make one with indoor_loc survey."
+                )
+                report(Notice(f"{name} unknown", text))
+            return None
+        stale, unknown = len(scan.readings) - len(fresh), len(fresh) - len(known)
+        for reason, count in (("stale", stale), ("unknown transmitter", unknown)):
+            if count:
+                report(Update(scan.t, name, SINGLE_READINGS + reason, count))
+        self._waiting, self._scans = self._waiting + known, self._scans + 1
+        # Scans that come once a period must not miss their turn through jitter.
+        return self._batch(state) if self._periods(state) > 0.8 else None
+
+    def release(self, state: State, is_last: bool) -> tuple[Batch, int] | None:
+        is_due = self._waiting and (is_last or self._periods(state) > 1.3)
+        return self._batch(state) if is_due else None
+
+    def _periods(self, state: State) -> float:
+        is_slight = len(self._waiting) < FULL_BATCH or self._model.is_second(state)
+        return (state.t - self._released_t) / (MAP_PERIOD_S * (1 + is_slight))
+
+    def _batch(self, state: State) -> tuple[Batch, int]:
+        t, scans = state.t, self._scans
+        heard = self._coverage.observation([reading for _, reading in self._waiting])
+        heard = heard._replace(window_share=min((t - self._released_t) / WINDOW_S, 1.0))
+        earlier = [each for each in self._recent if t - each[0] < WINDOW_S - MAP_PERIOD_S / 2]
+        self._recent = (*earlier, (t, heard))
+        window = merged([each for _, each in self._recent])
+        age_s = t - median([heard_t for heard_t, _ in self._waiting])
+        self._waiting, self._scans, self._released_t = (), 0, t
+        return Batch(heard, age_s, window, len(self._recent)), scans

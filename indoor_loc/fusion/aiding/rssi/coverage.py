@@ -1,0 +1,188 @@
+"""What a site says of one source: a surveyed map, transmitters of known position, or both."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....measurements import RssiReading, source_of
+from ....parameters import Parameters
+from ....rotations import Array
+from ....site import Site
+from ....site.propagation import facing, spreading_db, squared_distances
+from ....site.radio_map import NODES_PER_REACH, Calibration, Indices, snapped
+
+ASSUMED_HEIGHT_M, WINDOW_S = 1.2, 2.0
+"""Physical limits: the height of a hand, for when the parameter is unset; and a WiFi scan's length,
+to which a map's detection rates and sharpness refer."""
+SCAN_SIZE_PRIOR = 5.0
+"""The smaller, the less it matters how many transmitters are heard, and the more which. Fitted on
+the malls and `office`, as is all that follows."""
+FRINGE_M, FAINT_DB, PIVOT_M = 4.0, 6.0, 5.0
+"""What counts as outside and as faint; where a wrong exponent leaves the level as it is. Fitted."""
+REMOTENESS_NATS, PRIOR_REACHES, RING_SIGMA, RING_SIGMA_WITH_PLAN = 2.0, 0.2, 0.15, 0.35
+UNSURVEYED = Calibration(sharpness=15.0)
+"""The prior that people stay among the data, and the likelihood's power without a map. Fitted."""
+SEARCHED_TRANSMITTERS, MAX_SEEDS, SEEDS_PER_REACH, OUTLINE_SIDES = 4, 400, 8, 24
+"""Resource limits."""
+
+_DIRECTIONS = np.array([f(np.linspace(0, 2 * np.pi, OUTLINE_SIDES + 1)) for f in (np.cos, np.sin)])
+
+
+class RssiObservation(NamedTuple):
+    """The mean level of each transmitter that was heard, by ascending number."""
+
+    transmitters: Indices
+    dbm: Array
+    window_share: float = 1.0
+    """How much of a full window was spent listening."""
+    yaw: float | None = None
+    """The way a walker faced, whose body shades what is behind."""
+
+
+def averaged(transmitters: ArrayLike, dbm: ArrayLike) -> RssiObservation:
+    """The mean of each transmitter's readings."""
+    heard, which = np.unique(transmitters, return_inverse=True)
+    return RssiObservation(heard, np.bincount(which, dbm) / np.bincount(which))
+
+
+def merged(observations: Sequence[RssiObservation]) -> RssiObservation:
+    """As one observation of a full window."""
+    numbers, dbm = (np.concatenate([each[part] for each in observations]) for part in (0, 1))
+    return averaged(numbers, dbm)._replace(yaw=observations[-1].yaw)
+
+
+class Prediction(NamedTuple):
+    """By point and heard transmitter."""
+
+    level_dbm: np.ndarray
+    spreading_db: Array
+    """The level's slope with the exponent, for the transmitters that the map lacks."""
+    log_detection: Array
+    """By point: the log likelihood of hearing just these transmitters."""
+
+
+class Coverage:
+    """Numbers the surveyed transmitters first, and then those known only by their position."""
+
+    def __init__(self, site: Site, sensor: str, settings: Parameters) -> None:
+        source = source_of(sensor) or sensor
+        self.map = site.radio_map.layers.get(source) if site.radio_map else None
+        self.index = dict(self.map.index) if self.map else {}
+        self.surveyed = len(self.map.trends) if self.map else 0
+        placed = [each for each in getattr(site, source) if each.mac not in self.index]
+        self.index.update({each.mac: self.surveyed + n for n, each in enumerate(placed)})
+        self._positions = np.array([each.position for each in placed], float).reshape(-1, 3)
+        height = ASSUMED_HEIGHT_M if settings["height"] is None else settings["height"]
+        self._positions[:, 2] -= height
+        self._outline = (self._positions[:, :2] @ _DIRECTIONS).max(axis=0, initial=-np.inf)
+        self._ring_sigma = RING_SIGMA_WITH_PLAN if site.floor_plan else RING_SIGMA
+        power, exponent = settings[f"{sensor}.power"], settings[f"{sensor}.exponent"]
+        self._power = np.array([power if t.power is None else t.power for t in placed])
+        self._exponent = np.array([t.exponent or exponent for t in placed])
+        self.is_calibrated = np.array([each.power is not None for each in placed], bool)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """The survey's. Without one, the reach follows from how far apart the transmitters are."""
+        if self.map:
+            return self.map.calibration
+        from scipy.spatial import cKDTree
+
+        places = np.unique(self._positions[:, :2], axis=0)
+        spacing_m = float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]))
+        reach_m = min(max(3 * spacing_m, 6.0), 60.0)
+        return UNSURVEYED._replace(reach_m=reach_m, bias_m=reach_m / 60)
+
+    @cached_property
+    def faint_dbm(self) -> float:
+        """Nearly everywhere inside, some transmitter is well above this."""
+        if self.map:
+            loudest = np.full(len(self.map.cells), -np.inf)
+            np.maximum.at(loudest, self.map.entry_cell, self.map.entry_dbm)
+            return float(np.quantile(loudest, 0.1, method="higher")) - FAINT_DB
+        midway_db = spreading_db((self.calibration.reach_m / 4) ** 2)
+        return float(np.median(self._power + self._exponent * midway_db)) - FAINT_DB
+
+    def observation(self, readings: Iterable[RssiReading]) -> RssiObservation:
+        """Of readings of known transmitters."""
+        return averaged(*zip(*[(self.index[r.mac], r.rssi) for r in readings], strict=True))
+
+    def predict(self, points: Array, heard: RssiObservation) -> Prediction:
+        """What each point should hear of these transmitters."""
+        nodes, node = snapped(points, self.calibration.reach_m / NODES_PER_REACH)
+        split = np.searchsorted(heard.transmitters, self.surveyed)
+        mapped, placed = heard.transmitters[:split], heard.transmitters[split:] - self.surveyed
+        positions = self._positions[placed]
+        spread = spreading_db(squared_distances(points, positions) + positions[:, 2] ** 2)
+        level = np.empty((len(points), len(heard.dbm)), np.float32)
+        level[:, split:] = self._power[placed] + self._exponent[placed] * spread
+        log_detection = np.zeros(len(nodes))
+        if self.map and split:
+            expected = self.map.expect(nodes, mapped)
+            surveyed = expected.level_dbm
+            if heard.yaw is not None:
+                ahead = facing(nodes, self.map.trends[mapped], heard.yaw)
+                surveyed = surveyed + self.calibration.body_db * ahead
+            level[:, :split] = surveyed.astype(np.float32)[node]
+            total = expected.total_heard * heard.window_share + SCAN_SIZE_PRIOR
+            log_detection = np.log(expected.heard).sum(axis=1)
+            log_detection -= (split + SCAN_SIZE_PRIOR) * np.log(total)
+        # Which transmitters are heard says partly the same as their levels, so it counts half.
+        return Prediction(level, spread - spreading_db(PIVOT_M**2), log_detection[node] / 2)
+
+    def remoteness(self, points: Array) -> Array:
+        """How far each point is from the survey, or outside the ring of transmitters.
+
+        Within 1 all is well, and from 2 on nothing is known.
+        """
+        distance = np.full(len(points), np.inf)
+        if self.map:
+            distance = self.map.distance_to_data(points)
+        if len(self._positions):
+            beyond = (points @ _DIRECTIONS - self._outline).max(axis=1)
+            distance = np.minimum(distance, np.maximum(beyond, 0.0))
+        return distance * (3 / self.calibration.reach_m)
+
+    def is_far_from(self, point: ArrayLike, margin_m: float) -> bool:
+        """Whether a point is outside the covered area, even if it is wrong by that much."""
+        distance_m = self.remoteness(np.array([point]))[0] * self.calibration.reach_m / 3
+        return bool(distance_m > FRINGE_M + margin_m)
+
+    @property
+    def prior_length_m(self) -> float:
+        """The way after which `log_prior` applies anew."""
+        return self.calibration.reach_m * (PRIOR_REACHES if self.map else self._ring_sigma / 2)
+
+    def log_prior(self, remoteness: Array) -> Array:
+        """People mostly go where the survey went, or between the transmitters."""
+        if self.map:
+            return -REMOTENESS_NATS * np.square(remoteness)
+        return -np.minimum(
+            np.square(remoteness / self._ring_sigma) / 2, REMOTENESS_NATS * (2 + remoteness)
+        )
+
+    def seeds(self, heard: RssiObservation) -> Array:
+        """Points from which to search: where the strongest transmitters can be heard."""
+        strongest = heard.transmitters[np.argsort(-heard.dbm)[:SEARCHED_TRANSMITTERS]]
+        reach_m = self.calibration.reach_m
+        seeds = around(self._placed(strongest), reach_m / 2, reach_m / SEEDS_PER_REACH)
+        if self.map:
+            entries, _ = self.map.entries_of(strongest[strongest < self.surveyed])
+            cells = self.map.cells[np.unique(self.map.entry_cell[entries])]
+            seeds = np.concatenate((seeds, snapped(cells, reach_m / SEEDS_PER_REACH)[0]))
+        return seeds[:: -(-len(seeds) // MAX_SEEDS)]
+
+    def _placed(self, transmitters: Indices) -> Array:
+        return self._positions[transmitters[transmitters >= self.surveyed] - self.surveyed, :2]
+
+
+def around(points: Array, radius: float, spacing: float) -> Array:
+    """The nodes of a square grid that lie within `radius` of any of the points."""
+    steps = np.arange(-int(radius / spacing), int(radius / spacing) + 1) * spacing
+    disc = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    disc = disc[np.hypot(*disc.T) <= radius]
+    centres = snapped(points, spacing)[0]
+    return snapped((centres[:, None] + disc).reshape(-1, 2), spacing)[0]

@@ -1,0 +1,1 @@
+"""What wheels allow: odometry, the non-holonomic constraint, ZUPT and ZARU."""

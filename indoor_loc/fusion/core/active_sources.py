@@ -1,0 +1,54 @@
+"""Which absolute sensors hold the position."""
+
+from math import inf
+from typing import NamedTuple
+
+from ...measurements import source_of
+from ...rotations import TINY
+from ..input.context import TIMEOUT_S
+
+MIN_SHARE = 0.1
+"""Of the strongest sensor's share; one with less is not worth naming. Fitted on the demos."""
+
+
+class _Entry(NamedTuple):
+    share: float
+    sensor: str
+    t: float
+    until: float
+
+
+class ActiveSources:
+    """Each sensor's share in the position, as the Kalman gains have dealt it out. Immutable."""
+
+    def __init__(self, entries: tuple[_Entry, ...] = ()) -> None:
+        self._entries = entries
+        self.strongest = entries[0].sensor if entries else None
+        """The sensor with the largest share, however long ago it spoke."""
+
+    def noted(self, sensor: str, t: float, gain: float) -> "ActiveSources":
+        """These, after `sensor` has taken away the part `gain` of the position's variance."""
+        gain = min(max(gain, TINY), 1.0)
+        share, lasting_s, others = gain, TIMEOUT_S / 2, []
+        for entry in self._entries:
+            if entry.sensor == sensor:
+                share += entry.share * (1 - gain)
+                # A slow sensor stays active until it has missed a report.
+                if (period_s := t - entry.t) < 3 * TIMEOUT_S:
+                    lasting_s = max(lasting_s, 2 * period_s, entry.until - t)
+            else:
+                others.append(entry._replace(share=entry.share * (1 - gain)))
+        others.append(_Entry(share, sensor, t, t + lasting_s))
+        return ActiveSources(tuple(sorted(others, reverse=True)))
+
+    def were_used(self, sources: tuple[str, ...], t: float) -> bool:
+        """Whether a sensor of these sources has lately corrected the position, however little."""
+        times = [entry.t for entry in self._entries if source_of(entry.sensor) in sources]
+        return t - max(times, default=-inf) < 2 * TIMEOUT_S
+
+    def at(self, t: float) -> tuple[str, ...]:
+        """The sensors that are current and matter, strongest first."""
+        current = [entry for entry in self._entries if t <= entry.until]
+        return tuple(
+            [each.sensor for each in current if each.share >= MIN_SHARE * current[0].share]
+        )

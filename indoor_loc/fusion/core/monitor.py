@@ -1,0 +1,221 @@
+"""The one way in which any measurement reaches the hypotheses: align, gate, fuse, score, reset.
+
+A measurement passes the gate if its normalised innovation squared (NIS), taken with the stated
+noise, is at most gate² + rows − 2. `recovery` decides what follows when it does not.
+"""
+
+from collections.abc import Sequence
+from math import inf, sqrt
+from typing import Any, NamedTuple
+
+from ...estimates import Update
+from ...rotations import TINY
+from . import recovery
+from .aid_status import AidStatus, Standalone
+from .hypothesis import Hypothesis
+from .kalman import Innovation
+from .measurement_model import Likelihood, Model, Observation, Verdict
+from .particles import effective_size
+from .resets import Quantity
+
+MIN_EFFECTIVE_PARTICLES = 50
+"""Derived: fewer would give a standard deviation that is uncertain by more than 10 %."""
+
+
+class _Outcome(NamedTuple):
+    update: Update | None = None
+    cost: float | None = None
+    """The negative log likelihood; None from a hypothesis that the model says nothing of."""
+    outlier_cost: float = inf
+    """What it would be at the edge of the gate."""
+    weight: float = 1.0
+
+
+def apply(
+    hypotheses: Sequence[Hypothesis],
+    models: Sequence[Model],
+    record: Any,
+    count: int = 1,
+    overrules: bool = False,
+) -> None:
+    """Offer a record, which stands for `count` messages, to each model in each hypothesis.
+
+    With `overrules`, the state is reset to it whatever else is known.
+    """
+    first = models[0]
+    outcomes = [_offer(each, first, record, overrules) for each in hypotheses]
+    passed = []
+    for hypothesis, (update, *_) in zip(hypotheses, outcomes, strict=True):
+        is_used = update is not None and not update.rejection
+        passed.append(is_used)
+        if first.means_rest:
+            hypothesis.standing = is_used
+        if update and count and first.is_counted and (is_used or not first.means_rest):
+            update.count = count
+            hypothesis.report(update)
+    if len(hypotheses) > 1:
+        _score(hypotheses, first, outcomes)
+    for model in models[1:]:
+        outcomes = [
+            _offer(each, model, record, overrules) if is_used else _Outcome()
+            for each, is_used in zip(hypotheses, passed, strict=True)
+        ]
+        if len(hypotheses) > 1:
+            _score(hypotheses, model, outcomes)
+
+
+def _score(hypotheses: Sequence[Hypothesis], model: Model, outcomes: list[_Outcome]) -> None:
+    """Bayes' rule on the weights. An outlier costs every hypothesis the same."""
+    scored = [each for each in outcomes if each.cost is not None]
+    if not (scored and model.evidence):
+        return
+    costs = [each.cost for each in scored if each.cost is not None]
+    floor = max(each.outlier_cost for each in scored)
+    least, most = min(*costs, floor), min(max(costs), floor)
+    # A hypothesis must not gain by escaping a measurement. A constraint may just not apply to it.
+    unscored = least if model.is_constraint else most
+    for hypothesis, outcome in zip(hypotheses, outcomes, strict=True):
+        cost = unscored if outcome.cost is None else min(outcome.cost, floor)
+        hypothesis.log_weight -= model.evidence * scored[0].weight * (cost - least)
+
+
+def _offer(hypothesis: Hypothesis, model: Model, record: Any, overrules: bool) -> _Outcome:
+    status = hypothesis.statuses.get(model)
+    if status is None:
+        status = hypothesis.statuses[model] = AidStatus(model.name, model.quantity, model.timeout_s)
+    for states in model.states(hypothesis, record):
+        hypothesis.declare(states)
+    verdict = model.observe(hypothesis, record)
+    if verdict is not None and not isinstance(verdict, str):
+        verdict = _aligned(hypothesis, model, status, record, verdict, overrules)
+    outcome = _use(hypothesis, model, status, verdict)
+    has_objected = status.run and status.run.last_t == hypothesis.t
+    if has_objected and recovery.resolve(hypothesis, model, status):
+        verdict = model.observe(hypothesis, record)
+        # The score stays that of the prediction, or a hypothesis would gain by being reset.
+        outcome = outcome._replace(update=_use(hypothesis, model, status, verdict).update)
+    if outcome.update:
+        status.heard_t = hypothesis.t
+    status.memory = model.learn(hypothesis, record, verdict, outcome.update)
+    return outcome
+
+
+def _aligned(
+    hypothesis: Hypothesis,
+    model: Model,
+    status: AidStatus,
+    record: Any,
+    verdict: Observation | Likelihood | Standalone,
+    overrules: bool,
+) -> Verdict:
+    """The verdict once the state and the sensor have a common zero."""
+    standalone = verdict if isinstance(verdict, Standalone) else verdict.standalone
+    status.newest = standalone
+    if standalone is None or (isinstance(verdict, Observation) and verdict.veto):
+        return verdict
+    restarts = isinstance(verdict, Observation) and verdict.restarts
+    changed = recovery.align(hypothesis, model, status, standalone, overrules or restarts)
+    if isinstance(changed, str):
+        return changed
+    return model.observe(hypothesis, record) if changed else verdict
+
+
+def _use(hypothesis: Hypothesis, model: Model, status: AidStatus, verdict: Verdict) -> _Outcome:
+    if isinstance(verdict, Observation):
+        return _fuse(hypothesis, model, status, verdict)
+    if isinstance(verdict, Likelihood):
+        return _reweight(hypothesis, model, status, verdict)
+    if isinstance(verdict, Standalone):
+        recovery.note_objection(hypothesis, model, status, verdict)
+        return _Outcome(Update(hypothesis.t, model.name, "outlier", position=verdict.position))
+    return _Outcome(Update(hypothesis.t, model.name, verdict) if verdict else None)
+
+
+def _fuse(
+    hypothesis: Hypothesis, model: Model, status: AidStatus, observation: Observation
+) -> _Outcome:
+    residual, jacobian, noise, standalone, correlation_s, consider, given, veto, *_ = observation
+    innovation = hypothesis.kalman.innovation(residual, jacobian, noise, given)
+    gate = model.sensor(hypothesis).settings["gate"] if observation.is_gated else inf
+    limit = nis_limit(gate, len(residual))
+    update = _summary(hypothesis.t, model.name, innovation, limit)
+    update.position = standalone and standalone.position
+    repeats = max(1.0, correlation_s / max(hypothesis.t - status.heard_t, TINY**0.5))
+    # The spread that a constraint expects is the hypothesis's own, so it is no merit.
+    spread = 0.0 if model.is_constraint else innovation.log_determinant
+    outcome = _Outcome(update, (innovation.nis + spread) / 2, (limit + spread) / 2, 1 / repeats)
+    if veto or not innovation.nis <= limit:
+        update.rejection, update.gain = veto or "outlier", 0.0
+        if standalone and not veto:
+            recovery.note_objection(hypothesis, model, status, standalone)
+        return outcome
+    nis_per_row, prior_sigma = innovation.nis / len(residual), hypothesis.position_sigma
+    if repeats > 1:
+        innovation = hypothesis.kalman.innovation(residual, jacobian, noise * repeats, given)
+    if model.quantity is Quantity.POSITION:
+        correction = _update_position(hypothesis, innovation)
+        _note_position(hypothesis, model.name, prior_sigma)
+        hypothesis.motion.note_fix(nis_per_row, hypothesis.position_sigma)
+    else:
+        correction = hypothesis.update(innovation, consider)
+    if not hypothesis.velocity_known:
+        if model.means_rest or (model.is_constraint and model.quantity is Quantity.VELOCITY):
+            hypothesis.velocity_known = True
+        elif model.quantity in (Quantity.POSITION, Quantity.VELOCITY):
+            hypothesis.find_velocity(correction)
+    recovery.note_agreement(hypothesis, model, status, standalone.sigma if standalone else inf)
+    hypothesis.report(*observation.notes)
+    return outcome
+
+
+def nis_limit(gate: float, rows: int) -> float:
+    """The gate is meant for up to two rows; each further one adds to what is normal."""
+    return gate * gate + max(rows - 2, 0)
+
+
+def _summary(t: float, name: str, innovation: Innovation, limit: float) -> Update:
+    residual, variance = innovation.residual, innovation.variance
+    gain = max(0.0, 1 - sum(innovation.noise.diagonal().tolist()) / variance)
+    ratio = sqrt(max(innovation.nis, 0.0) / limit)
+    return Update(t, name, None, 1, sqrt(residual.dot(residual)), sqrt(variance), ratio, gain)
+
+
+def _update_position(hypothesis: Hypothesis, innovation: Innovation) -> Any:
+    """A fix also chooses among the particles, unless it is too sharp or too vague to need them."""
+    residual, jacobian, noise, *_ = innovation
+    if particles := hypothesis.particles:
+        to_measurement = jacobian @ particles.transition
+        spread = (to_measurement @ particles.spread @ to_measurement.T).trace()
+        if spread * MIN_EFFECTIVE_PARTICLES > innovation.variance:
+            update = hypothesis.importance_update()
+            weights, _ = update.reweighted(update.condition(residual, jacobian, noise))
+            if effective_size(weights) > MIN_EFFECTIVE_PARTICLES:
+                return hypothesis.reweight(update, weights)
+    return hypothesis.update(innovation)
+
+
+def _reweight(
+    hypothesis: Hypothesis, model: Model, status: AidStatus, likelihood: Likelihood
+) -> _Outcome:
+    particles, log_likelihood, power, is_comparable, update, standalone, *_ = likelihood
+    weights, log_evidence = particles.reweighted(log_likelihood)
+    update = update or Update(hypothesis.t, model.name)
+    if power:
+        prior_sigma = hypothesis.position_sigma
+        weights = weights if power == 1 else particles.reweighted(power * log_likelihood)[0]
+        hypothesis.reweight(particles, weights)
+        hypothesis.report(*likelihood.notes)
+        if standalone:
+            update.gain = _note_position(hypothesis, model.name, prior_sigma)
+            hypothesis.motion.note_scan()
+            if likelihood.objects:
+                recovery.note_objection(hypothesis, model, status, standalone)
+            else:
+                recovery.note_agreement(hypothesis, model, status, standalone.sigma)
+    return _Outcome(update, -log_evidence if is_comparable else None)
+
+
+def _note_position(hypothesis: Hypothesis, name: str, prior_sigma: float) -> float:
+    gain = max(1 - (hypothesis.position_sigma / prior_sigma) ** 2, 0.0)
+    hypothesis.active = hypothesis.active.noted(name, hypothesis.t, gain)
+    return gain

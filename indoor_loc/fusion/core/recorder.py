@@ -1,0 +1,67 @@
+"""Records the forward pass of one hypothesis, as the Rauch-Tung-Striebel smoother needs it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...forkable import Forkable
+from ...rotations import TINY, Array
+from .motion_model import Kinematics
+from .resets import Reset
+
+
+@dataclass(slots=True)
+class Node:
+    """The filter's state just before a transition, and how it depends on the next node."""
+
+    t: float
+    kinematics: Kinematics
+    anchored: bool
+    oriented: bool
+    sources: tuple[str, ...]
+    output_jacobian: Array
+    covariance: Array
+    """Once it is linked, what remains if the next node's state is given."""
+    correction: Array | float = 0.0
+    """The sum of the corrections since the previous transition."""
+    gain: Array | None = None
+    """The smoother's gain, P Fᵀ (F P Fᵀ + Q)⁻¹; None where the track ends."""
+    reset: Reset | None = None
+    """What the transition did, if it was no prediction."""
+
+
+class Recorder(Forkable):
+    """Holds the nodes that are not yet in the journal, as a linked list that forks can share."""
+
+    def __init__(self) -> None:
+        self._chain: tuple[Node, Any] | None = None
+        self._correction: Array | float = 0.0
+
+    def add_correction(self, correction: Array) -> None:
+        """Note an update."""
+        self._correction = self._correction + correction
+
+    def link(self, node: Node, transition: Array, predicted: Array) -> None:
+        """Add a node, given the transition that followed it and the covariance after that."""
+        moved = transition.dot(node.covariance)
+        # Variances span twenty orders of magnitude, so solve in units of each one's deviation.
+        scale = 1 / np.sqrt(np.maximum(predicted.diagonal(), TINY**2))[:, None]
+        correlation = predicted * scale * scale.T
+        correlation.ravel()[:: len(predicted) + 1] += TINY
+        node.gain = (np.linalg.solve(correlation, moved * scale) * scale).T
+        node.covariance = node.covariance - node.gain.dot(moved)
+        self.add(node)
+
+    def add(self, node: Node) -> None:
+        """Add a node as it is. The track ends at one that has no gain."""
+        node.correction, self._correction = self._correction, 0.0
+        self._chain = (node, self._chain)
+
+    def drain(self) -> list[Node]:
+        """Hand over the nodes, oldest first."""
+        nodes = []
+        while self._chain:
+            node, self._chain = self._chain
+            nodes.append(node)
+        return nodes[::-1]

@@ -1,0 +1,111 @@
+"""What a measurement model may read of a hypothesis."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from ...forkable import Forkable
+from ...measurements import Vector
+from ...rotations import Array
+from ..input.context import Context
+from .active_sources import ActiveSources
+from .aid_status import AidStatus
+from .kalman import Kalman
+from .motion_model import Motion
+from .particles import ImportanceUpdate, ParticleSet
+from .resets import Alignment, Quantity
+
+
+class State(Forkable):
+    """No method of this class changes anything. Those that do belong to `Hypothesis`."""
+
+    context: Context
+    t: float
+    motion: Motion
+    kalman: Kalman
+    statuses: dict[object, AidStatus]
+    """By measurement model."""
+    alignment = dict.fromkeys(Quantity, Alignment.NONE) | {Quantity.VELOCITY: Alignment.FULL}
+    velocity_known = False
+    """Whether the velocity is known well enough to linearise about."""
+    standing = False
+    active = ActiveSources()
+    travelled_m = 0.0
+    particles: ParticleSet | None = None
+    """The shape of the belief, where it is not Gaussian."""
+    particle_updates = 0
+    _output: tuple[Array, Array, list[float]] | None = None
+
+    @property
+    def anchored(self) -> bool:
+        """Whether an absolute source has given the position."""
+        return bool(self.alignment[Quantity.POSITION])
+
+    @property
+    def heading(self) -> Alignment:
+        """How the yaw is tied to the map."""
+        return self.alignment[Quantity.YAW]
+
+    @property
+    def oriented(self) -> bool:
+        """Whether the yaw and its variance mean something in the map."""
+        return self.motion.oriented and (bool(self.heading) or not self.anchored)
+
+    @property
+    def pivot(self) -> Vector:
+        """The point in `base_link` whose place is best known, about which a heading may swing."""
+        return self.context.sensor(self.active.strongest or "gnss").lever_arm
+
+    def variance(self, column: int) -> float:
+        """Of one error."""
+        return self.kalman.covariance.item(column, column)
+
+    @property
+    def position_sigma(self) -> float:
+        """Along a horizontal axis, on average."""
+        return sqrt(abs(self.variance(0) + self.variance(1)) / 2)
+
+    @property
+    def velocity_sigma(self) -> float:
+        """Along the worse of x and y."""
+        return sqrt(max(self.kalman.covariance.diagonal()[3:5].tolist()))
+
+    @property
+    def yaw_sigma(self) -> float:
+        """It means nothing unless the motion model is `oriented`."""
+        return sqrt(abs(self.variance(self.motion.yaw_column)))
+
+    def output_covariance(self) -> tuple[Array, list[float]]:
+        """Of the position, velocity and attitude of `base_link`; and the σ of the last six."""
+        source = self.kalman.covariance
+        if not self._output or self._output[0] is not source:
+            size, jacobian = self.motion.size, self.motion.output_jacobian()
+            covariance = jacobian.dot(source[:size, :size]).dot(jacobian.T)
+            sigmas = [sqrt(abs(value)) for value in covariance.diagonal().tolist()[3:]]
+            self._output = (source, covariance, sigmas)
+        return self._output[1:]
+
+    def augmented(self, names: tuple[str, ...]) -> tuple[int, list[float]]:
+        """The first column and the values of augmented states that a model has declared."""
+        kalman = self.kalman
+        index = kalman.names.index(names[0])
+        return kalman.motion_size + index, kalman.augmented[index : index + len(names)].tolist()
+
+    def widened(self, motion_jacobian: Array) -> Array:
+        """A Jacobian with zero columns for the augmented states, to be filled in."""
+        jacobian = np.zeros((len(motion_jacobian), self.kalman.size))
+        jacobian[:, : self.motion.size] = motion_jacobian
+        return jacobian
+
+    def memory(self, model: object) -> Any:
+        """What that model's `learn` last returned, or None."""
+        status = self.statuses.get(model)
+        return status and status.memory
+
+    def importance_update(self, afresh: bool = False) -> ImportanceUpdate:
+        """A working copy of the particles; or new ones, all at the mean."""
+        particles = (None if afresh else self.particles) or self.context.parameters["particles"]
+        # Seeded by the time, so that going back for a late measurement draws the same numbers.
+        seed = (abs(round(self.t * 1000)), self.particle_updates)
+        return ImportanceUpdate(self.kalman.covariance, particles, seed)

@@ -1,0 +1,1 @@
+"""From measurements as they arrive to valid records in time order."""

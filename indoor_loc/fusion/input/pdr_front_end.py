@@ -1,0 +1,213 @@
+"""The front end for carried IMUs: raw samples in, ten `PdrIncrement` records a second out."""
+
+from abc import ABC, abstractmethod
+from cmath import rect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import hypot, inf
+from typing import Any
+
+from ...measurements import Imu, MagneticField, Quaternion
+from ...rotations import inverse, rotate
+from ...signals.carried import Odometer, Stride
+from ...signals.compass import Bearing
+from ...signals.pedometer import Pedometer, StepCounter, ThighPedometer
+from ...signals.rolling import RollingOdometer
+from ...signals.ticks import LONGEST_BRIDGED_GAP_S, TICK_S
+from .context import Context
+
+PERIOD_S = 0.1
+"""Resource limit."""
+STEP_S = 0.7
+"""Physical limit: a slow step. Without steps, the compass is read this often."""
+STANDING_AFTER_S = 1.5
+"""A walker who has made no step for this long has stayed in place. Fitted on the mall's walks."""
+STILL = (0.02, 0.003)
+WALKING, WALKING_WITH_THIGH = (0.5, 0.15), (0.5, 0.08)
+STARTING = (1.5, 0.7)
+"""For each state of a walker: σ of the speed in m/s, and the density of the acceleration in m²/s³.
+A hand adds its own movements to those of the body. Fitted on the simulated corridor."""
+ROLLING_SIGMA_M_S, ROLLING_MEMORY_S = 0.05, 4.0
+"""The least error of a wheelchair's speed, and how long it lasts. Fitted on the simulated chair."""
+
+
+@dataclass(slots=True)
+class PdrIncrement:
+    """What the IMU has told since the last one. Angles are in its own level frame."""
+
+    t: float
+    heading: float
+    speed: float
+    """Along the heading."""
+    still: bool
+    senses_turns: bool
+    pose_changed: bool
+    """Whether the device has been moved on its carrier, so that the heading is a guess."""
+    bearing: Bearing | None = None
+    field_count: int = 0
+    """The magnetometer samples that `bearing` stands for, or that gave none."""
+    strides: tuple[Stride, ...] = ()
+    placed_t: float | None = None
+    """The time up to which the strides so far account for all movement, if that has advanced."""
+    speed_sigmas: tuple[float, float] | None = (STILL[0], STILL[0])
+    """Along and across, as if each increment's error were new; None if the speed is not known."""
+    acceleration_density: float = STILL[1]
+    """How freely the velocity changes until the next increment."""
+    odom_speed: float = 0.0
+    sensor: str = "imu"
+
+
+def magnetometer_of(imu: str) -> str:
+    """The one in the same device: `mag` for `imu`, `mag2` for `imu2`."""
+    return imu.replace("imu", "mag")
+
+
+class PdrFrontEnd(ABC):
+    """Consumes the samples of one IMU and its magnetometer, and passes everything else on."""
+
+    def __init__(self, context: Context, odometer: Odometer, imu: str = "imu") -> None:
+        self._odometer, self._imu = odometer, imu
+        odometer.detects_rest = context.parameters["standstill.enabled"]
+        self._mount: Quaternion | None = None
+        self._strides: list[Stride] = []
+        self._imu_t = self._increment_t = self._bearing_t = -inf
+        self._field_count = self._pose_changes = 0
+        self._had_bearing = False
+        self._has_compass = context.sensor(magnetometer_of(imu)).settings["enabled"]
+
+    def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
+        """The records that the engine gets in its place, or why it is refused."""
+        t, odometer = record.t, self._odometer
+        if type(record) is Imu:
+            if t < self._imu_t:
+                return "out of order"
+            is_due = t - self._increment_t > PERIOD_S - TICK_S / 2
+            if is_due and (mount := context.sensor(self._imu).rotation) and mount != self._mount:
+                self._mount = mount
+                odometer.mount(mount)
+            self._imu_t = t
+            self._strides += odometer.add(record)
+            if odometer.t is None:
+                return (record,)
+            return (self._increment(t),) if is_due else ()
+        if type(record) is MagneticField and abs(t - self._imu_t) < 2 * LONGEST_BRIDGED_GAP_S:
+            mount = context.sensor(record.sensor).rotation
+            if mount and self._mount and mount != self._mount:
+                record = MagneticField(t, rotate(inverse(self._mount), rotate(mount, record.field)))
+            odometer.add(record)
+            self._field_count += 1
+            return ()
+        return (record,)
+
+    def finish(self) -> Iterable[Any]:
+        """A last increment, for the steps and samples since the one before."""
+        if self._odometer.t is None or not (self._strides or self._field_count):
+            return ()
+        self._bearing_t = -inf
+        return (self._increment(self._imu_t),)
+
+    def _increment(self, t: float) -> PdrIncrement:
+        odometer, misalignment = self._odometer, self._odometer.misalignment
+        if self._increment_t == -inf:
+            self._bearing_t = t
+        increment = PdrIncrement(
+            t,
+            misalignment.heading,
+            (odometer.velocity * rect(1.0, -misalignment.heading)).real,
+            odometer.still,
+            odometer.attitude.senses_turns,
+            misalignment.pose_changes > self._pose_changes,
+            strides=tuple(self._strides),
+            sensor=self._imu,
+        )
+        is_due = bool(self._strides) or t - self._bearing_t > STEP_S
+        if is_due or not self._had_bearing:
+            bearing = self._strides[-1].bearing if self._strides else odometer.compass.read()
+            increment.bearing = bearing if self._has_compass else None
+            self._had_bearing |= bearing is not None
+            if is_due or bearing:
+                increment.field_count, self._field_count, self._bearing_t = self._field_count, 0, t
+        self._add_noise(increment, min(t - self._increment_t, 2 * PERIOD_S))
+        self._increment_t, self._strides, self._pose_changes = t, [], misalignment.pose_changes
+        return increment
+
+    @abstractmethod
+    def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
+        """Fill in how far the increment can be trusted, and the speed for `odom`."""
+
+
+class WalkerFrontEnd(PdrFrontEnd):
+    """For the profiles `handheld` and `thigh`."""
+
+    def __init__(self, context: Context, imu: str = "imu") -> None:
+        settings = context.parameters
+        self._counter: StepCounter = Pedometer(settings["step.length"])
+        self._walking = WALKING
+        if settings["profile"] == "thigh":
+            slope, offset = settings["step.swing_slope"], settings["step.swing_offset"]
+            self._counter, self._walking = ThighPedometer(slope, offset), WALKING_WITH_THIGH
+        super().__init__(context, self._counter, imu)
+        self._placed_t = self._stepped_t = -inf
+        self._was_still = True
+        self._odom_owed_m = 0.0
+
+    def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
+        t, held = increment.t, self._counter.detector.rhythm.held
+        may_be_walking = bool(held) and t - held[-1].t < STANDING_AFTER_S
+        if increment.strides:
+            increment.still = False
+            increment.placed_t = self._stepped_t = self._placed_t = increment.strides[-1].t
+        elif increment.still:
+            increment.placed_t, self._placed_t = None if self._was_still else t, t
+        elif t - self._placed_t > STANDING_AFTER_S and not may_be_walking:
+            increment.placed_t = self._placed_t = t
+        self._was_still = increment.still
+        if increment.still:
+            increment.speed = 0.0
+        else:
+            # Before the first step is counted, a walk may well have begun.
+            is_walking = t - self._stepped_t < STANDING_AFTER_S
+            sigma, increment.acceleration_density = self._walking if is_walking else STARTING
+            increment.speed_sigmas = (sigma, sigma) if is_walking or not may_be_walking else None
+        # Steps that are counted late reach `odom` as up to 1 m/s of extra speed, and not as a jump.
+        self._odom_owed_m += sum(stride.length for stride in increment.strides)
+        owed_m = self._odom_owed_m + increment.speed * min(t - self._stepped_t, STANDING_AFTER_S)
+        increment.odom_speed = max(0.0, increment.speed + min(owed_m / STEP_S, 1.0))
+        self._odom_owed_m -= increment.odom_speed * dt
+
+
+class WheelchairFrontEnd(PdrFrontEnd):
+    """For the profile `wheelchair`."""
+
+    def __init__(self, context: Context, imu: str = "imu") -> None:
+        self._chair = RollingOdometer()
+        super().__init__(context, self._chair, imu)
+
+    def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
+        increment.odom_speed = increment.speed
+        if not increment.still:
+            sigma = hypot(self._chair.speed_sigma, ROLLING_SIGMA_M_S)
+            along = sigma * (ROLLING_MEMORY_S / PERIOD_S) ** 0.5
+            across = 3 * ROLLING_SIGMA_M_S if increment.senses_turns else along
+            increment.speed_sigmas = (along, across)
+            increment.acceleration_density = sigma * sigma / ROLLING_MEMORY_S + 3 * STILL[1]
+
+
+class FrontEndPerImu:
+    """Gives each IMU a front end of its own, together with the magnetometer of the same number."""
+
+    def __init__(self, create: Callable[[Context, str], PdrFrontEnd]) -> None:
+        self._create = create
+        self._by_sensor: dict[str, PdrFrontEnd] = {}
+
+    def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
+        """As `PdrFrontEnd.feed`."""
+        name = record.sensor
+        if type(record) is Imu and name not in self._by_sensor:
+            front_end = self._create(context, name)
+            self._by_sensor |= {name: front_end, magnetometer_of(name): front_end}
+        return self._by_sensor[name].feed(record, context) if name in self._by_sensor else (record,)
+
+    def finish(self) -> Iterable[Any]:
+        """As `PdrFrontEnd.finish`."""
+        return [last for each in dict.fromkeys(self._by_sensor.values()) for last in each.finish()]

@@ -1,0 +1,40 @@
+"""The `odom` frame: the estimated motion summed up, without the corrections."""
+
+from ...estimates import Estimate
+from ...rotations import ZERO, add_scaled, from_yaw, multiply, rotate, wrap_angle
+from ..input.context import TIMEOUT_S
+
+MAX_SLEW_RAD_S = 1.5
+"""Physical limit of a turn, at which the yaw follows the course where nothing senses turning."""
+
+
+class OdomFrame:
+    """It runs on the outputs and is never rewound, so that not even a late fix makes it jump."""
+
+    def __init__(self) -> None:
+        self._t: float | None = None
+        self._turned: float | None = None
+        self._position = self._velocity = ZERO
+        self._yaw = self._map_to_odom = 0.0
+
+    def restart(self) -> None:
+        """Carry on from the same pose, with an estimator that has started afresh."""
+        self._t = self._turned = None
+
+    def follow(self, estimate: Estimate, turned: float | None, speed: float | None = None) -> None:
+        """Fill in the estimate's `odom` pose. `turned` is the sum of all sensed turning."""
+        dt = 0.0 if self._t is None else min(max(estimate.t - self._t, 0.0), TIMEOUT_S)
+        yaw = estimate.yaw
+        if turned is None:
+            wanted, most = wrap_angle(yaw + self._map_to_odom - self._yaw), MAX_SLEW_RAD_S * dt
+            self._yaw += min(max(wanted, -most), most)
+        else:
+            self._yaw += 0.0 if self._turned is None else turned - self._turned
+            self._map_to_odom = self._yaw - yaw
+        velocity = rotate(from_yaw(self._map_to_odom), estimate.velocity)
+        if speed is not None:
+            velocity = rotate(from_yaw(self._yaw), (speed, 0.0, velocity[2]))
+        self._position = add_scaled(self._position, add_scaled(self._velocity, velocity), dt / 2)
+        self._t, self._turned, self._velocity = estimate.t, turned, velocity
+        estimate.odom_position = self._position
+        estimate.odom_orientation = multiply(from_yaw(self._yaw - yaw), estimate.orientation)

@@ -1,1 +1,0 @@
-"""Signal strengths: what should be heard where, and how the readings err."""

@@ -1,0 +1,1 @@
+"""The fixed-interval smoother: a record of the forward pass, and the backward pass."""

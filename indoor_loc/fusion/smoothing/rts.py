@@ -1,0 +1,84 @@
+"""The backward pass of a Rauch-Tung-Striebel (RTS) smoother on the error state.
+
+    δx = C · δx′,   P = P|next + C · P′ · Cᵀ
+
+where the prime marks the next node, and C is the gain that the forward pass has recorded. A reset
+cuts the correlation, so nothing of what it changed passes back through it. Nodes wait in a
+temporary file, so that memory does not grow with the recording.
+"""
+
+import pickle
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ...estimates import Estimate
+from ...rotations import add_scaled, from_rotation_vector, multiply
+from ..core.motion_model import Kinematics
+from ..core.recorder import Node
+from .alignment import BackwardAlignment
+from .path import SmoothedPath
+
+NODES_PER_CHUNK = 500
+"""Resource limit."""
+
+
+class Smoother:
+    """Keeps the final nodes, and runs the backward pass."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as this object)
+        weakref.finalize(self, self._file.close)
+        self._offsets: list[int] = []
+        self._chunk: list[Node] = []
+        self._path: SmoothedPath | None = None
+
+    def add(self, node: Node) -> None:
+        """Append the next node."""
+        self._path = None
+        self._chunk.append(node)
+        if len(self._chunk) >= NODES_PER_CHUNK:
+            self._offsets.append(self._file.seek(0, 2))
+            pickle.dump(self._chunk, self._file, pickle.HIGHEST_PROTOCOL)
+            self._chunk = []
+
+    def estimates(self, times: Iterable[float]) -> Iterator[Estimate]:
+        """The smoothed estimate at each time."""
+        if self._path is None:
+            self._path = self._backward_pass()
+        return self._path.at(times)
+
+    def _nodes_backwards(self) -> Iterator[Node]:
+        yield from reversed(self._chunk)
+        for offset in reversed(self._offsets):
+            self._file.seek(offset)
+            yield from reversed(pickle.load(self._file))
+
+    def _backward_pass(self) -> SmoothedPath:
+        path, alignment = SmoothedPath(), BackwardAlignment()
+        error = covariance = np.zeros(0)
+        for node in self._nodes_backwards():
+            if node.gain is None or not len(error):
+                error, covariance = np.zeros(len(node.covariance)), node.covariance
+            else:
+                error = node.gain.dot(error)
+                covariance = node.covariance + node.gain.dot(covariance).dot(node.gain.T)
+            jacobian = node.output_jacobian
+            size = jacobian.shape[1]
+            state = _corrected(node.kinematics, jacobian.dot(error[:size]).tolist())
+            output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
+            path.prepend(node.t, *alignment.apply(node, state, output), node.sources)
+            error = error + node.correction
+        return path
+
+
+def _corrected(state: Kinematics, error: list[float]) -> Kinematics:
+    x, y, z, vx, vy, vz, roll, pitch, yaw = error
+    return Kinematics(
+        add_scaled(state.position, (x, y, z)),
+        multiply(from_rotation_vector((roll, pitch, yaw)), state.orientation),
+        add_scaled(state.velocity, (vx, vy, vz)),
+        state.angular_velocity,
+    )
