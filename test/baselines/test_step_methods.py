@@ -15,7 +15,6 @@ from indoor_loc.evaluation import localize, score
 from indoor_loc.fusion.input.context import Context
 from indoor_loc.fusion.input.pdr_front_end import PdrIncrement
 from indoor_loc.fusion.input.records import MapFix
-from indoor_loc.fusion.output.statistics import Statistics
 from indoor_loc.measurements import TdoaReading, TdoaSet
 from indoor_loc.parameters import Parameters
 from indoor_loc.signals.carried import Stride
@@ -38,7 +37,7 @@ def test_gauss_newton_returns_the_published_point(count):
 
 
 def test_the_noise_of_the_differences_is_the_published_matrix():
-    context = Context(Parameters(), SITE, Statistics(None))
+    context = Context(Parameters(), SITE)
     table = TdoaSet(0.0, readings_at((0.3, 0.1, 0), UNIT, stddev_m=0.1))
     assert differences_of(context, table).covariance == pytest.approx(
         0.005**2 * (np.eye(4) + np.ones((4, 4))) / 2
@@ -48,7 +47,7 @@ def test_the_noise_of_the_differences_is_the_published_matrix():
 @pytest.mark.parametrize("ids", [[1, 2, 3, 4, 5], [1, 2, 3, 4]])
 @pytest.mark.parametrize(("knows_start", "tolerance"), [(True, 1e-12), (False, 1e-5)])
 def test_step_ekf_errs_only_by_rounding_on_the_published_circle(ids, knows_start, tolerance):
-    method = StepEkf(Context(Parameters({"height": 0.0}), SITE, Statistics(None)))
+    method = StepEkf(Context(Parameters({"height": 0.0}), SITE))
     points = [cmath.rect(1.0, math.tau * n / 32) for n in range(33)]
     method.process(PdrIncrement(0.0, 1.0, 0.0, True, True, False))
     if knows_start:

@@ -1,58 +1,31 @@
-"""Every hand-written Jacobian of inertial navigation, against finite differences."""
-
-from math import atan2
+"""The hand-written Jacobians of the INS and the measurement models, against finite differences."""
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support.hypotheses import LEVER_ARM, LINEARIZED, differences, driving, prepared
 
-from indoor_loc.fusion.aiding.gnss.models import GnssPosition
-from indoor_loc.fusion.aiding.magnetic.compass import Compass
-from indoor_loc.fusion.aiding.vehicle.nhc import NoSideslip
-from indoor_loc.fusion.aiding.vehicle.wheel import Wheel
-from indoor_loc.fusion.core.hypothesis import Hypothesis
-from indoor_loc.fusion.input.context import Context
-from indoor_loc.fusion.input.records import MapFix
 from indoor_loc.fusion.input.sensor_buffer import Interval
-from indoor_loc.fusion.motion.ins import Ins
-from indoor_loc.fusion.output.statistics import Statistics
+from indoor_loc.fusion.motion.ins_errors import GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW
 from indoor_loc.measurements import WheelSpeed
-from indoor_loc.parameters import Parameters
-from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
+from indoor_loc.rotations import inverse, multiply
 from indoor_loc.signals.preintegration import Increment
-from indoor_loc.signals.stationarity import Vibration
-from indoor_loc.site import Site
 
-STEP = 1e-6
-LEVER = (1.0, -0.4, 1.5)
+LEFT_OUT = {
+    "gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
+    "second gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
+    "zaru": [GYRO_SCALE],
+}
+"""The errors whose small share a model leaves out on purpose."""
 
 
 @pytest.fixture
-def track():
-    context = Context(Parameters({"gnss.mount_xyz": LEVER}), Site(), Statistics(None))
-    motion = Ins(from_rpy((0.3, -0.2, 2.0)), (2.0, 3.0, 9.0), (0.3, 0.2, 0.5))
-    motion.turn(0.7, (0.0, 0.0, 0.0))
-    motion.velocity = rotate(motion.orientation, (9.0, 0.3, -0.2))
-    motion.angular_velocity = (0.05, -0.04, 0.3)
-    motion.acceleration = (1.0, 0.0, 0.0)
-    return Hypothesis(context, 0.0, motion, ())
+def hypothesis():
+    return driving()
 
 
 def rotation_between(a, b):
     return Rotation.from_quat(multiply(b, inverse(a))).as_rotvec()
-
-
-def differences(track, function):
-    """The derivative of `function(track)` by each error."""
-    columns = []
-    for index in range(track.kalman.size):
-        values = []
-        for sign in (1, -1):
-            twin = track.fork()
-            twin.replace(sign * STEP * np.eye(track.kalman.size)[index], track.kalman.covariance)
-            values.append(np.array(function(twin), dtype=float))
-        columns.append((values[0] - values[1]) / (2 * STEP))
-    return np.column_stack(columns)
 
 
 def errors_between(nominal, true):
@@ -63,59 +36,60 @@ def errors_between(nominal, true):
 
 @pytest.mark.parametrize("force", [(0.15, 0.3, 0.9), None], ids=["driven", "gyro alone"])
 @pytest.mark.parametrize("with_imu", [True, False])
-def test_transition(track, with_imu, force):
+def test_transition(hypothesis, with_imu, force):
     imu = Increment(0.1, (0.004, 0.01, 0.03), force) if with_imu else None
-    interval = Interval(0.1, 0.1, imu, WheelSpeed(0.0, 9.0, 0.3), Vibration())
-    nominal = track.motion.fork()
-    transition, _ = nominal.predict(interval, track.context)
+    interval = Interval(0.1, 0.1, imu, WheelSpeed(0.0, 9.0, 0.3))
+    nominal = hypothesis.motion.fork()
+    transition, _ = nominal.predict(interval, hypothesis.context)
 
     def moved(twin):
         twin.motion.predict(interval, twin.context)
         return errors_between(nominal, twin.motion)
 
-    assert transition[:9] == pytest.approx(differences(track, moved), abs=0.012)
+    assert transition[:9] == pytest.approx(differences(hypothesis, moved), abs=0.012)
 
 
-def test_outputs(track):
-    track.motion.angular_velocity = (0.0, 0.0, 0.0)
-    track.motion.fix_lag_s = 0.1
-    start = track.motion.orientation
+def test_outputs(hypothesis):
+    hypothesis.motion.angular_velocity = (0.0, 0.0, 0.0)
+    hypothesis.motion.fix_lag_s = 0.1
+    start = hypothesis.motion.orientation
 
     def outputs(twin):
         state = twin.motion.kinematics()
         return np.r_[state.position, state.velocity, rotation_between(start, state.orientation)]
 
-    assert track.motion.output_jacobian() == pytest.approx(differences(track, outputs), abs=1e-6)
+    assert hypothesis.motion.output_jacobian() == pytest.approx(
+        differences(hypothesis, outputs), abs=1e-6
+    )
 
 
-def test_point_and_its_velocity(track):
-    position = differences(track, lambda twin: twin.motion.point(LEVER)[0])
-    assert track.motion.point(LEVER)[1] == pytest.approx(position, abs=1e-6)
-    velocity = differences(track, lambda twin: twin.motion.point_velocity(LEVER)[0])
-    # The mounting's share in the lever's swing is left out as second order.
-    assert track.motion.point_velocity(LEVER)[1][:, :15] == pytest.approx(
+def test_point_and_its_velocity(hypothesis):
+    position = differences(hypothesis, lambda twin: twin.motion.point(LEVER_ARM)[0])
+    assert hypothesis.motion.point(LEVER_ARM)[1] == pytest.approx(position, abs=1e-6)
+    velocity = differences(hypothesis, lambda twin: twin.motion.point_velocity(LEVER_ARM)[0])
+    # The mounting's share in the lever arm's swing is left out as second order.
+    assert hypothesis.motion.point_velocity(LEVER_ARM)[1][:, :15] == pytest.approx(
         velocity[:, :15], abs=1e-6
     )
 
 
-def compass(track):
-    field = rotate(track.motion.attitude, (10e-6, 20e-6, -30e-6))
-    return Compass.linearize(track, field, 1.0 - atan2(field[1], field[0]), 0.2)
+MOUNTING_LEFT_OUT = pytest.mark.xfail(
+    strict=True, reason="the field is turned by the IMU's mounting, but H has no column for that"
+)
 
 
-FIX = MapFix(0.0, "gnss", (3.0, 2.0, 1.0), np.array(((4.0, 1.0), (1.0, 2.0))), 3.0)
-SOURCES = {
-    "gnss": lambda track: GnssPosition(track.context).horizontal(track, FIX),
-    "altitude": lambda track: GnssPosition(track.context).vertical(track, FIX),
-    "wheel": lambda track: Wheel.linearize(track, track.motion, WheelSpeed(0.0, 9.0)),
-    "sideslip": lambda track: NoSideslip.linearize(track, track.motion, 0.2),
-    "compass": compass,
-}
-
-
-@pytest.mark.parametrize("source", SOURCES)
-def test_aiding(track, source):
-    _, jacobian, _ = SOURCES[source](track)
-    assert -jacobian == pytest.approx(
-        differences(track, lambda twin: SOURCES[source](twin)[0]), abs=1e-5
-    )
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=MOUNTING_LEFT_OUT if case == "compass apart" else ())
+        for case in LINEARIZED
+    ],
+)
+def test_measurement_models(case):
+    hypothesis, model, record = prepared(case)
+    jacobian = model.observe(hypothesis, record).jacobian
+    expected = -differences(hypothesis, lambda twin: model.observe(twin, record).residual)
+    expected[:, LEFT_OUT.get(case, [])] = 0.0
+    assert expected.any(axis=1).all()
+    # A yaw is taken for a turn about the vertical, which holds to within the slope.
+    assert jacobian == pytest.approx(expected, abs=0.03 if case == "pose yaw" else 1e-5)

@@ -1,24 +1,21 @@
-"""The model's Jacobians against finite differences."""
+"""The Jacobians of pedestrian dead reckoning, afactorst finite differences."""
 
 from cmath import log, rect
 
 import numpy as np
 import pytest
 
-from indoor_loc.fusion.aiding.pdr import linearize_lead, linearize_speed
-from indoor_loc.fusion.core.hypothesis import Hypothesis
 from indoor_loc.fusion.input.context import Context
 from indoor_loc.fusion.input.pdr_front_end import PdrIncrement
-from indoor_loc.fusion.input.sensor_buffer import SensorBuffer
+from indoor_loc.fusion.input.sensor_buffer import Interval
 from indoor_loc.fusion.motion.pdr import SIZE, Pdr
-from indoor_loc.fusion.output.statistics import Statistics
 from indoor_loc.parameters import Parameters
 from indoor_loc.signals.carried import Stride
 from indoor_loc.site import Site
 
-CONTEXT = Context(Parameters({"profile": "handheld"}), Site(), Statistics(None))
+CONTEXT = Context(Parameters({"profile": "handheld"}), Site())
 STRIDE = Stride(0.8, 0.5, 0.7, 0.45, 0.1, None)
-PACE = PdrIncrement(1.1, 0.6, 1.3, False, True, False, strides=(STRIDE,), placed_t=0.8)
+INCREMENT = PdrIncrement(1.1, 0.6, 1.3, False, True, False, strides=(STRIDE,), placed_t=0.8)
 
 
 @pytest.fixture(params=[(True, False), (False, False), (True, True), (False, True)])
@@ -26,20 +23,20 @@ def motion(request):
     oriented, on_wheels = request.param
     motion = Pdr(on_wheels)
     motion.take(PdrIncrement(1.0, 0.4, 1.1, False, True, False), CONTEXT)
-    motion.gain, motion.oriented = rect(0.9, 2.0), oriented
+    motion.factor, motion.oriented = rect(0.9, 2.0), oriented
     motion.correct(np.random.default_rng(0).normal(0, 0.2, SIZE).tolist())
     return motion
 
 
 def difference(true, nominal):
-    gain = log(true.gain / nominal.gain) if nominal.oriented else true.gain - nominal.gain
+    factor = log(true.factor / nominal.factor) if nominal.oriented else true.factor - nominal.factor
     lead = true.lead - nominal.lead
-    names = ("gyro_bias", "compass_offset", "compass_deviation")
+    names = ("gyro_bias", "misalignment")
     return np.array(
         [
             *np.subtract(true.position, nominal.position),
             *np.subtract(true.velocity, nominal.velocity),
-            *(gain.real, gain.imag),
+            *(factor.real, factor.imag),
             *(getattr(true, name) - getattr(nominal, name) for name in names),
             *(lead.real, lead.imag),
         ]
@@ -67,11 +64,11 @@ def assert_transition(motion, change):
 
 
 def test_prediction(motion):
-    assert_transition(motion, lambda m: m.predict(SensorBuffer().peek(1.0, 1.1), CONTEXT)[0])
+    assert_transition(motion, lambda m: m.predict(Interval(1.1, 0.1), CONTEXT)[0])
 
 
-def test_a_pace_with_a_turn_and_a_step(motion):
-    assert_transition(motion, lambda m: m.take(PACE, CONTEXT)[0])
+def test_an_increment_with_a_turn_and_a_step(motion):
+    assert_transition(motion, lambda m: m.take(INCREMENT, CONTEXT)[0])
 
 
 def test_settling_the_heading(motion):
@@ -79,14 +76,7 @@ def test_settling_the_heading(motion):
     assert_transition(motion, Pdr.settle_heading)
 
 
-def test_a_point_on_a_lever(motion):
+def test_a_point_on_a_lever_arm(motion):
     lever = (0.4, -0.3, 0.2)
     expected = derivative(motion, lambda m: np.array(m.point(lever)[0]))
     assert motion.point(lever)[1] == pytest.approx(expected, abs=1e-4)
-
-
-@pytest.mark.parametrize("linearize", [linearize_speed, linearize_lead])
-def test_residuals(motion, linearize):
-    track = Hypothesis(CONTEXT, 1.1, motion, ())
-    expected = derivative(motion, lambda m: -linearize(track, m, PACE)[0])
-    assert linearize(track, motion, PACE)[1] == pytest.approx(expected, abs=1e-4)
