@@ -15,6 +15,7 @@ _MODULES = {
         "CellFix",
         "GnssFix",
         "GnssVelocity",
+        "Heading",
         "Imu",
         "MagneticField",
         "Mounting",

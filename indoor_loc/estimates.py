@@ -14,6 +14,8 @@ UNPLACED_SIGMA_M = 1000.0
 """That of a position which no source has given yet."""
 SINGLE_READINGS = "single readings: "
 """Starts a rejection of part of a scan or set, the rest of which may have been used."""
+STATUSES = ("unplaced", "tracking", "dead_reckoning", "conflict", "lost")
+"""The values of `Estimate.status`."""
 
 
 class Resets(NamedTuple):
@@ -51,6 +53,10 @@ class Estimate:
     datum: Datum | None = None
     """None until the track has a place on the earth."""
     resets: Resets = NO_RESETS
+    status: str = "tracking"
+    """One of `STATUSES`."""
+    odom_sigma: tuple[float, float] = (0.0, 0.0)
+    """How far the `odom` pose may have drifted: in position along each axis, and in yaw."""
 
     @property
     def yaw(self) -> float:

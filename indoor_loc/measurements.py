@@ -36,6 +36,8 @@ class Imu(Measurement):
     angular_velocity: Vector | None = None
     orientation: Quaternion | None = None
     """The device's own estimate, from its axes to east-north-up."""
+    yaw_sigma: float | None = None
+    """Of that orientation about the vertical, where the driver gives it."""
 
 
 @dataclass(slots=True)
@@ -90,13 +92,17 @@ class CellFix(Fix):
 
 @dataclass(slots=True)
 class WheelSpeed(Measurement):
-    """Forward speed, negative in reverse, and the turn rate where the wheels give one."""
+    """Odometry: the forward speed, negative in reverse, or NaN where only the rest is measured."""
 
     source: ClassVar[str] = "wheel"
     sensor: str = field(default="wheel", kw_only=True)
     speed: float
     turn_rate: float | None = None
     sigma: float | None = None
+    lateral: float | None = None
+    """The speed to the left. None is unmeasured, here and in `turn_rate`."""
+    lateral_sigma: float | None = None
+    turn_sigma: float | None = None
 
 
 @dataclass(slots=True)
@@ -177,6 +183,16 @@ class Pose(Measurement):
     sigma: Vector | None = None
     """Standard deviations of x, y and z. None, or a zero, takes the profile's."""
     yaw_sigma: float | None = None
+
+
+@dataclass(slots=True)
+class Heading(Measurement):
+    """Where the sensor's x axis points, counter-clockwise from east: a dual-antenna receiver's."""
+
+    source: ClassVar[str] = "heading"
+    sensor: str = field(default="heading", kw_only=True)
+    yaw: float
+    sigma: float | None = None
 
 
 @dataclass(slots=True)

@@ -14,6 +14,7 @@ from ..fusion.input.admission import FrontEnd
 from ..fusion.input.context import Context
 from ..fusion.input.records import ContextChange, MapFix, Placement
 from ..fusion.input.timeline import MAX_SILENCE_S, Engine
+from ..fusion.output.status import status_of
 from ..measurements import Pose
 from ..rotations import Array, from_yaw
 
@@ -86,7 +87,7 @@ class Method(Engine):
         spread = np.diag((0.0, 0.0, UNESTIMATED_SIGMA**2))
         spread[: len(covariance), : len(covariance)] = covariance
         unknown = UNKNOWN_ANGLE_SIGMA_RAD
-        return Estimate(
+        estimate = Estimate(
             t,
             (x, y, z),
             from_yaw(yaw),
@@ -96,6 +97,8 @@ class Method(Engine):
             (velocity_sigma, velocity_sigma, UNESTIMATED_SIGMA),
             sources=self._active.at(t),
         )
+        estimate.status = status_of(estimate, self.context)
+        return estimate
 
 
 def fix_of(pose: Pose, t: float, source: str) -> MapFix:

@@ -11,6 +11,7 @@ from ..measurements import (
     Fix,
     GnssFix,
     GnssVelocity,
+    Heading,
     Imu,
     MagneticField,
     Measurement,
@@ -101,6 +102,12 @@ def _pose(t: float, values: Values) -> Record:
     )
 
 
+def _heading(t: float, values: Values) -> Record:
+    turn = values[0].quaternion
+    yaw = yaw_if_valid((turn.x, turn.y, turn.z, turn.w))
+    return Heading(t, nan if yaw is None else yaw)
+
+
 def _reference(t: float, values: Values) -> Record:
     x, y, z = values[:3]
     return Reference(t, (x, y, z if isfinite(z) else None), yaw=yaw_if_valid(values[3:7]))
@@ -128,6 +135,7 @@ CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Record]]] = {
     "wifi": {kinds.CLOUD: lambda t, values: WifiScan(t, read_rssi_table(*values))},
     "tdoa": {kinds.CLOUD: lambda t, values: TdoaSet(t, read_tdoa_table(*values))},
     "pose": dict.fromkeys(_POSES, _pose),
+    "heading": {kinds.QUATERNION: _heading},
     "reference": dict.fromkeys((kinds.POSE, *_POSES, kinds.POINT, kinds.TRANSFORM), _reference)
     | {kinds.FIX: lambda t, values: reference_from_fix(_fix(GnssFix, t, values))},
 }

@@ -10,6 +10,7 @@ from ..measurements import (
     Fix,
     GnssFix,
     GnssVelocity,
+    Heading,
     Imu,
     MagneticField,
     Measurement,
@@ -153,6 +154,11 @@ def _external_pose(pose: Pose, types: Types, frame: str) -> Any:
     )
 
 
+def _heading(heading: Heading, types: Types, frame: str) -> Any:
+    quaternion = _point(types, from_yaw(heading.yaw), "Quaternion")
+    return types(kinds.QUATERNION)(header=header(types, heading.t, frame), quaternion=quaternion)
+
+
 def _reference(reference: Reference, types: Types, frame: str) -> Any:
     if reference.geodetic:
         return _fix(GnssFix(reference.t, *reference.position), types, "base_link")
@@ -171,6 +177,7 @@ _BUILDERS: dict[type, Callable[[Any, Types, str], Any]] = {
     RssiScan: lambda scan, types, frame: rssi_table(scan.readings, scan.t, frame, types),
     TdoaSet: lambda cycle, types, frame: tdoa_table(cycle.readings, cycle.t, frame, types),
     Pose: _external_pose,
+    Heading: _heading,
     Reference: _reference,
 }
 

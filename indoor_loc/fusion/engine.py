@@ -7,15 +7,19 @@ from ..estimates import NO_RESETS, Resets, Update
 from ..measurements import Imu, MagneticField, WheelSpeed, source_of
 from ..rotations import wrap_angle, yaw_of
 from .aiding.pose import pose_source
+from .aiding.restored import RestoredCalibration
 from .core import AidingSource
 from .core.resets import Reset
 from .input.context import Context
 from .input.records import ContextChange, Placement
-from .input.sensor_buffer import MIN_STEP_S, SensorBuffer
+from .input.sensor_buffer import MIN_STEP_S, WHEEL_TIMEOUT_S, SensorBuffer
 from .input.timeline import MAX_SILENCE_S, Engine, Output
 from .lane import Lane
 from .output.mixture import mixture
+from .output.status import status_of
 from .platforms.base import Platform
+
+_RESTORED = (RestoredCalibration("learnt"),)
 
 
 class FusionEngine(Engine):
@@ -33,8 +37,8 @@ class FusionEngine(Engine):
         self._primary = "imu"
         self._sources: dict[str, AidingSource] = {}
         self._resets = NO_RESETS
-        self._epoch_t = self._record_t = -inf
-        """When the next epoch ends, and when the newest record was taken."""
+        self._epoch_t = self._record_t = self._sensed_t = -inf
+        """When the next epoch ends; the time of the newest record; and of the newest of motion."""
 
     def process(self, record: Any) -> None:
         t, kind = record.t, type(record)
@@ -46,6 +50,8 @@ class FusionEngine(Engine):
         self._record_t = t
         self.advance(t)
         name, source = record.sensor, source_of(record.sensor)
+        if source in ("imu", "wheel"):
+            self._sensed_t = t
         if source == "imu" and name not in self._lanes:
             self._add_lane(name, self._lanes[self._primary].best.t)
         if kind is Imu:
@@ -73,7 +79,7 @@ class FusionEngine(Engine):
 
     def _add_samples(self, samples: list[Imu]) -> None:
         self._buffer.add_imu(samples)
-        self._record_t = samples[-1].t
+        self._record_t = self._sensed_t = samples[-1].t
 
     def _change_context(self, change: ContextChange) -> None:
         self.advance(change.t)
@@ -146,6 +152,8 @@ class FusionEngine(Engine):
         for imu, lane in self._lanes.items():
             for models in lane.platform.constraints:
                 lane.apply(models, epochs[imu])
+            if self.context.learnt:
+                lane.apply(_RESTORED, epochs[imu])
             for source, record, count in due:
                 lane.apply(source.models, record, count)
             lane.settle(epochs[imu])
@@ -184,7 +192,10 @@ class FusionEngine(Engine):
         estimate.resets, turned_rad = self._resets, None
         if motion.senses_turns:
             turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
-        return Output(estimate, turned_rad, motion.odom_speed, best.anchored)
+        is_blind = t - self._sensed_t > WHEEL_TIMEOUT_S and not estimate.sources
+        estimate.status = status_of(estimate, self.context, is_blind)
+        odom_speed = 0.0 if is_blind else motion.odom_speed
+        return Output(estimate, turned_rad, odom_speed, best.anchored, best.drift())
 
     def finish(self) -> None:
         if self._lanes:
@@ -203,5 +214,5 @@ class FusionEngine(Engine):
         lane = self._lanes.get(self._primary)
         if lane is None or len(lane.hypotheses) > 1:
             return {}
-        columns = lane.best.motion.columns
-        return {name: lane.best.variance(column) ** 0.5 for name, column in columns.items()}
+        states = lane.best.calibration().items()
+        return {name: lane.best.variance(column) ** 0.5 for name, (column, _) in states}

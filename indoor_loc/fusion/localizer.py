@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..estimates import UNPLACED_SIGMA_M, Estimate, Event, Resets, SourceHealth
 from ..geodesy import Datum
-from ..measurements import SOURCES, Measurement, Mounting, Pose, source_of
+from ..measurements import SOURCES, Measurement, Mounting, Pose, Vector, source_of
 from ..parameters import Parameters, declaration
 from ..rotations import from_yaw
 from ..site import Site, load_site
@@ -24,8 +24,12 @@ from .input.timeline import Engine, Timeline
 from .input.validation import MAX_READING
 from .output.odom_frame import OdomFrame
 from .output.statistics import Statistics
+from .output.status import status_of
 from .platforms import PLATFORMS
 from .smoothing.rts import Smoother
+
+POSITION_SOURCES = ("gnss", "cell", "pose", "tdoa")
+"""Those whose presence says that a position is to be expected. Scans are heard without a site."""
 
 
 class Localizer:
@@ -35,7 +39,7 @@ class Localizer:
     kept for `smoothed`. `observer` gets each `Update` and `Step` once no late measurement can
     change it.
 
-    The members `site`, `smooths` and `internal_sigmas` serve our own commands, and are not public.
+    The members that the manual does not list serve our own commands and nodes, and are not public.
     """
 
     def __init__(
@@ -171,10 +175,20 @@ class Localizer:
             estimate.datum = self._admission.context.datum
         elif self._has_own_frame:
             estimate.covariance[(0, 1), (0, 1)] += UNPLACED_SIGMA_M**2
+        if not output.anchored and (self._has_own_frame or self._awaits_position()):
+            estimate.status = "unplaced"
         if self._earlier_resets:
             estimate.resets = Resets(*map(add, estimate.resets, self._earlier_resets))
-        self._odom.follow(self._flattened(estimate), output.turned_rad, output.odom_speed)
+        self._flattened(estimate)
+        self._odom.follow(output)
         return estimate
+
+    def _awaits_position(self) -> bool:
+        """Whether a source of positions has been named, or has reported that it has none."""
+        named = [
+            name.partition(".")[0] for name in self.parameters.given if name.endswith(".topic")
+        ]
+        return any(source_of(name) in POSITION_SOURCES for name in (*named, *self.health))
 
     def _flattened(self, estimate: Estimate) -> Estimate:
         if self._admission.context.parameters["two_d_mode"]:
@@ -198,13 +212,37 @@ class Localizer:
         return map(self._placed, self._smoother.estimates(times))
 
     def _placed(self, estimate: Estimate) -> Estimate:
-        estimate.datum = self.datum
+        estimate.datum, estimate.status = self.datum, status_of(estimate, self._admission.context)
         estimate.odom_position, estimate.odom_orientation = estimate.position, estimate.orientation
         return self._flattened(estimate)
 
     def set_pose(self, pose: Pose) -> None:
         """Move the track to this pose now, whatever its `t`."""
         self._admission.place(pose)
+
+    def set_datum(self, datum: Datum) -> None:
+        """Put the map's origin there. The track starts afresh if the map had another."""
+        if self.datum:
+            self.reset()
+        self._has_own_frame = True
+        self._admission.change(datum=datum)
+
+    def set_odom(self, position: Vector, yaw: float) -> None:
+        """Let the `odom` frame carry on from a pose of an earlier run."""
+        self._odom.move_to(position, yaw)
+
+    def learnt(self) -> dict[str, tuple[float, float]]:
+        """The value and σ of each bias and scale, for `restore` in a later run."""
+        values, sigmas = self.internals(), self.internal_sigmas()
+        return {name: (values[name], sigmas[name]) for name in sigmas if "mount" not in name}
+
+    def restore(self, learnt: Mapping[str, tuple[float, float]]) -> None:
+        """Take what an earlier run has `learnt` as a measurement. Unknown names are ignored."""
+        if not all(
+            abs(value) + sigma < MAX_READING and sigma > 0 for value, sigma in learnt.values()
+        ):
+            raise InputError("each learnt value must be finite, with a positive σ")
+        self._admission.change(learnt=dict(learnt))
 
     def reset(self) -> None:
         """Forget the track and all that was learnt. The datum, mountings and counts stay."""
@@ -214,7 +252,7 @@ class Localizer:
         self._start(self._admission.context)
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
-        """Change noises and gates while running; either all of `changes` apply, or none."""
+        """Change noises, gates and `enabled` flags; either all of `changes` apply, or none."""
         settings = self.parameters.updated(changes)
         for name in changes:
             if not declaration(name).tunable and settings[name] != self.parameters[name]:

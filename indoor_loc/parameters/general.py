@@ -13,7 +13,7 @@ def source_parameters(
 ) -> Iterator[Parameter]:
     """The seven parameters that each source has."""
     yield Parameter(f"{source}.topic", "text", topic, "Topic to read.")
-    yield Parameter(f"{source}.enabled", "flag", True, "Whether to use this source.")
+    yield Parameter(f"{source}.enabled", "flag", True, "Whether to use this source.", tunable=True)
     yield Parameter(
         f"{source}.delay", "real", 0.0, "How late its stamps are; subtracted.", "s", (-60, 60)
     )
@@ -69,6 +69,16 @@ PARAMETERS = (
         "Origin of the map: latitude and longitude in degrees, then optionally altitude and yaw. "
         "Overrides the site's. With neither, it is the first good fix.",
         lengths=(2, 3, 4),
+    ),
+    Parameter(
+        "max_position_sigma",
+        "real",
+        100.0,
+        "The status is lost while the position's standard deviation is larger.",
+        "m",
+        (0, 1e9),
+        by_profile={"robot": 25.0},
+        tunable=True,
     ),
     Parameter(
         "max_lateness",

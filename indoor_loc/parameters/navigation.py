@@ -82,6 +82,7 @@ _FIXES = (
     ),
     *source_parameters("cell", "cell/fix", 150.0, "m", "Error per axis of a fix that gives none."),
     *source_parameters("pose", "pose", 0.2, "m", "Error per axis of a pose that gives none."),
+    *source_parameters("heading", "gps/heading", 0.02, "rad", "Error of one that gives none."),
     noise("pose.yaw_sigma", 0.1, "rad", "Error of a pose's yaw where it gives none."),
 )
 

@@ -36,20 +36,27 @@ class PoseHeight(PointModel):
         return Observation(residual, jacobian[2:], noise, standalone, FILTERED_S)
 
 
-class PoseYaw(Model):
-    """Its yaw, less that of the sensor's mounting."""
+class YawModel(Model):
+    """A sensor's own yaw in the map: h = yaw + the yaw of its mounting."""
 
     quantity = Quantity.YAW
+
+    def observation(self, state: State, yaw: float, sigma: float) -> Observation:
+        """Of a reading that comes out of another filter."""
+        mount = self.sensor(state).rotation
+        expected = yaw_of(state.motion.orientation) + (yaw_of(mount) if mount else 0.0)
+        residual, noise = np.array([wrap_angle(yaw - expected)]), np.array([[sigma * sigma]])
+        jacobian = state.widened(state.motion.attitude_jacobian()[2:])
+        return Observation(residual, jacobian, noise, Standalone(residual, sigma), FILTERED_S)
+
+
+class PoseYaw(YawModel):
+    """Its yaw."""
 
     def observe(self, state: State, pose: Pose) -> Observation | None:
         if pose.yaw is None or pose.yaw_sigma is None:
             return None
-        mount = self.sensor(state).rotation
-        expected = yaw_of(state.motion.orientation) + (yaw_of(mount) if mount else 0.0)
-        residual = np.array([wrap_angle(pose.yaw - expected)])
-        jacobian = state.widened(state.motion.attitude_jacobian()[2:])
-        noise, standalone = np.array([[pose.yaw_sigma**2]]), Standalone(residual, pose.yaw_sigma)
-        return Observation(residual, jacobian, noise, standalone, FILTERED_S)
+        return self.observation(state, pose.yaw, pose.yaw_sigma)
 
 
 def pose_source(name: str, context: Context) -> AidingSource:

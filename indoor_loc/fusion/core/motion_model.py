@@ -91,7 +91,7 @@ class Motion(Forkable, ABC):
         raise NotImplementedError
 
     def corrected_rate(self, measured: Vector) -> Vector:
-        """A gyro's reading without its learnt errors, in a model with `gyro_bias_columns`."""
+        """A gyro's reading without its learnt errors, in a model with an attitude."""
         raise NotImplementedError
 
     def field_in_map(self, field: Vector, mount: Quaternion | None) -> Vector:

@@ -86,11 +86,29 @@ class State(Forkable):
             self._output = (source, covariance, sigmas)
         return self._output[1:]
 
+    def drift(self) -> tuple[float, float]:
+        """The σ of the speed and of the turn rate, by which dead reckoning drifts."""
+        if self.standing:
+            return (0.0, 0.0)
+        biases = [self.variance(column) for column in self.motion.gyro_bias_columns]
+        rate_sigma = sqrt(max(biases)) if self.motion.is_driven and biases else None
+        return self.velocity_sigma, rate_sigma or self.context.parameters["wheel.turn_sigma"]
+
     def augmented(self, names: tuple[str, ...]) -> tuple[int, list[float]]:
         """The first column and the values of augmented states that a model has declared."""
         kalman = self.kalman
         index = kalman.names.index(names[0])
         return kalman.motion_size + index, kalman.augmented[index : index + len(names)].tolist()
+
+    def calibration(self) -> dict[str, tuple[int, float]]:
+        """The column and value of each state that stays much the same from run to run."""
+        values, kalman = self.motion.internals(), self.kalman
+        found = {name: (column, values[name]) for name, column in self.motion.columns.items()}
+        for name in kalman.names:
+            if name.endswith("_scale_error"):
+                column, (value,) = self.augmented((name,))
+                found[name] = (column, value)
+        return found
 
     def widened(self, motion_jacobian: Array) -> Array:
         """A Jacobian with zero columns for the augmented states, to be filled in."""

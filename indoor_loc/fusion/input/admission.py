@@ -141,7 +141,6 @@ class Admission:
             return "the site has no datum"
         # An origin that has been published must stay, but an earlier fix makes it hold earlier.
         if fix.t < self._datum_t:
-            self._datum_t = fix.t
             self.change(fix.t, datum=datum)
         return georeferencer.in_map(fix, datum)
 
@@ -172,7 +171,11 @@ class Admission:
             max(timeline.newest_t, timeline.oldest_t) if t is None else t, changes
         )
         self.context = change.applied_to(self.context)
+        if "datum" in changes:
+            self._datum_t = change.t
         timeline.insert(change)
+        for name, port in self._ports.items():
+            port.enabled = self.context.sensor(name).settings["enabled"]
 
     def place(self, pose: Pose) -> None:
         """Move the track to a pose: now, or else at the first measurement."""

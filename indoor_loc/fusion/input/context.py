@@ -36,6 +36,8 @@ class Context:
     site: Site
     datum: Datum | None = None
     mountings: Mapping[str, Mounting] = field(default_factory=dict)
+    learnt: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Values and σ of calibration states from an earlier run, by their names in `internals`."""
     _sensors: dict[str, Sensor] = field(default_factory=dict, init=False, compare=False)
 
     def sensor(self, name: str) -> Sensor:

@@ -74,7 +74,7 @@ class ImuValidator:
             force = add_scaled(
                 force, rotate(inverse(normalized(orientation)), up) if orientation else up
             )
-        return Imu(sample.t, force, rate, orientation, sensor=self._name)
+        return Imu(sample.t, force, rate, orientation, sample.yaw_sigma, sensor=self._name)
 
     def _check_rate(self, sample: Imu) -> str | None:
         name, rate, limit = self._name, sample.angular_velocity, self._settings["max_turn_rate"]

@@ -129,6 +129,9 @@ def _mean(readings: tuple[Any, ...]) -> Any:
     t = last.t + sum([reading.t - last.t for reading in readings]) / count
     if isinstance(last, WheelSpeed):
         speed = sum([reading.speed for reading in readings]) / count
-        return WheelSpeed(t, speed, last.turn_rate, last.sigma, sensor=last.sensor)
+        turn_rate = last.turn_rate and sum([each.turn_rate or 0.0 for each in readings]) / count
+        lateral = last.lateral and sum([each.lateral or 0.0 for each in readings]) / count
+        sigmas = (last.lateral_sigma, last.turn_sigma)
+        return WheelSpeed(t, speed, turn_rate, last.sigma, lateral, *sigmas, sensor=last.sensor)
     x, y, z = (sum(axis) / count for axis in zip(*[each.field for each in readings], strict=True))
     return MagneticField(t, (x, y, z), sensor=last.sensor)

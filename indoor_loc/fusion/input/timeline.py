@@ -32,6 +32,8 @@ class Output(NamedTuple):
     """The forward speed that `odom` is to follow in place of the estimate's velocity."""
     anchored: bool = True
     """Whether an absolute source has given the position."""
+    drift: tuple[float, float] = (0.0, 0.0)
+    """The σ of the speed and of the turn rate."""
 
 
 class Engine(Forkable, ABC):
@@ -68,7 +70,7 @@ class Engine(Forkable, ABC):
         return {}
 
     def internal_sigmas(self) -> dict[str, float]:
-        """The standard deviations of some of them."""
+        """The standard deviations of those that are a calibration."""
         return {}
 
 

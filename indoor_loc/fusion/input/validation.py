@@ -11,6 +11,7 @@ from ...geodesy import EARTH_RADIUS_M
 from ...measurements import (
     Fix,
     GnssVelocity,
+    Heading,
     MagneticField,
     Measurement,
     Pose,
@@ -59,14 +60,17 @@ def _if_below(value: float | None, limit: float = MAX_READING) -> float | None:
 
 
 def _wheel(reading: WheelSpeed, sensor: Sensor, warn: Warn) -> WheelSpeed | str:
+    turn_rate, lateral = _if_below(reading.turn_rate), _if_below(reading.lateral)
     if not abs(reading.speed) < MAX_READING:
         return NOT_FINITE
     # Drivers often claim the encoder's resolution, which says nothing of slip.
     sigma = max(_sigma_or(reading.sigma, 0.0), sensor.settings["sigma"])
     if sigma > MAX_READING:
         return "no speed"
-    turn_rate = _if_below(reading.turn_rate)
-    return WheelSpeed(reading.t, reading.speed, turn_rate, sigma, sensor=sensor.name)
+    across = max(_sigma_or(reading.lateral_sigma, 0.0), sensor.settings["sigma"])
+    lateral = lateral if across < MAX_READING else None
+    values = (reading.speed, turn_rate, sigma, lateral, across, reading.turn_sigma)
+    return WheelSpeed(reading.t, *values, sensor=sensor.name)
 
 
 def _field(reading: MagneticField, sensor: Sensor, warn: Warn) -> MagneticField | str:
@@ -119,6 +123,11 @@ def _pose(pose: Pose, sensor: Sensor, warn: Warn) -> Pose | str:
     return replace(pose, z=height, yaw=yaw, sigma=(x, y, z), yaw_sigma=yaw_sigma)
 
 
+def _heading(heading: Heading, sensor: Sensor, warn: Warn) -> Heading | str:
+    sigma = _sigma_or(heading.sigma, sensor.settings["sigma"])
+    return replace(heading, sigma=sigma) if abs(heading.yaw) + sigma < MAX_READING else NOT_FINITE
+
+
 def _scan(scan: RssiScan, sensor: Sensor, warn: Warn) -> RssiScan | str:
     low, high = RSSI_RANGE_DBM
     readings = [r for r in scan.readings if low < r.rssi < high and isfinite(r.age)]
@@ -147,6 +156,7 @@ _VALIDATORS: tuple[tuple[type[Measurement], Callable[[Any, Sensor, Warn], Any]],
     (Fix, _fix),
     (GnssVelocity, _velocity),
     (Pose, _pose),
+    (Heading, _heading),
     (RssiScan, _scan),
     (TdoaSet, _differences),
 )

@@ -64,6 +64,7 @@ class Ins(Motion):
         "mount_yaw_rad": MOUNT_YAW,
         "gyro_scale": GYRO_SCALE,
         "fix_lag_s": errors.FIX_LAG,
+        **{f"gyro_bias_{axis}_rad_s": GYRO_BIAS.start + n for n, axis in enumerate("xyz")},
     }
 
     def __init__(self, imu: str, mount: Quaternion, up: Vector | None, lever_arm: Vector) -> None:

@@ -51,7 +51,7 @@ class Pdr(Motion):
     to where the front end takes it to be.
     """
 
-    size, yaw_column = SIZE, YAW
+    size, yaw_column, gyro_bias_columns = SIZE, YAW, (GYRO_BIAS,)
 
     def __init__(self, senses_acceleration: bool) -> None:
         self.factor, self.lead = 1 + 0j, 0j

@@ -1,8 +1,12 @@
 """The `odom` frame: the estimated motion summed up, without the corrections."""
 
-from ...estimates import Estimate
+from math import hypot
+
+from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD
+from ...measurements import Vector
 from ...rotations import ZERO, add_scaled, from_yaw, multiply, rotate, wrap_angle
 from ..input.context import TIMEOUT_S
+from ..input.timeline import Output
 
 MAX_SLEW_RAD_S = 1.5
 """Physical limit of a turn, at which the yaw follows the course where nothing senses turning."""
@@ -15,14 +19,23 @@ class OdomFrame:
         self._t: float | None = None
         self._turned: float | None = None
         self._position = self._velocity = ZERO
-        self._yaw = self._map_to_odom = 0.0
+        self._yaw = self._map_to_odom = self._position_sigma = self._yaw_sigma = 0.0
+
+    def move_to(self, position: Vector, yaw: float) -> None:
+        """Carry on from a pose of an earlier run."""
+        self._position, self._map_to_odom, self._yaw = (
+            position,
+            self._map_to_odom + yaw - self._yaw,
+            yaw,
+        )
 
     def restart(self) -> None:
         """Carry on from the same pose, with an estimator that has started afresh."""
         self._t = self._turned = None
 
-    def follow(self, estimate: Estimate, turned: float | None, speed: float | None = None) -> None:
-        """Fill in the estimate's `odom` pose. `turned` is the sum of all sensed turning."""
+    def follow(self, output: Output) -> None:
+        """Fill in the `odom` pose of its estimate."""
+        estimate, turned, speed, _, (speed_sigma, rate_sigma) = output
         dt = 0.0 if self._t is None else min(max(estimate.t - self._t, 0.0), TIMEOUT_S)
         yaw = estimate.yaw
         if turned is None:
@@ -36,5 +49,9 @@ class OdomFrame:
             velocity = rotate(from_yaw(self._yaw), (speed, 0.0, velocity[2]))
         self._position = add_scaled(self._position, add_scaled(self._velocity, velocity), dt / 2)
         self._t, self._turned, self._velocity = estimate.t, turned, velocity
+        # The errors of speed and turn rate last, so they add up, and not their squares.
+        self._yaw_sigma = min(self._yaw_sigma + rate_sigma * dt, UNKNOWN_ANGLE_SIGMA_RAD)
+        self._position_sigma += hypot(speed_sigma, hypot(*velocity) * self._yaw_sigma) * dt
+        estimate.odom_sigma = (self._position_sigma, self._yaw_sigma)
         estimate.odom_position = self._position
         estimate.odom_orientation = multiply(from_yaw(self._yaw - yaw), estimate.orientation)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from ...forkable import Forkable
 from ..aiding.cell import cell_source
 from ..aiding.gnss.models import position_source, velocity_source
+from ..aiding.heading import heading_source
 from ..aiding.height import GivenHeight
 from ..aiding.maps.walls import Walls
 from ..aiding.pose import pose_source
@@ -33,6 +34,7 @@ class Platform(Forkable):
         "gnss_velocity": velocity_source,
         "cell": cell_source,
         "pose": pose_source,
+        "heading": heading_source,
         "tdoa": TdoaSource,
         "ble": RssiSource,
         "wifi": RssiSource,

@@ -126,7 +126,10 @@ def _linearized(
 def _widening(fading: Fading, shadows: Indices, sigmas_off: Array) -> tuple[Fading, Array]:
     """By how much to widen each reading's variance: for being far off now, or time after time."""
     misfit = fading.misfit.copy()
-    misfit[shadows] += (np.minimum(sigmas_off**2, MAX_INFLATION) - misfit[shadows]) * LEARNING_RATE
+    change = np.minimum(sigmas_off**2, MAX_INFLATION) - misfit[shadows]
+    # Halfway between its old and its new place, a moved transmitter fits well for a while.
+    is_suspect = (change < 0) & (misfit[shadows] > SIGNIFICANT_SIGMAS)
+    misfit[shadows] += change * LEARNING_RATE * np.where(is_suspect, 1 / 3, 3)
     # When all of them misfit, it is the track that is wrong.
     usual = 2 * max(float(np.median(misfit[shadows])), 1.0)
     lasting = np.maximum(misfit[shadows] / usual, 1.0) ** 3

@@ -1,0 +1,22 @@
+"""A true heading, as a dual-antenna receiver gives it."""
+
+from ...measurements import Heading
+from ..core import AidingSource, Observation, State
+from ..input.context import Context
+from .pose import YawModel
+
+
+class TrueHeading(YawModel):
+    """It counts from east, which the map's x axis need not."""
+
+    advice = "the order of the antennas, and {name}.mount_rpy"
+
+    def observe(self, state: State, heading: Heading) -> Observation:
+        assert heading.sigma is not None
+        datum = state.context.datum
+        return self.observation(state, heading.yaw - (datum.yaw if datum else 0.0), heading.sigma)
+
+
+def heading_source(name: str, context: Context) -> AidingSource:
+    """The model of one source of headings."""
+    return AidingSource(TrueHeading(name))
