@@ -17,6 +17,7 @@ CASES = {
     "wheelchair": "walking:wheelchair",
     "vehicle": "vehicle:recordings",
     "tram": "vehicle:tram",
+    "faults": "faults:matrix",
     "speed": "speed:beside_peers",
     "mall": "indoor:mall",
     "office": "indoor:office",

@@ -30,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="FILE_OR_TOPIC", help="default: the recording's own")
     add("--source", choices=ABSOLUTE_SOURCES, help="whose fixes to vary (default: the first found)")
     add("--jobs", type=int, metavar="N", help="processes (default: one for each core)")
+    add = parser.add_argument_group(
+        "filters of `faults`, each of which may be repeated"
+    ).add_argument
+    for kind in ("sensor", "fault"):
+        only = f"only {kind}s whose name contains this"
+        add(f"--{kind}", action="append", default=[], metavar="TEXT", help=only)
     add = parser.add_argument_group("battery model of `energy`, in per cent an hour").add_argument
     for option, default, meaning in (
         ("--gnss-cost", Battery.gnss_every_5_s, "of a GNSS fix every 5 s"),
@@ -54,8 +60,9 @@ def run(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise cannot_write(arguments.out, error) from error
     module = importlib.import_module(f".{arguments.name.replace('-', '_')}", studies.__name__)
+    options = {"energy": (Battery(*costs),), "faults": (arguments.sensor, arguments.fault)}
     try:
-        result = module.study(bench, *([Battery(*costs)] if arguments.name == "energy" else []))
+        result = module.study(bench, *options.get(arguments.name, ()))
     except InputError as error:
         raise InputError(f"{', '.join(arguments.inputs)}: {error}") from None
     print(result.text())

@@ -42,7 +42,7 @@ class Outcome:
     """Else those in the recording are used, else the withheld fixes."""
 
     def __post_init__(self) -> None:
-        self.warnings = [*self.reading_warnings, *self.run.warnings, *self._overruled()]
+        self.warnings = [*self.reading_warnings, *warnings_of(self.run, self.topics)]
         self.truth = self.reference or self.run.references or self.run.withheld
         self.errors: dict[str, Errors] = {}
         """By the keys of `ERROR_LABELS`."""
@@ -98,6 +98,7 @@ class Outcome:
             "datum": localizer.datum and asdict(localizer.datum),
             "scored_against": self.scored_against if self.errors else None,
             "errors": {key: asdict(found.score()) for key, found in self.errors.items()},
+            "status": run.status_shares,
             "warnings": self.warnings,
             "sources": sources,
             "skipped": dict(self.skipped),
@@ -107,21 +108,6 @@ class Outcome:
             "learnt": localizer.internals(),
             "parameters": dict(run.parameters),
         }
-
-    def _overruled(self) -> Iterator[str]:
-        """A source that is mostly rejected is set up wrongly, or the one that overrules it is."""
-        sources = set(map(source_of, self.health))
-        for name, health in self.health.items():
-            outliers = health.rejected["outlier"]
-            if source_of(name) and outliers >= _MANY_OUTLIERS and outliers > health.used:
-                cure = f"check {name}.sigma, {name}.delay and its mounting"
-                if source_of(name) in ("gnss", "pose") and {"gnss", "pose"} <= sources:
-                    cure = "gnss and pose share a map only if the datum is that of the poses' map"
-                yield (
-                    f"{self.name_of(name)} disagrees with the track in {outliers} of "
-                    f"{health.used + health.rejected.total()} messages; {cure}, or set "
-                    f"{name}.enabled:=false"
-                )
 
     def _compare(self) -> None:
         run = self.run
@@ -138,6 +124,27 @@ class Outcome:
             after = errors(run.causal, self.truth, [(first_fix, np.inf)])
             self.errors["causal_after_first_fix"] = after
         self.errors = {key: self.errors[key] for key in ERROR_LABELS if key in self.errors}
+
+
+def warnings_of(run: Run, topics: Mapping[str, str] | None = None) -> list[str]:
+    """The run's own warnings, and those that its final counts call for."""
+    return [*run.warnings, *_overruled(run.localizer.health, topics or {})]
+
+
+def _overruled(counts: Mapping[str, SourceHealth], topics: Mapping[str, str]) -> Iterator[str]:
+    """A source that is mostly rejected is set up wrongly, or the one that overrules it is."""
+    sources = {source_of(name) for name, health in counts.items() if health.used or health.rejected}
+    for name, health in counts.items():
+        outliers = health.rejected["outlier"]
+        if source_of(name) and outliers >= _MANY_OUTLIERS and outliers > health.used:
+            cure = f"check {name}.sigma, {name}.delay and its mounting"
+            if source_of(name) in ("gnss", "pose") and {"gnss", "pose"} <= sources:
+                cure = "gnss and pose share a map only if the datum is that of the poses' map"
+            yield (
+                f"{topics.get(name, name)} disagrees with the track in {outliers} of "
+                f"{health.used + health.rejected.total()} messages; {cure}, or set "
+                f"{name}.enabled:=false"
+            )
 
 
 def write_json(path: PathLike, document: Any) -> None:

@@ -1,13 +1,14 @@
 """Feeds a recording to the estimator as a live robot would, and samples the track."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from math import inf
 from typing import Any
 
 from ..baselines import create_localizer
-from ..estimates import Event, Step
+from ..estimates import STATUSES, Event, Step
 from ..measurements import Measurement, Record, Reference
 from ..parameters import Parameters
 from ..site import Site
@@ -67,6 +68,7 @@ class Run:
         self._given_datum = self.localizer.datum
         """With one, every row has a latitude, also while only its covariance says it is lost."""
         self._timeless = 0
+        self._statuses: Counter[str] = Counter()
         self._internals_time = -inf
 
     def process(self, records: Records, until: float = -inf) -> None:
@@ -89,6 +91,11 @@ class Run:
     def smoothed(self) -> Track | None:
         """The same rows, using the whole recording, if that was asked for."""
         return None if self.smoothed_rows is None else self.smoothed_rows.track()
+
+    @property
+    def status_shares(self) -> dict[str, float]:
+        """The share of the causal rows with each status, without loading the track."""
+        return {name: self._statuses[name] / max(self._statuses.total(), 1) for name in STATUSES}
 
     @property
     def dropped_windows(self) -> list[Window]:
@@ -138,6 +145,7 @@ class Run:
                 continue
             estimate.datum = estimate.datum or self._given_datum
             self.causal_rows.append(estimate)
+            self._statuses[estimate.status] += 1
             self.span = (self.span[0] if self.span else t, t)
             if self.journal and abs(t - self._internals_time) >= _INTERNALS_PERIOD_S:
                 self._internals_time = t

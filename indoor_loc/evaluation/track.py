@@ -2,18 +2,19 @@
 
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from ..estimates import Estimate
+from ..estimates import STATUSES, Estimate
 from ..rotations import Array, to_rpy
 
 COLUMNS = (
     *("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "lat", "lon", "alt"),
-    *("cov_xx", "cov_xy", "cov_yy", "roll", "pitch", "sources"),
+    *("cov_xx", "cov_xy", "cov_yy", "roll", "pitch", "sources", "status"),
 )
 MAX_GAP_S = 300.0
 """A track has no rows in a longer silence of all sensors, and is not scored there."""
@@ -26,7 +27,10 @@ _IN_MEMORY_BYTES = 500_000
 
 @dataclass(frozen=True)
 class Track:
-    """A row per estimate, with `COLUMNS`. NaN is unknown; `sources` indexes `source_sets`."""
+    """A row per estimate, with `COLUMNS`. NaN is unknown.
+
+    `sources` indexes `source_sets`, and `status` indexes `STATUSES`.
+    """
 
     table: Array
     source_sets: Sequence[tuple[str, ...]] = ((),)
@@ -78,13 +82,29 @@ class Track:
     @property
     def sources(self) -> list[tuple[str, ...]]:
         """The absolute sources that hold each row, strongest first."""
-        return [self.source_sets[code] for code in self.table[:, -1].astype(int).tolist()]
+        return [self.source_sets[code] for code in self._source_codes.tolist()]
+
+    @property
+    def _source_codes(self) -> np.ndarray:
+        return self.table[:, COLUMNS.index("sources")].astype(int)
+
+    @property
+    def status(self) -> list[str]:
+        """Of each row: one of `STATUSES`, or empty where it is unknown."""
+        codes = self.table[:, COLUMNS.index("status")].tolist()
+        return [STATUSES[int(code)] if code >= 0 else "" for code in codes]
+
+    @property
+    def status_shares(self) -> dict[str, float]:
+        """The share of the rows with each status that occurs."""
+        counts = Counter(self.status)
+        return {name: counts[name] / len(self) for name in STATUSES if counts[name]}
 
     @property
     def first_fix_time(self) -> float | None:
         """When an absolute source first held the track."""
         is_held = np.array([bool(names) for names in self.source_sets])
-        held = self.t[is_held[self.table[:, -1].astype(int)]]
+        held = self.t[is_held[self._source_codes]]
         return float(held[0]) if len(held) else None
 
     def rows(self, selection: np.ndarray | slice) -> "Track":
@@ -149,4 +169,5 @@ class TrackStore:
             *(estimate.t, *estimate.position, yaw, *estimate.velocity, np.nan, np.nan, np.nan),
             *(cell(0), cell(1), cell(4), roll, pitch),
             self._codes.setdefault(estimate.sources, len(self._codes)),
+            STATUSES.index(estimate.status),
         )

@@ -8,7 +8,7 @@ from math import nan
 import numpy as np
 
 from ..errors import InputError
-from ..estimates import UNPLACED_SIGMA_M, Step
+from ..estimates import STATUSES, UNPLACED_SIGMA_M, Step
 from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable, Row
 from ..files.text import PathLike
@@ -25,10 +25,11 @@ _FORMATS = {
     **dict.fromkeys(("yaw", "roll", "pitch"), "%.6f"),
     **dict.fromkeys(("lat", "lon"), "%.10f"),
     **dict.fromkeys(("cov_xx", "cov_xy", "cov_yy"), "%.8g"),
-    "sources": "%s",
+    **dict.fromkeys(("sources", "status"), "%s"),
 }
 _LINE = ",".join(_FORMATS.get(name, "%.5f") for name in COLUMNS) + "\n"
 _SOURCE_SEPARATOR = "+"
+_STATUS_CODES = {name: float(code) for code, name in enumerate(STATUSES)}
 _OTHER_HEADINGS = {
     "t": ("time", "timestamp"),
     "lat": ("latitude",),
@@ -43,7 +44,8 @@ def write_track(path: PathLike, chunks: Iterable[Track]) -> None:
         file.write(",".join(COLUMNS) + "\n")
         for chunk in chunks:
             labels = [_SOURCE_SEPARATOR.join(names) for names in chunk.source_sets]
-            lines = (_LINE % (*row[:-1], labels[int(row[-1])]) for row in chunk.table.tolist())
+            rows = zip(chunk.table.tolist(), chunk.status, strict=True)
+            lines = (_LINE % (*row[:-2], labels[int(row[-2])], status) for row, status in rows)
             file.write("".join(lines).replace(",nan", ","))
 
 
@@ -85,8 +87,9 @@ def _read_columns(table: CsvTable) -> Track:
         if not _has_seconds(row):
             raise InputError(f"{row.where}: t is {row.text('t')[:40]!r}; give it in seconds")
         values.append(row.required_number("t"))
-        values.extend(nan if (value := row.number(n)) is None else value for n in COLUMNS[1:-1])
+        values.extend(nan if (value := row.number(n)) is None else value for n in COLUMNS[1:-2])
         values.append(codes.setdefault(row.text("sources"), len(codes)))
+        values.append(_STATUS_CODES.get(row.text("status"), nan))
     rows = np.array(values).reshape(-1, len(COLUMNS))
     rows[np.isinf(rows)] = nan
     source_sets = [tuple(label.split(_SOURCE_SEPARATOR)) if label else () for label in codes]

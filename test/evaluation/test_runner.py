@@ -94,7 +94,8 @@ def test_a_track_survives_its_file(ride, tmp_path):
     write_track(tmp_path / "track.csv", run.causal_rows.chunks())
     read = read_track(tmp_path / "track.csv")
     assert len(read) == 3001
-    np.testing.assert_allclose(read.table[:, :-1], run.causal.table[:, :-1], rtol=0, atol=1e-5)
+    np.testing.assert_allclose(read.table[:, :-2], run.causal.table[:, :-2], rtol=0, atol=1e-5)
+    assert read.status == run.causal.status
     assert read.sources == run.causal.sources
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import astuple, dataclass, field, replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...measurements import Measurement, Record, Reference, source_of
 from ...parameters import Parameters
 from ...site import Site
 from ..metrics import Errors, errors
+from ..outcome import warnings_of
 from ..progress import watched
 from ..runner import Records, Run, localize
 from ..track import MAX_GAP_S, Track
@@ -36,6 +37,13 @@ class Trial:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     site: Site | None = None
     until: float = inf
+
+
+class TrialResult(NamedTuple):
+    """The causal track of a trial, and what `run` would have warned of."""
+
+    track: Track
+    warnings: list[str]
 
 
 class Bench:
@@ -61,12 +69,12 @@ class Bench:
         if np.any(np.diff(self.clean.t) > MAX_GAP_S):
             raise InputError(f"all sensors pause for over {MAX_GAP_S:g} s; study each part alone")
         self.used = [name for name, health in run.localizer.health.items() if health.used]
-        self.warnings = run.warnings
+        self.warnings = warnings_of(run)
         self.start = self.clean.first_fix_time or float(self.clean.t[0])
         self.end = float(self.clean.t[-1])
         self.truth = truth or _as_truth(run.smoothed or self.clean)
         # Every trial must share the map frame, whichever fix comes first in it.
-        self.datum = run.localizer.datum
+        self.datum, self.given_datum = run.localizer.datum, parameters["datum"]
         self.parameters = parameters.updated({"datum": self.datum and astuple(self.datum)})
         errors(self.clean, self.truth)  # Refuses a reference on another clock before the long part.
 
@@ -100,6 +108,10 @@ class Bench:
 
     def tracks(self, trials: Sequence[Trial]) -> Iterator[Track]:
         """The causal track of each trial, in order."""
+        return (result.track for result in self.results(trials))
+
+    def results(self, trials: Sequence[Trial]) -> Iterator[TrialResult]:
+        """What came of each trial, in order."""
         shared = (self.records, self.parameters, self.site)
         bounded = [replace(trial, until=min(trial.until, self.end)) for trial in trials]
         workers = max(1, min(self._workers, len(trials)))
@@ -134,10 +146,10 @@ def _start_worker(records: Arrivals, parameters: Parameters, site: Site) -> None
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _run_trial(trial: Trial) -> Track:
+def _run_trial(trial: Trial) -> TrialResult:
     records, parameters, site = _worker_setting
     edited = (arrival for arrival in trial.edit(records) if arrival[0] <= trial.until)
     run = Run(parameters.updated(trial.parameters), trial.site or site)
     # Having lost its last fixes, the track must still be scored to the end.
     run.process(edited, trial.until)
-    return run.causal
+    return TrialResult(run.causal, warnings_of(run))

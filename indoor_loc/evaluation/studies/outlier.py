@@ -1,16 +1,14 @@
 """How far false fixes pull the track, and for how long."""
 
-from dataclasses import replace
 from functools import partial
-from math import degrees
 
 import numpy as np
 
 from ...errors import InputError
-from ...geodesy import EARTH_RADIUS_M
 from ...measurements import Fix, Pose
 from ...rotations import Array
 from ..colours import PALETTE
+from ..faults.catalogue import moved
 from ..metrics import interpolated, within
 from ..runner import Records
 from ..track import Track
@@ -68,14 +66,8 @@ def falsified(source: str, start: float, count: int, offset_m: float, records: R
         if isinstance(record, Fix | Pose) and record.source == source and has_position(record):  # noqa: SIM102
             if count and received >= start:
                 count -= 1
-                record = _moved(record, offset_m)
+                record = moved(record, 0.0, offset_m)
         yield received, record
-
-
-def _moved(fix: Fix | Pose, offset_m: float) -> Fix | Pose:
-    if isinstance(fix, Pose):
-        return replace(fix, y=fix.y + offset_m)
-    return replace(fix, latitude=fix.latitude + degrees(offset_m / EARTH_RADIUS_M))
 
 
 def _first_false(arrivals: Array) -> int:
