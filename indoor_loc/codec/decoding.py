@@ -70,7 +70,10 @@ def _fix(kind: type[Fix], t: float, values: Values) -> Fix:
     status, latitude, longitude, altitude, *variances, covariance_type = values
     sigma = _sigmas(*variances) if covariance_type else None
     height = altitude if isfinite(altitude) else None
-    return kind(t, latitude, longitude, height, sigma, status != _NO_FIX)
+    # STATUS_UNKNOWN, -2, is what a driver sends that never sets the status, with a fix or not.
+    is_sane = abs(latitude) <= 90 and abs(longitude) <= 360 and bool(latitude or longitude)
+    is_valid = status > _NO_FIX or (status < _NO_FIX and is_sane)
+    return kind(t, latitude, longitude, height, sigma, is_valid)
 
 
 def _velocity(t: float, values: Values) -> Record:

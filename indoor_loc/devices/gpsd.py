@@ -36,6 +36,7 @@ class GpsdParser:
         self._faults, self._lines = faults, LineSplitter(faults)
         self._receiver: object = None
         self._last_t: float | None = None
+        self._velocity_t: float | None = None
         self._sky: Report = {}
         self._errors: Report = {}
 
@@ -78,7 +79,7 @@ class GpsdParser:
         quality = _GGA_QUALITY.get(int(_number(report, "status") or 1), 1)
         # gpsd reports an instant anew as each part of it comes in.
         if t is not None and t == self._last_t:
-            return []
+            return self._new_velocity(report, t)
         if mode < 2 or latitude is None or longitude is None or quality == _DEAD_RECKONING:
             self.quality = 0
             return [GnssFix(now, nan, nan, valid=False)]
@@ -86,8 +87,14 @@ class GpsdParser:
         t = now if t is None else t
         altitude = _ellipsoidal_height(report) if mode >= 3 else None
         fix = GnssFix(t, latitude, longitude, altitude, self._sigma(report, t))
+        return [fix, *self._new_velocity(report, t)]
+
+    def _new_velocity(self, report: Report, t: float) -> list[Reading]:
         velocity = _velocity(report, t)
-        return [fix, velocity] if velocity else [fix]
+        if velocity is None or (t == self._velocity_t and report.get("time")):
+            return []
+        self._velocity_t = t
+        return [velocity]
 
     def _sigma(self, report: Report, t: float) -> Vector | None:
         # The errors of an instant follow its position, so those of the last have to do.
@@ -113,8 +120,9 @@ def _unix_time(report: Report) -> float | None:
 
 def _ellipsoidal_height(report: Report) -> float | None:
     height, above_sea = _number(report, "altHAE"), _number(report, "alt")
-    if height is None and above_sea is not None:
-        return above_sea + (_number(report, "geoidSep") or 0.0)
+    separation = _number(report, "geoidSep")
+    if height is None and above_sea is not None and separation is not None:
+        return above_sea + separation
     return height
 
 

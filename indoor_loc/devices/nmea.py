@@ -240,7 +240,8 @@ class NmeaParser:
         position = _position(fields[2:6])
         satellites, hdop, height, separation = map(_number, (*fields[7:10], geoid))
         epoch.position, epoch.quality, epoch.hdop = position, quality, hdop
-        epoch.altitude = None if height is None else height + (separation or 0.0)
+        # A height above the sea alone is up to 100 m from that above the ellipsoid.
+        epoch.altitude = None if height is None or separation is None else height + separation
         self.satellites = None if satellites is None else int(satellites)
 
     def _rmc(self, epoch: _Epoch, fields: list[str]) -> None:

@@ -107,6 +107,13 @@ def test_a_covariance_that_says_nothing_leaves_the_profile_its_say(first, kind):
     assert convert("gnss", message).sigma is None
 
 
+@pytest.mark.parametrize(("latitude", "valid"), [(40.5, True), (0.0, False), (nan, False)])
+def test_a_fix_of_unknown_status_needs_a_sane_position(latitude, valid):
+    message = to_message(m.GnssFix(START, latitude, 0.0), bag_types)
+    message.status.status = -2
+    assert convert("gnss", message).valid is valid
+
+
 def test_absent_parts_are_absent():
     imu, mag, pose = (to_message(record, bag_types) for record in (IMU, MAG, POSE))
     imu.angular_velocity_covariance[0] = mag.magnetic_field_covariance[0] = -1

@@ -108,8 +108,15 @@ def test_gpsd_reports_of_an_rtk_receiver():
 def test_gpsd_reports_of_less_than_a_full_fix():
     assert parse(TPV | {"mode": 2})[0].altitude is None
     assert parse(TPV | {"altHAE": None, "geoidSep": 51.0})[0].altitude == 651.0
+    assert parse(TPV | {"altHAE": None})[0].altitude is None
     assert not parse(TPV | {"mode": 1})[0].valid
     assert not parse(TPV | {"status": 5})[0].valid
+
+
+def test_gpsd_may_give_the_velocity_in_a_second_report():
+    whole = TPV | {"speed": 2.0, "track": 90.0}
+    fix, velocity = parse(TPV, whole, whole)
+    assert (velocity.t, velocity.east) == (fix.t, 2.0)
 
 
 def test_gpsd_troubles_are_named():

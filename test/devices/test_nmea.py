@@ -49,6 +49,11 @@ def test_sentences_from_another_library():
     assert (fix.altitude, fix.sigma[0]) == (34.5, 0.02)
 
 
+def test_a_height_above_the_sea_alone_is_no_altitude():
+    (fix,), _ = parse(sentence("GPGGA,000001,4030.0,N,00315.0,W,1,08,0.9,600.0,M,,M,,"))
+    assert (fix.latitude, fix.altitude) == (40.5, None)
+
+
 def test_without_gst_the_sigma_comes_from_dop_and_quality():
     gsa = sentence("GPGSA,A,3,01,02,03,04,,,,,,,,,3.0,1.5,2.0")
     fixes, _ = parse(gga("000001") + gsa + gga("000002", 5) + gga("000003", 0) + gga("000004", 6))

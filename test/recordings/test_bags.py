@@ -3,13 +3,16 @@ import shutil
 import sqlite3
 
 import pytest
+from rosbags import rosbag2
 from rosbags.highlevel import AnyReader
+from rosbags.interfaces import QosDurability
 from support.bags import START, cdr, drive, on_topics, read, write_rosbag1, write_rosbag2
 
 from indoor_loc import BleScan, InputError, RssiReading
 from indoor_loc.codec.encoding import to_message
-from indoor_loc.codec.message_types import bag_types, nanoseconds
+from indoor_loc.codec.message_types import bag_types, nanoseconds, typestore
 from indoor_loc.recordings.bags.reader import RawBag
+from indoor_loc.recordings.bags.writer import LATCHED
 
 RECORDS = drive()
 MESSAGES = on_topics(RECORDS)
@@ -198,3 +201,17 @@ def test_real_bags_hold_what_rosbags_finds_in_them(data, name):
     with AnyReader([data / name]) as reader:
         expected = [(t, c.topic, c.msgtype, bytes(raw)) for c, t, raw in reader.messages()]
     assert sorted(RawBag(data / name)) == sorted(expected)
+
+
+@pytest.mark.parametrize("version", [8, 9])
+@pytest.mark.parametrize("storage", rosbag2.StoragePlugin)
+def test_a_latched_topic_is_known_as_such(tmp_path, storage, version):
+    message = MESSAGES[0][2]
+    volatile = LATCHED._replace(durability=QosDurability.VOLATILE)
+    with rosbag2.Writer(tmp_path / "bag", version=version, storage_plugin=storage) as writer:
+        for topic, offers in {"/a": [LATCHED], "/b": [LATCHED, volatile], "/c": []}.items():
+            connection = writer.add_connection(
+                topic, message.__msgtype__, typestore=typestore(), offered_qos_profiles=offers
+            )
+            writer.write(connection, 1, cdr(message))
+    assert RawBag(tmp_path / "bag").latched == {"/a"}

@@ -131,6 +131,8 @@ class RawBag:
         self._channels = [c for c in self._bag.counts if self._can_be_cdr(c)]
         self.types = {channel.topic: channel.type for channel in self._channels}
         """The type of each topic."""
+        self.latched = {channel.topic for channel in self._channels if channel.is_latched}
+        """The topics that late subscribers could still read."""
 
     def _can_be_cdr(self, channel: Channel) -> bool:
         if channel.encoding == "cdr" or (

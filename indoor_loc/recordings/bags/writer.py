@@ -28,7 +28,7 @@ from ..reading import Arrival
 
 _WRITTEN_BY = re.compile(r"written_by: indoor_loc\b")
 _NEVER = QosTime(0, 0)
-_LATCHED = Qos(
+LATCHED = Qos(
     QosHistory.KEEP_LAST,
     1,
     QosReliability.RELIABLE,
@@ -94,7 +94,7 @@ def _write_records(writer: Writer, records: Iterable[Arrival]) -> dict[str, int]
                 f"/{topic}",
                 message.__msgtype__,
                 typestore=store,
-                offered_qos_profiles=[_LATCHED] if topic == "tf_static" else [],
+                offered_qos_profiles=[LATCHED] if topic == "tf_static" else [],
             )
         data = store.serialize_cdr(message, message.__msgtype__)
         writer.write(connections[topic], nanoseconds(received), data)

@@ -92,7 +92,9 @@ class ReplayNode(BaseNode):
             alias = self._aliases.get(topic)
             if alias and f"/{alias.lstrip('/')}" not in self._bag.types.keys() - {topic}:
                 names.append(alias)
-            profile = qos.ALL_LATCHED if topic == _STATIC else qos.REPLAY if alias else qos.STREAM
+            profile = qos.REPLAY if alias else qos.STREAM
+            if topic == _STATIC or topic in self._bag.latched:
+                profile = qos.ALL_LATCHED if topic.endswith(_STATIC) else qos.LATCHED
             try:
                 distinct = {self.checked_topic(name): name for name in names}.values()
                 created = [self.create_publisher(ros_types(kind), n, profile) for n in distinct]

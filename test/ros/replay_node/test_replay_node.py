@@ -16,7 +16,7 @@ from indoor_loc.codec.message_types import bag_types
 from indoor_loc.evaluation import localize, score
 from indoor_loc.evaluation.track_files import read_track
 from indoor_loc.measurements import GnssFix
-from indoor_loc.recordings.bags.writer import write_bag
+from indoor_loc.recordings.bags.writer import LATCHED, write_bag
 from indoor_loc.ros.common.geometry import seconds_of
 from indoor_loc.ros.live import play
 from indoor_loc.simulation import simulate
@@ -38,7 +38,12 @@ def test_every_topic_plays_whole_in_the_namespace_and_an_unknown_type_is_named(g
             ("/unwanted", store.types["std_msgs/msg/String"]("no")),
             ("/secret", store.types["acme_msgs/msg/Secret"](7)),
         ]:
-            connection = writer.add_connection(topic, message.__msgtype__, typestore=store)
+            connection = writer.add_connection(
+                topic,
+                message.__msgtype__,
+                typestore=store,
+                offered_qos_profiles=[LATCHED] * (topic == "/chatter"),
+            )
             for step in range(50):
                 data = store.serialize_cdr(message, message.__msgtype__)
                 writer.write(connection, (1000_000 + 100 * step) * 10**6, data)
@@ -47,7 +52,7 @@ def test_every_topic_plays_whole_in_the_namespace_and_an_unknown_type_is_named(g
     graph.wait(lambda: "waiting for a subscriber" in replay.output, "the node")
     clock = graph.collect(Clock, "/clock")
     played = [
-        graph.collect(String, "cart/chatter"),
+        graph.collect(String, "cart/chatter", latched=True),
         graph.collect(NavSatFix, "cart/ublox/fix"),
         graph.collect(NavSatFix, "cart/gps/fix"),
     ]

@@ -1,5 +1,6 @@
 """What the three bag containers have in common: channels, and messages in chunks."""
 
+import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
@@ -10,6 +11,13 @@ from pathlib import Path
 from ...reading import Notes
 
 MAX_CHUNK_BYTES = 2**30
+_DURABILITY = re.compile(r"durability: *(\w+)")
+
+
+def offers_latching(profiles: str) -> bool:
+    """Whether every publisher in rosbag2's `offered_qos_profiles` was transient local."""
+    durabilities = set(_DURABILITY.findall(profiles))
+    return bool(durabilities) and durabilities <= {"1", "transient_local"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +30,16 @@ class Channel:
     """As ROS 2 spells it, such as sensor_msgs/msg/Imu."""
     encoding: str
     """Usually cdr or ros1."""
+    is_latched: bool = False
+    """Whether its publishers kept their last messages for late subscribers."""
 
     @classmethod
-    def named(cls, topic: str, kind: str, encoding: str) -> "Channel":
+    def named(cls, topic: str, kind: str, encoding: str, is_latched: bool = False) -> "Channel":
         """A channel with its names in the usual spelling."""
         parts = kind.replace("::", "/").split("/")
         kind = "/msg/".join(parts) if len(parts) == 2 else "/".join(parts)
         kind = kind.replace("tf/msg/tfMessage", "tf2_msgs/msg/TFMessage")
-        return cls("/" + topic.lstrip("/"), kind, encoding)
+        return cls("/" + topic.lstrip("/"), kind, encoding, is_latched)
 
 
 Message = tuple[int, Channel, bytes]

@@ -9,7 +9,7 @@ from struct import Struct, unpack_from
 from struct import error as StructError
 from typing import BinaryIO
 
-from .chunks import Channel, Chunk, Message, StorageFile
+from .chunks import Channel, Chunk, Message, StorageFile, offers_latching
 from .compression import unpack
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -103,9 +103,11 @@ class McapFile(StorageFile):
         elif number not in self.channels:
             schema = unpack_from("<H", content, 2)[0]
             topic, offset = _string(content, 4)
-            encoding = _string(content, offset)[0]
+            encoding, offset = _string(content, offset)
+            is_latched = offers_latching(content[offset:].decode(errors="replace"))
             if schema in self._schemas:
-                self.channels[number] = Channel.named(topic, self._schemas[schema], encoding)
+                kind = self._schemas[schema]
+                self.channels[number] = Channel.named(topic, kind, encoding, is_latched)
 
     def _load_loose(self, start: int, end: int, wanted: Collection[int]) -> list[Message]:
         return self._messages(self._read(start, end), start, wanted)

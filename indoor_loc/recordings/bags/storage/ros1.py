@@ -117,9 +117,13 @@ class Ros1File(StorageFile):
     def _define(self, header: _Header, data: bytes) -> None:
         number = _number(header[b"conn"])
         if number not in self.channels:
-            topic, kind = header[b"topic"], _fields(data)[b"type"]
+            fields = _fields(data)
+            topic, kind = header[b"topic"], fields[b"type"]
             self.channels[number] = Channel.named(
-                topic.decode(errors="replace"), kind.decode(errors="replace"), "ros1"
+                topic.decode(errors="replace"),
+                kind.decode(errors="replace"),
+                "ros1",
+                fields.get(b"latching") == b"1",
             )
 
     def _load(self, method: str, start: int, end: int, wanted: Collection[int]) -> list[Message]:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ....errors import InputError
-from .chunks import Channel, Chunk, Message, StorageFile
+from .chunks import Channel, Chunk, Message, StorageFile, offers_latching
 from .sqlite_pages import Pages
 
 MAGIC = b"SQLite format 3\0"
@@ -51,9 +51,13 @@ class SqliteFile(StorageFile):
                 tables = database.execute("SELECT name FROM sqlite_master WHERE type='table'")
                 if not {("topics",), ("messages",)} <= set(tables):
                     raise sqlite3.DatabaseError("it has no tables of topics and messages")
-                query = "SELECT rowid, name, type, serialization_format FROM topics"
-                for number, *names in database.execute(query):
-                    self.channels[number] = Channel.named(*map(str, names))
+                columns = [row[1] for row in database.execute("PRAGMA table_info(topics)")]
+                offers = "offered_qos_profiles" if "offered_qos_profiles" in columns else "''"
+                query = f"SELECT rowid, name, type, serialization_format, {offers} FROM topics"
+                for number, *row in database.execute(query):
+                    topic, kind, encoding, profiles = map(str, row)
+                    is_latched = offers_latching(profiles)
+                    self.channels[number] = Channel.named(topic, kind, encoding, is_latched)
         except _BROKEN as error:
             raise InputError(f"{self.name}: not a readable bag ({error}); copy it again") from None
 
