@@ -95,10 +95,9 @@ def build(package: str, prefix: Path, folder: Path) -> None:
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
         f"-DPython3_EXECUTABLE={sys.executable}",
         "-DCMAKE_BUILD_TYPE=Release",
-        # Unoptimized and as one unit per library, the build takes a fraction of the time.
+        # Unoptimized, the build takes less time.
         "-DCMAKE_CXX_FLAGS_RELEASE=-O0",
         "-DCMAKE_C_FLAGS_RELEASE=-O0",
-        "-DCMAKE_UNITY_BUILD=ON",
         "-DBUILD_TESTING=OFF",
     ]
     for arguments in (["-B", "build", *options], ["--build", "build", "-j2", "-t", "install"]):

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, Shutdown
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
 from launch.launch_context import LaunchContext
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -13,13 +15,15 @@ from launch import LaunchDescription
 HERE = Path(__file__).parent
 
 
-def stop_on_failure(event: object, _context: LaunchContext) -> Shutdown | None:
+def stop_on_failure(event: ProcessExited, context: LaunchContext) -> None:
     """After a whole recording the other nodes stay up, so that the track can be looked at."""
-    return Shutdown(reason="replay_node failed") if getattr(event, "returncode", 0) else None
+    if event.returncode and not context.is_shutdown:
+        raise RuntimeError(f"replay_node failed with status {event.returncode}")
 
 
-def generate_launch_description() -> LaunchDescription:
-    """The entry point of `ros2 launch`."""
+def replay_node(context: LaunchContext) -> list[Node]:
+    """The node that plays the recording."""
+    has_own_tf = IfCondition(LaunchConfiguration("namespace_tf")).evaluate(context)
     values = {
         "recording": ParameterValue(LaunchConfiguration("recording"), value_type=str),
         "site": ParameterValue(LaunchConfiguration("site"), value_type=str),
@@ -32,17 +36,29 @@ def generate_launch_description() -> LaunchDescription:
         namespace=LaunchConfiguration("namespace"),
         parameters=[LaunchConfiguration("params_file"), values],
         output="screen",
+        remappings=[("/tf", "tf"), ("/tf_static", "tf_static")] * has_own_tf,
         on_exit=stop_on_failure,
     )
+    return [replay]
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The entry point of `ros2 launch`."""
     default_file = str(HERE.parent / "config/replay.yaml")
     return LaunchDescription(
         [
             DeclareLaunchArgument("recording", description="Anything that indoor_loc run reads."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Times real time."),
             DeclareLaunchArgument("loop", default_value="false", description="Whether to repeat."),
-            DeclareLaunchArgument("params_file", default_value=default_file),
-            DeclareLaunchArgument("use_sim_time", default_value="true"),
+            DeclareLaunchArgument(
+                "params_file",
+                default_value=default_file,
+                description="A ROS parameter file for all the nodes.",
+            ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="true", description="Whether to follow /clock."
+            ),
             IncludeLaunchDescription(str(HERE / "localization.launch.py")),
-            replay,
+            OpaqueFunction(function=replay_node),
         ]
     )

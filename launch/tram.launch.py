@@ -13,12 +13,24 @@ def generate_launch_description() -> LaunchDescription:
     """The entry point of `ros2 launch`."""
     return LaunchDescription(
         [
-            DeclareLaunchArgument("imu_device", default_value="/dev/ttyUSB0"),
-            DeclareLaunchArgument("gnss_device", default_value="/dev/ttyACM0"),
             DeclareLaunchArgument(
-                "params_file", default_value=str(HERE.parent / "config/tram.yaml")
+                "imu_device",
+                default_value="/dev/ttyUSB0",
+                description="The device of imu_node, or none.",
             ),
-            DeclareLaunchArgument("rviz", default_value="true"),
+            DeclareLaunchArgument(
+                "gnss_device",
+                default_value="/dev/ttyACM0",
+                description="The device of gnss_node, or none.",
+            ),
+            DeclareLaunchArgument(
+                "params_file",
+                default_value=str(HERE.parent / "config/tram.yaml"),
+                description="A ROS parameter file for all the nodes.",
+            ),
+            DeclareLaunchArgument(
+                "rviz", default_value="true", description="Whether to start RViz."
+            ),
             IncludeLaunchDescription(str(HERE / "localization.launch.py")),
         ]
     )

@@ -13,12 +13,22 @@ def generate_launch_description() -> LaunchDescription:
     """The entry point of `ros2 launch`."""
     return LaunchDescription(
         [
-            DeclareLaunchArgument("imu_device", default_value="/dev/rfcomm0"),
-            DeclareLaunchArgument("ble_device", default_value="hci0"),
             DeclareLaunchArgument(
-                "params_file", default_value=str(HERE.parent / "config/wearable.yaml")
+                "imu_device",
+                default_value="/dev/rfcomm0",
+                description="The device of imu_node, or none.",
             ),
-            DeclareLaunchArgument("rviz", default_value="true"),
+            DeclareLaunchArgument(
+                "ble_device", default_value="hci0", description="The device of ble_node, or none."
+            ),
+            DeclareLaunchArgument(
+                "params_file",
+                default_value=str(HERE.parent / "config/wearable.yaml"),
+                description="A ROS parameter file for all the nodes.",
+            ),
+            DeclareLaunchArgument(
+                "rviz", default_value="true", description="Whether to start RViz."
+            ),
             IncludeLaunchDescription(str(HERE / "localization.launch.py")),
         ]
     )

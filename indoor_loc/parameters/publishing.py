@@ -11,6 +11,26 @@ PARAMETERS = (
         "then computed against that node's transform.",
     ),
     Parameter(
+        "publish_map_tf",
+        "flag",
+        True,
+        "Whether to publish map→odom. Set it false where AMCL or SLAM does.",
+    ),
+    Parameter(
+        "transform_time_offset",
+        "real",
+        0.0,
+        "Added to the stamps of transforms, so that a lookup at the present time succeeds.",
+        "s",
+        (-10, 10),
+    ),
+    Parameter(
+        "world_frame",
+        "text",
+        None,
+        "The frame of odometry/filtered: that of map_frame, as when unset, or that of odom_frame.",
+    ),
+    Parameter(
         "path_length",
         "integer",
         1000,
@@ -18,3 +38,11 @@ PARAMETERS = (
         limits=(10, 100_000),
     ),
 )
+POSE_PUBLISHER_ONLY = (
+    "publish_tf",
+    "publish_odom_tf",
+    "publish_map_tf",
+    "transform_time_offset",
+    "path_length",
+)
+SHARED_BY_NODES = ("site", "datum", "map_frame", "odom_frame", "base_link_frame", "world_frame")

@@ -115,6 +115,8 @@ def _environment(domain: int, log_folder: Path) -> Iterator[None]:
         "ROS_DISCOVERY_SERVER": "",
         "ROS_LOG_DIR": str(log_folder),
     }
+    if os.environ.get("ROS_DISTRO") == "humble":  # It has no discovery range.
+        values["ROS_LOCALHOST_ONLY"] = "1"
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:

@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ...errors import InputError
 from .arguments import prepared_arguments
+from .misplaced import misplaced_parameters
 from .node import BaseNode
 from .stop_signals import STOP_SIGNALS
 
@@ -29,6 +30,8 @@ def run_node(name: str, create: Callable[[], BaseNode], argv: Sequence[str]) -> 
     try:
         _init(argv)
         node = create()
+        for text in misplaced_parameters(name, argv):
+            node.get_logger().warning(text)
         # A full collection would go through every library's objects, and stall an output by 50 ms.
         gc.freeze()
         try:

@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import String
 
+from ...errors import InputError
 from ...estimates import Estimate, Event, Step
 from ...measurements import Record, RssiScan, TdoaSet
 from ...rotations import from_yaw, inverse, rotate, to_matrix
@@ -32,6 +33,13 @@ class Outputs:
         self._map_frame, self._odom_frame, base_frame = (
             node.settings[f"{name}_frame"].lstrip("/") for name in ("map", "odom", "base_link")
         )
+        world_frame = (node.settings["world_frame"] or self._map_frame).lstrip("/")
+        if world_frame not in (self._map_frame, self._odom_frame):
+            raise InputError(
+                f"parameter world_frame must be {self._map_frame} or {self._odom_frame}, as "
+                f"map_frame and odom_frame are, not {world_frame!r}"
+            )
+        self._is_world_the_map = world_frame == self._map_frame
         self._odometry = Odometry(child_frame_id=base_frame)
         self._odometry.twist.covariance[21::7] = _TURN_RATE_VARIANCE
         self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
@@ -49,13 +57,17 @@ class Outputs:
         self._publish_activity(estimate)
         self._fill_odometry(estimate)
         odometry, pose = self._odometry, self._odometry.pose.pose
-        for publisher, frame, position, orientation in (
-            (self._filtered, self._map_frame, estimate.position, estimate.orientation),
-            (self._local, self._odom_frame, estimate.odom_position, estimate.odom_orientation),
-        ):
-            odometry.header.frame_id = frame
-            Transform(position, orientation).write(pose.position, pose.orientation)
-            publisher.publish(odometry)
+        if self._is_world_the_map:
+            odometry.header.frame_id = self._map_frame
+            in_map = Transform(estimate.position, estimate.orientation)
+            in_map.write(pose.position, pose.orientation)
+            self._filtered.publish(odometry)
+        odometry.header.frame_id = self._odom_frame
+        in_odom = Transform(estimate.odom_position, estimate.odom_orientation)
+        in_odom.write(pose.position, pose.orientation)
+        self._local.publish(odometry)
+        if not self._is_world_the_map:
+            self._filtered.publish(odometry)
         if estimate.datum and self._geodetic.get_subscription_count():
             fix, to_enu = self._fix, to_matrix(from_yaw(estimate.datum.yaw))
             fix.header.stamp = odometry.header.stamp

@@ -7,6 +7,7 @@ from std_msgs.msg import Header, String
 from visualization_msgs.msg import MarkerArray
 
 from ...parameters import DECLARED
+from ...parameters.publishing import POSE_PUBLISHER_ONLY, SHARED_BY_NODES
 from ...site import Site, load_site
 from ..common import qos
 from ..common.activity import ACTIVITY_TOPIC, Activity
@@ -14,19 +15,7 @@ from ..common.node import BaseNode
 from .ned import to_ned
 from .scene import Scene, occupancy_grid
 
-PARAMETERS = tuple(
-    DECLARED[name]
-    for name in (
-        "site",
-        "datum",
-        "map_frame",
-        "odom_frame",
-        "base_link_frame",
-        "publish_tf",
-        "publish_odom_tf",
-        "path_length",
-    )
-)
+PARAMETERS = tuple(DECLARED[name] for name in (*SHARED_BY_NODES, *POSE_PUBLISHER_ONLY))
 DRAW_PERIOD_S = 0.5
 
 
@@ -37,7 +26,7 @@ class PosePublisher(BaseNode):
         super().__init__("pose_publisher", PARAMETERS)
         settings = self.settings
         site = load_site(settings["site"]) if settings["site"] else Site()
-        self._map_frame = settings["map_frame"].lstrip("/")
+        self._map_frame = (settings["world_frame"] or settings["map_frame"]).lstrip("/")
         self._datum_yaw = site.datum.yaw if site.datum else 0.0
         if settings["datum"]:
             self._datum_yaw = settings["datum"][3] if len(settings["datum"]) > 3 else 0.0
@@ -52,9 +41,8 @@ class PosePublisher(BaseNode):
         if settings["publish_tf"] and self._has_tf():
             from .broadcaster import Broadcaster
 
-            odom_frame, base_frame = settings["odom_frame"], settings["base_link_frame"]
-            broadcaster = Broadcaster(self, odom_frame.lstrip("/"), settings["publish_odom_tf"])
-            broadcaster.set_static(self._map_frame, base_frame.lstrip("/"), self._datum_yaw)
+            broadcaster, base_frame = Broadcaster(self), settings["base_link_frame"].lstrip("/")
+            broadcaster.set_frames(self._map_frame, base_frame, self._datum_yaw)
             self.create_subscription(Odometry, "odometry/local", broadcaster.add_local, qos.STREAM)
             self._broadcaster = broadcaster
         self.create_subscription(String, ACTIVITY_TOPIC, self._on_activity, qos.STREAM)
@@ -76,7 +64,7 @@ class PosePublisher(BaseNode):
     def _on_filtered(self, odometry: Odometry) -> None:
         self._map_frame = odometry.header.frame_id
         if self._broadcaster:
-            self._broadcaster.set_static(self._map_frame, odometry.child_frame_id, self._datum_yaw)
+            self._broadcaster.set_frames(self._map_frame, odometry.child_frame_id, self._datum_yaw)
             self._broadcaster.add_filtered(odometry)
         if self._ned.get_subscription_count():
             self._ned.publish(to_ned(odometry, self._datum_yaw))

@@ -17,6 +17,11 @@ class TransformHistory:
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, deque[tuple[float, Transform]]]] = {}
 
+    @property
+    def parents(self) -> dict[str, str]:
+        """The parent of each frame."""
+        return {child: parent for child, (parent, _) in self._links.items()}
+
     def add(self, stamped: Any, static: bool) -> None:
         """Take one TransformStamped."""
         parent, child = stamped.header.frame_id.lstrip("/"), stamped.child_frame_id.lstrip("/")

@@ -79,6 +79,49 @@ def test_another_node_may_own_odom(graph):
         for t, each in zip(times(late), late, strict=True)
     ]
     assert np.median(errors) < 1e-4
+    for t in (300.0, 301.0):
+        filtered.publish(ours(t))
+    graph.wait(lambda: "odom→base_link has stopped" in graph.output, "the complaint")
+
+
+def test_beside_amcl_only_odom_is_published_and_dated_ahead(graph, tmp_path):
+    outputs = Outputs(graph)
+    (tmp_path / "p.yaml").write_text("pose_publisher: {ros__parameters: {frequency: 5}}")
+    settings = {"publish_map_tf": False, "transform_time_offset": 0.25}
+    node = graph.start("pose_publisher", settings, arguments=["--params-file", tmp_path / "p.yaml"])
+    filtered = graph.publisher(Odometry, "odometry/filtered")
+    local = graph.publisher(Odometry, "odometry/local")
+
+    def step():
+        filtered.publish(odometry(7.0, (1.0, 2.0, 0.0)))
+        local.publish(odometry(7.0, (3.0, 0.0, 0.0), frame="odom"))
+        return len(outputs.tf) > 10
+
+    graph.wait(step, "odom→base_link")
+    assert set(times(transforms(outputs.tf, "odom", "base_link"))) == {7.25}
+    assert not outputs.corrections and not outputs.tf_static
+    assert "frequency stands under pose_publisher, but it is fusion_node" in node.output
+
+
+def test_transforms_that_fight_with_ours_are_named(graph):
+    outputs = Outputs(graph)
+    node = graph.start("pose_publisher")
+    filtered = graph.publisher(Odometry, "odometry/filtered")
+    local = graph.publisher(Odometry, "odometry/local")
+    rival = graph.publisher(TFMessage, "/tf")
+
+    def step(parent, child, clock=iter(range(1, 10**6))):  # noqa: B008
+        t = next(clock)
+        filtered.publish(odometry(t, (1.0, 2.0, 0.0)))
+        local.publish(odometry(t, (3.0, 0.0, 0.0), frame="odom"))
+        rival.publish(TFMessage(transforms=[stamped(t, parent, child, (0.0, 0.0, 0.0))]))
+        return node.output
+
+    graph.wait(lambda: step("base_link", "wheel") is None or len(outputs.corrections) > 40)
+    assert "WARN" not in node.output
+    graph.wait(lambda: "set publish_odom_tf false" in step("odom", "base_link"))
+    graph.wait(lambda: "set publish_map_tf false" in step("/map", "odom"))
+    graph.wait(lambda: "base_link_frame to base_footprint" in step("base_footprint", "base_link"))
 
 
 def test_publish_tf_false_leaves_tf_alone(graph):
