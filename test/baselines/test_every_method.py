@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -59,6 +60,18 @@ def test_late_measurements_give_the_same_track_and_all_are_counted(method):
         assert health.used + health.rejected.total() == sum(
             m.source == source for m in all_sources()
         )
+
+
+@every_method
+def test_further_sensors_are_counted_and_change_nothing(method):
+    first = all_sources()[:600]
+    further = [replace(each, t=each.t - 0.003, sensor=f"{each.source}2") for each in first]
+    alone, both = after(method, first), after(method, sorted(first + further, key=lambda m: m.t))
+    assert both.estimate().position == alone.estimate().position
+    assert np.array_equal(both.estimate().covariance, alone.estimate().covariance)
+    for sensor, count in Counter(each.sensor for each in further).items():
+        health = both.health[sensor]
+        assert (health.used, health.rejected) == (0, {"unused by this method": count})
 
 
 @every_method

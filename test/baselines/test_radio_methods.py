@@ -89,9 +89,9 @@ def test_wifi_ekf_starts_from_the_mean_and_spread_of_ten_fixes():
         Parameters({**WALKER, "method": "wifi_ekf"}), Site(wifi=TRANSMITTERS)
     )
     spots = np.random.default_rng(0).uniform(4, 12, (10, 2))
-    for n in range(101):
-        localizer.add(Imu(n / 10, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)))
     for t, spot in enumerate(spots, 1):
+        for n in range(10 * t - 9, 10 * t + 1):
+            localizer.add(Imu(n / 10, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)))
         localizer.add(scan_at(t, spot, kind=WifiScan))
     estimate = localizer.estimate()
     assert estimate.position[:2] == pytest.approx(spots.mean(axis=0), abs=1e-3)
