@@ -7,7 +7,7 @@ import pytest
 from support import robots
 from support.robots import drive, follow, misses
 
-from indoor_loc import Pose
+from indoor_loc import GnssFix, GnssVelocity, Localizer, Pose
 from indoor_loc.simulation import sensors
 from indoor_loc.simulation.scenario import ORIGIN, START_TIME
 from indoor_loc.site import Site
@@ -43,6 +43,16 @@ def test_an_antenna_that_swings_round_does_not_move_the_robot(mounted):
     run = follow(*streams, site=Site(ORIGIN), **{mounted: arm})
     assert run.localizer.health["gnss_velocity"].used == len(velocities)
     assert misses(run.causal, motion, 7)[0].max() < 0.25
+
+
+@pytest.mark.xfail(strict=True, reason="a velocity is taken to have the axes of the datum")
+def test_far_from_the_datum_a_velocity_counts_from_the_local_north():
+    localizer, place = Localizer("tag", {"datum": [60.0, 10.0, 0.0]}), (60.0, 12.0, 0.0)
+    localizer.add(GnssFix(1.0, *place))
+    localizer.add(GnssVelocity(1.01, 0.0, 3.0, sigma=0.01))
+    east, north, _ = localizer.estimate().velocity
+    # The meridians converge by the difference in longitude, times the sine of the latitude.
+    assert np.degrees(np.arctan2(-east, north)) == pytest.approx(2 * np.sin(np.pi / 3), abs=0.05)
 
 
 def test_the_ellipse_covers_every_heading_that_is_still_open():

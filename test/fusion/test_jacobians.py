@@ -92,4 +92,5 @@ def test_measurement_models(case):
     expected[:, LEFT_OUT.get(case, [])] = 0.0
     assert expected.any(axis=1).all()
     # A yaw is taken for a turn about the vertical, which holds to within the slope.
-    assert jacobian == pytest.approx(expected, abs=0.03 if case == "pose yaw" else 1e-5)
+    tolerance = 0.03 if case in ("pose yaw", "heading") else 1e-5
+    assert jacobian == pytest.approx(expected, abs=tolerance)

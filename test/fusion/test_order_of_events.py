@@ -30,7 +30,8 @@ def state_of(estimate):
 
 def tram():
     simulation = ride(duration=15.0, wheel=True, compass=True, gnss_velocity=True)
-    return simulation.records, "vehicle", simulation.site
+    late = [(t + 0.4 * isinstance(each, GnssFix), each) for t, each in simulation.records]
+    return sorted(late, key=lambda pair: pair[0]), "vehicle", simulation.site
 
 
 def robot():
@@ -102,9 +103,10 @@ def test_a_backlog_of_scans_is_counted_and_is_no_jump_in_time():
     localizer.set_pose(robots.poses(drive((1, 0, 0)), 1.0)[0])
     for step in range(100):
         localizer.add(Imu(step / 10, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)))
+    before = localizer.estimate()
     for step in range(8):
         localizer.add(BleScan(4 + step / 10, (RssiReading(rooms.BEACONS[0].mac, -60.0 - step),)))
-    assert localizer.estimate().t == 9.9
+    assert np.array_equal(state_of(localizer.estimate()), state_of(before))
     assert [each.t for each in localizer.smoothed([2.0])] == [2.0]
     assert localizer.health["ble"].rejected == {"too late": 8}
     assert not localizer.warnings
@@ -114,5 +116,5 @@ def test_poses_with_late_stamps_are_named_as_the_cause():
     motion = drive((2, 0, 0), *[(3, 2.0, 0.3), (3, 0.5, -0.6)] * 4)
     late = [replace(pose, t=pose.t + 0.25, yaw=None) for pose in robots.poses(motion, 2.0)]
     run = follow(robots.imu(motion), robots.wheels(motion), late)
+    assert [text for text in run.warnings if "gnss" in text] == []
     assert any("add it to pose.delay" in text for text in run.warnings)
-    assert not any("gnss" in text for text in run.warnings)

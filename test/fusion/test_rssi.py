@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import rooms
+from support import robots, rooms
 from support.rooms import KNOWN_POSITIONS, scored, stroll, track, with_readings
 
 from indoor_loc.evaluation import Errors, errors
@@ -56,6 +56,39 @@ def test_a_robot_finds_its_place_and_heading():
     result = track(records, Site(ble=beacons), "robot", particles=200)
     assert scored(result, after_s=20).mean < 2.0
     assert result.causal.yaw[-1] == pytest.approx(0.4, abs=0.2)
+
+
+def test_a_heading_that_leads_out_of_the_hall_gains_nothing_by_escaping_the_scans():
+    beacons = rooms.transmitters_at([(x, y, 2.5) for x in range(0, 19, 2) for y in range(0, 13, 2)])
+    rng, motion = np.random.default_rng(0), robots.drive((3, 0, 0), (14, 1.2, 0), heading=0.5)
+    every_4_s = RadioField(rng, "ble", beacons).scans(rng, motion)[::8]
+    streams = (robots.imu(motion), robots.wheels(motion), every_4_s)
+    result = robots.follow(*streams, site=Site(ble=beacons), particles=200)
+    assert robots.misses(result.causal, motion, 15)[0].mean() < 1.0
+
+
+def test_a_walkers_body_shades_the_transmitters_behind():
+    body_db, site = 6.0, rooms.survey().site
+    rng, places = np.random.default_rng(0), {each.mac: each.position for each in rooms.BEACONS}
+    walk = gait.walk(rng, [(3, 6), (17, 6)], height=1.2)
+
+    def shaded(scan):
+        def level(reading):
+            east, north, _ = places[reading.mac] - walk.body.position(scan.t)
+            return reading.rssi + body_db * east / np.hypot(np.hypot(east, north), 3.0)
+
+        return replace(scan, readings=tuple(replace(r, rssi=level(r)) for r in scan.readings))
+
+    scans = map(shaded, rooms.FIELD.scans(rng, walk.body))
+    records = in_arrival_order(*gait.phone_samples(rng, walk), scans, sensors.references(walk.body))
+
+    def mean_error(known_db):
+        layer = site.radio_map.layers["ble"]
+        layer = replace(layer, calibration=layer.calibration._replace(body_db=known_db))
+        told = replace(site, radio_map=replace(site.radio_map, layers={"ble": layer}))
+        return scored(track(records, told, "handheld"), after_s=4).mean
+
+    assert mean_error(body_db) < 0.6 * mean_error(0.0)
 
 
 def test_the_same_input_gives_the_same_track_whatever_the_order_of_arrival(site, clean):

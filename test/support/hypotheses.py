@@ -8,6 +8,7 @@ import numpy as np
 
 from indoor_loc.fusion.aiding.cell import CellPosition
 from indoor_loc.fusion.aiding.gnss.models import GnssDoppler, position_source
+from indoor_loc.fusion.aiding.heading import TrueHeading
 from indoor_loc.fusion.aiding.height import GivenHeight
 from indoor_loc.fusion.aiding.magnetic.compass import CarriedCompass, FixedCompass
 from indoor_loc.fusion.aiding.pdr import PdrSpeed, PdrSteps
@@ -23,7 +24,7 @@ from indoor_loc.fusion.input.records import MapFix
 from indoor_loc.fusion.input.sensor_buffer import Epoch
 from indoor_loc.fusion.motion.ins import Ins
 from indoor_loc.fusion.motion.pdr import Pdr
-from indoor_loc.measurements import GnssVelocity, MagneticField, Pose, WheelSpeed
+from indoor_loc.measurements import GnssVelocity, Heading, MagneticField, Pose, WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
 from indoor_loc.signals.compass import Bearing
@@ -119,6 +120,7 @@ LINEARIZED = {
     "pose height": (driving, [PoseHeight("pose")], _POSE),
     "pose yaw": (driving, [PoseYaw("pose")], _POSE),
     "pose yaw on foot": (walking, [PoseYaw("pose")], _POSE),
+    "heading": (driving, [TrueHeading("heading")], Heading(NOW, 0.5, 0.01)),
     "given height": (partial(driving, height=1.0), [GivenHeight("height")], _ROLLING),
     "wheel": (driving, [ForwardSpeed("wheel")], WheelSpeed(NOW, 9.0, sigma=0.1)),
     "nhc": (driving, [Nhc("sideslip")], _ROLLING),
