@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import isfinite, nan, sqrt
+from math import isfinite, nan
 from typing import Any
 
 from ..measurements import (
@@ -20,45 +20,40 @@ from ..measurements import (
     Reference,
     TdoaSet,
     Vector,
-    WheelSpeed,
     WifiScan,
     source_of,
 )
 from ..parameters import Parameters
+from ..parameters.fields import fields_in
 from ..rotations import is_rotation, yaw_if_valid
 from . import message_types as kinds
+from .fields import field_filter
 from .layouts import Unpacked, Values, from_message, unpacker
 from .mountings import MountingResolver
+from .odometry import OdometryReader
+from .pose_frames import in_map
 from .tables import read_rssi_table, read_tdoa_table
+from .variances import UNMEASURED_VARIANCE, measured, sigma_of
 
-UNMEASURED_VARIANCE = 1e3
-"""Drivers mark what they do not measure with a variance of this or more, often 1e6."""
 _NO_FIX = -1
 _NO_VARIANCES = (0.0, 0.0, 0.0, 0.0)
 
 
-def _sigma(variance: float) -> float | None:
-    return sqrt(variance) if variance > 0 and isfinite(variance) else None
-
-
 def _sigmas(x: float, y: float, z: float) -> Vector | None:
-    if x < 0 or not (_sigma(x) or _sigma(y)):
+    if x < 0 or not (sigma_of(x) or sigma_of(y)):
         return None
-    return (_sigma(x) or 0.0, _sigma(y) or 0.0, _sigma(z) or 0.0)
-
-
-def _measured(value: float, variance: float) -> float | None:
-    return value if 0 <= variance < UNMEASURED_VARIANCE and isfinite(value) else None
+    return (sigma_of(x) or 0.0, sigma_of(y) or 0.0, sigma_of(z) or 0.0)
 
 
 def _imu(t: float, values: Values) -> Record:
     # Each part is followed by the first cell of its covariance, where -1 means absent.
-    orientation = values[:4]
+    orientation = None if values[4] < 0 or not is_rotation(values[:4]) else values[:4]
     return Imu(
         t,
-        None if values[12] < 0 else values[9:12],
-        None if values[8] < 0 else values[5:8],
-        None if values[4] < 0 or not is_rotation(orientation) else orientation,
+        None if values[13] < 0 else values[10:13],
+        None if values[9] < 0 else values[6:9],
+        orientation,
+        orientation and sigma_of(values[5]),
     )
 
 
@@ -78,18 +73,13 @@ def _fix(kind: type[Fix], t: float, values: Values) -> Fix:
 
 def _velocity(t: float, values: Values) -> Record:
     east, north, up = values[:3]
-    east_variance, north_variance, up_variance, _ = values[6:] or _NO_VARIANCES
-    sigma = _sigma(max(east_variance, north_variance)) if east_variance >= 0 else None
+    east_variance, north_variance, up_variance = (values[6:] or _NO_VARIANCES)[:3]
+    sigma = sigma_of(max(east_variance, north_variance)) if east_variance >= 0 else None
     # Receivers that give only speed and course leave z at zero.
-    return GnssVelocity(t, east, north, _measured(up, up_variance) if up else None, sigma)
+    return GnssVelocity(t, east, north, measured(up, up_variance) if up else None, sigma)
 
 
-def _wheel_speed(t: float, values: Values) -> Record:
-    speed_variance, _, _, turn_variance = values[6:] or _NO_VARIANCES
-    return WheelSpeed(t, values[0], _measured(values[5], turn_variance), _sigma(speed_variance))
-
-
-def _pose(t: float, values: Values) -> Record:
+def _pose(t: float, values: Values) -> Pose:
     x, y, z = values[:3]
     *variances, yaw_variance = values[7:11] or _NO_VARIANCES
     yaw = yaw_if_valid(values[3:7])
@@ -98,17 +88,21 @@ def _pose(t: float, values: Values) -> Record:
         x,
         y,
         # A 2D localizer such as AMCL leaves both z and its variance at zero.
-        _measured(z, variances[2]) if z or variances[2] else None,
-        None if yaw is None else _measured(yaw, yaw_variance),
+        measured(z, variances[2]) if z or variances[2] else None,
+        None if yaw is None else measured(yaw, yaw_variance),
         _sigmas(*variances),
-        _sigma(yaw_variance) if variances[0] >= 0 and yaw_variance < UNMEASURED_VARIANCE else None,
+        sigma_of(yaw_variance)
+        if variances[0] >= 0 and yaw_variance < UNMEASURED_VARIANCE
+        else None,
     )
 
 
 def _heading(t: float, values: Values) -> Record:
-    turn = values[0].quaternion
-    yaw = yaw_if_valid((turn.x, turn.y, turn.z, turn.w))
-    return Heading(t, nan if yaw is None else yaw)
+    first_variance, yaw_variance = values[4:6] or (0.0, 0.0)
+    yaw = yaw_if_valid(values[:4])
+    if yaw is None or first_variance < 0 or yaw_variance >= UNMEASURED_VARIANCE:
+        return Heading(t, nan)
+    return Heading(t, yaw, sigma_of(yaw_variance))
 
 
 def _reference(t: float, values: Values) -> Record:
@@ -126,25 +120,29 @@ def reference_from_fix(fix: Fix) -> Reference:
 _POSES = (kinds.POSE_WITH_COVARIANCE, kinds.POSE, kinds.ODOMETRY)
 _TWISTS = (kinds.TWIST, kinds.TWIST_WITH_COVARIANCE)
 
-CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Record]]] = {
+CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Any]]] = {
     "imu": {kinds.IMU: _imu},
     "mag": {kinds.MAGNETIC_FIELD: _magnetic_field},
     "gnss": {kinds.FIX: partial(_fix, GnssFix)},
     "gnss_velocity": dict.fromkeys(_TWISTS, _velocity),
     "cell": {kinds.FIX: partial(_fix, CellFix)},
-    "wheel": {kinds.ODOMETRY: lambda t, values: _wheel_speed(t, values[11:])}
-    | dict.fromkeys(_TWISTS, _wheel_speed),
+    "wheel": {
+        kinds.ODOMETRY: lambda t, values: (values[:11], values[11:-1]),
+        **dict.fromkeys(_TWISTS, lambda t, values: ((), values)),
+        **dict.fromkeys((kinds.POSE_WITH_COVARIANCE, kinds.POSE), lambda t, values: (values, ())),
+    },
     "ble": {kinds.CLOUD: lambda t, values: BleScan(t, read_rssi_table(*values))},
     "wifi": {kinds.CLOUD: lambda t, values: WifiScan(t, read_rssi_table(*values))},
     "tdoa": {kinds.CLOUD: lambda t, values: TdoaSet(t, read_tdoa_table(*values))},
     "pose": dict.fromkeys(_POSES, _pose),
-    "heading": {kinds.QUATERNION: _heading},
+    "heading": dict.fromkeys((kinds.QUATERNION, kinds.IMU), _heading),
     "reference": dict.fromkeys((kinds.POSE, *_POSES, kinds.POINT, kinds.TRANSFORM), _reference)
     | {kinds.FIX: lambda t, values: reference_from_fix(_fix(GnssFix, t, values))},
 }
-"""For each source, the message types that it takes, the usual one first."""
-_WITHOUT_MOUNTING = ("pose", "reference")
-"""Their frame_id names the world, not the sensor."""
+"""For each source, the message types that it takes, the usual one first.
+
+Each gives a record, except that odometry gives a pose and a twist for its `OdometryReader`.
+"""
 
 
 def message_types_of(sensor: str) -> list[str]:
@@ -161,17 +159,25 @@ def type_name(message: Any) -> str:
 class Converter:
     """Turns messages into records: the measurement last, after any Mounting that is news.
 
-    A message that cannot be read raises ValueError.
+    A message that cannot be read raises ValueError, and one that is of no use its subclass
+    Unusable. Odometry that has only poses does not give a measurement for every message.
     """
 
     def __init__(self, parameters: Parameters, warn: Callable[[str], None]) -> None:
         self.mountings = MountingResolver(parameters, warn)
         """Give it every message of /tf_static."""
+        self.odometries: dict[str, OdometryReader] = {}
+        self._parameters = parameters
 
     def records(self, sensor: str, message: Any) -> list[Record]:
         """The records in a message object."""
         kind = type_name(message)
         return self._converter(sensor, kind, partial(from_message, kind))(message)
+
+    def placement(self, message: Any) -> Pose:
+        """The pose of base_link in the map that a PoseWithCovarianceStamped asks for."""
+        t, frame, values = from_message(kinds.POSE_WITH_COVARIANCE, message)
+        return in_map(_pose(t, values), "pose", frame, "", self.mountings, self._parameters)
 
     def decoder(
         self, sensor: str, kind: str, ros1: bool = False
@@ -183,16 +189,39 @@ class Converter:
         self, sensor: str, kind: str, unpack: Callable[[Any], Unpacked]
     ) -> Callable[[Any], list[Record]]:
         source = source_of(sensor) or sensor
-        convert, is_further = CONVERSIONS[source][kind], sensor != source
+        convert, is_further = self._conversion(sensor, kind), sensor != source
+        select = field_filter(sensor, self._parameters)
         mountings, frames = self.mountings, self.mountings.frames
+        # The frame_id of a pose names the world, not the sensor.
+        is_mounted = source != "reference" and kind not in (kinds.POSE, kinds.POSE_WITH_COVARIANCE)
 
         def to_records(message: Any) -> list[Record]:
             t, frame, values = unpack(message)
+            if is_mounted and frames.get(sensor) != frame:
+                held.extend(mountings.set_frame(t, sensor, frame))
             record = convert(t, values)
+            if source == "pose":
+                parent, child = (values[-1], frame) if is_mounted else (frame, "")
+                record = in_map(record, sensor, parent, child, mountings, self._parameters)
+            if record is None:
+                return []
             if is_further and isinstance(record, Measurement):
                 record.sensor = sensor
-            if frames.get(sensor) == frame or source in _WITHOUT_MOUNTING:
-                return [record]
-            return [*mountings.set_frame(t, sensor, frame), record]
+            records = [*held, select(record) if select else record]
+            held.clear()
+            return records
 
+        held: list[Record] = []
         return to_records
+
+    def _conversion(self, sensor: str, kind: str) -> Callable[[float, Values], Any]:
+        convert = CONVERSIONS[source_of(sensor) or sensor][kind]
+        if source_of(sensor) != "wheel":
+            return convert
+        if sensor not in self.odometries:
+            fields = fields_in(self._parameters[f"{sensor}.fields"])
+            self.odometries[sensor] = OdometryReader(
+                fields, partial(self.mountings.rotation, sensor)
+            )
+        read = self.odometries[sensor].read
+        return lambda t, values: read(t, *convert(t, values))

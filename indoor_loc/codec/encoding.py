@@ -1,7 +1,7 @@
 """Records to ROS messages, for bags and for nodes alike."""
 
 from collections.abc import Callable, Iterable
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,9 @@ def _imu(imu: Imu, types: Types, frame: str) -> Any:
     return types(kinds.IMU)(
         header=header(types, imu.t, frame),
         orientation=_point(types, imu.orientation or IDENTITY, "Quaternion"),
-        orientation_covariance=covariance(imu.orientation),
+        orientation_covariance=_diagonal(0.0, 0.0, (imu.yaw_sigma or 0.0) ** 2)
+        if imu.orientation
+        else covariance(None),
         angular_velocity=_point(types, imu.angular_velocity or ZERO),
         angular_velocity_covariance=covariance(imu.angular_velocity),
         linear_acceleration=_point(types, imu.acceleration or ZERO),
@@ -126,16 +128,21 @@ def _velocity(velocity: GnssVelocity, types: Types, frame: str) -> Any:
 
 
 def _wheel_speed(wheel: WheelSpeed, types: Types, frame: str) -> Any:
+    speed = None if isnan(wheel.speed) else wheel.speed
     covariance = _diagonal(
-        _variance(wheel.speed, wheel.sigma), *[_UNMEASURED] * 4, _variance(wheel.turn_rate, None)
+        _variance(speed, wheel.sigma),
+        _variance(wheel.lateral, wheel.lateral_sigma),
+        *[_UNMEASURED] * 3,
+        _variance(wheel.turn_rate, wheel.turn_sigma),
     )
+    linear = (speed or 0.0, wheel.lateral or 0.0, 0.0)
     return types(kinds.ODOMETRY)(
         header=header(types, wheel.t, "odom"),
         child_frame_id=frame,
         pose=types("geometry_msgs/msg/PoseWithCovariance")(
             pose=_pose(types, ZERO, None), covariance=_diagonal(*[_UNMEASURED] * 6)
         ),
-        twist=_twist(types, (wheel.speed, 0.0, 0.0), wheel.turn_rate or 0.0, covariance),
+        twist=_twist(types, linear, wheel.turn_rate or 0.0, covariance),
     )
 
 

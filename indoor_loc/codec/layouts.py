@@ -42,12 +42,12 @@ def _twist(path: str) -> list[tuple[str, str]]:
 _DIAGONAL = (0, 7, 14, 35)
 """The variances of x, y, z and yaw in a 6×6 covariance."""
 _POSE_WITH_COVARIANCE = _pose("pose.pose") + _cells("pose.covariance", 36, *_DIAGONAL)
-_TWIST_WITH_COVARIANCE = _twist("twist.twist") + _cells("twist.covariance", 36, *_DIAGONAL)
+_TWIST_WITH_COVARIANCE = _twist("twist.twist") + _cells("twist.covariance", 36, *range(0, 36, 7))
 
 _FIELDS = {
     kinds.IMU: [
         *_vector("orientation", "xyzw"),
-        *_cells("orientation_covariance", 9, 0),
+        *_cells("orientation_covariance", 9, 0, 8),
         *_vector("angular_velocity"),
         *_cells("angular_velocity_covariance", 9, 0),
         *_vector("linear_acceleration"),
@@ -64,6 +64,7 @@ _FIELDS = {
     kinds.TWIST: _twist("twist"),
     kinds.TWIST_WITH_COVARIANCE: _TWIST_WITH_COVARIANCE,
     kinds.POINT: _vector("point"),
+    kinds.QUATERNION: _vector("quaternion", "xyzw"),
     kinds.POSE: _pose("pose"),
     kinds.POSE_WITH_COVARIANCE: _POSE_WITH_COVARIANCE,
     kinds.ODOMETRY: _POSE_WITH_COVARIANCE + _TWIST_WITH_COVARIANCE,
@@ -71,7 +72,7 @@ _FIELDS = {
 }
 """Each message's fields after its header, in order, as (path, struct code). No path: unused."""
 _WITH_CHILD_FRAME = (kinds.ODOMETRY, kinds.TRANSFORM)
-"""Their frame is the child_frame_id that follows the header."""
+"""Their frame is the child_frame_id that follows the header. Odometry's parent comes last."""
 _PATHS = {
     kind: [[int(key) if key.isdigit() else key for key in p.split(".")] for p, _ in fields if p]
     for kind, fields in _FIELDS.items()
@@ -90,7 +91,8 @@ def from_message(kind: str, message: Any) -> Unpacked:
         for key in path:
             value = value[key] if isinstance(key, int) else getattr(value, key)
         values.append(float(value))
-    return seconds(header.stamp), frame, tuple(values)
+    parent = (header.frame_id,) if kind == kinds.ODOMETRY else ()
+    return seconds(header.stamp), frame, (*values, *parent)
 
 
 def _deserialize(kind: str, data: bytes, ros1: bool = False) -> Any:
@@ -110,15 +112,17 @@ def unpacker(kind: str, ros1: bool = False) -> Callable[[bytes], Unpacked]:
     encoding, names, names_end, frame = b"", b"", 0, ""
     unpack: Callable[[bytes], Values] = Struct("").unpack_from
     size = -1
+    parent: Values = ()
 
     def unpack_message(data: bytes) -> Unpacked:
-        nonlocal encoding, names, names_end, frame, unpack, size
+        nonlocal encoding, names, names_end, frame, parent, unpack, size
         if len(data) != size or data[12:names_end] != names or not data.startswith(encoding):
-            layout, names_end, frame = _layout(kind, data, ros1)
+            layout, names_end, frames = _layout(kind, data, ros1)
+            frame, parent = frames[-1], frames[:1] if kind == kinds.ODOMETRY else ()
             encoding, names = b"" if ros1 else data[:2], data[12:names_end]
             unpack, size = layout.unpack_from, len(data)
         values = unpack(data)
-        return (values[0] * 10**9 + values[1]) / 10**9, frame, values[2:]
+        return (values[0] * 10**9 + values[1]) / 10**9, frame, values[2:] + parent
 
     return unpack_message
 
@@ -169,16 +173,16 @@ def _text(data: bytes) -> str:
     return data.rstrip(b"\0").decode(errors="replace")
 
 
-def _layout(kind: str, data: bytes, ros1: bool) -> tuple[Struct, int, str]:
-    """The struct of the stamp and the fields, where the frame names end, and the frame."""
+def _layout(kind: str, data: bytes, ros1: bool) -> tuple[Struct, int, tuple[str, ...]]:
+    """The struct of the stamp and the fields, where the frame names end, and those names."""
     order = _byte_order(kind, data, ros1)
-    offset, frame = 12, b""
+    offset, frames = 12, []
     for _ in range(2 if kind in _WITH_CHILD_FRAME else 1):
         start = offset + _padding(offset, 4, ros1) + 4
         if start > len(data):
             raise ValueError(f"too short for a {kind}")
         offset = start + unpack_from(f"{order}I", data, start - 4)[0]
-        frame = data[start:offset]
+        frames.append(_text(data[start:offset]))
     names_end, layout = offset, f"{order}4x{'I' if ros1 else 'i'}I{offset - 12}x"
     for path, code in _FIELDS[kind]:
         gap, size = _padding(offset, calcsize(code), ros1), calcsize(code)
@@ -186,4 +190,4 @@ def _layout(kind: str, data: bytes, ros1: bool) -> tuple[Struct, int, str]:
         offset += gap + size
     if not offset <= len(data) < offset + 8:
         raise ValueError(f"{len(data)} bytes, where a {kind} has {offset}")
-    return Struct(layout), names_end, _text(frame)
+    return Struct(layout), names_end, tuple(frames)

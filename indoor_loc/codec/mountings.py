@@ -1,6 +1,7 @@
 """From static transforms and frame_ids to where each sensor sits."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import hypot, isfinite
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..rotations import (
     ZERO,
     add_scaled,
     difference,
+    from_rpy,
     inverse,
     is_rotation,
     multiply,
@@ -23,6 +25,7 @@ from .layouts import Transform, transforms_in
 _Placement = tuple[Vector, Vector]
 _HOSTS = {"mag": "imu", "gnss_velocity": "gnss"}
 _WORLD_FRAMES = ("map", "odom", "world", "earth", "utm")
+_cached_from_rpy = lru_cache(from_rpy)
 
 
 def host_of(sensor: str) -> str | None:
@@ -40,7 +43,7 @@ class MountingResolver:
         self._parameters = parameters
         self._warn = warn
         self._parents: dict[str, tuple[str, Vector, Quaternion]] = {}
-        self._announced: dict[str, _Placement] = {}
+        self._found: dict[str, _Placement] = {}
         self._repeated: dict[str, Transform | None] = {}
         """Each child's link on /tf, or None once that has moved."""
 
@@ -56,7 +59,7 @@ class MountingResolver:
     def add_links(self, t: float, transforms: list[Transform]) -> list[Mounting]:
         """Take in the content of one."""
         for parent, child, values in transforms:
-            parent, child, xyz, rotation = _bare(parent), _bare(child), values[:3], values[3:]
+            parent, child, xyz, rotation = bare(parent), bare(child), values[:3], values[3:]
             if isfinite(hypot(*xyz)) and is_rotation(rotation):
                 self._parents[child] = (parent, xyz, normalized(rotation))
             else:
@@ -67,9 +70,9 @@ class MountingResolver:
         """Take in a message of /tf, where ROS 1 repeats static links among those that move."""
         news = []
         for link in transforms:
-            child = _bare(link[1])
+            child = bare(link[1])
             if child not in self._repeated:
-                is_news = child not in self._parents and not self._is_world(_bare(link[0]))
+                is_news = child not in self._parents and not self._is_world(bare(link[0]))
                 self._repeated[child] = link if is_news else None
                 news += [link] if is_news else []
             elif self._repeated[child] not in (None, link):
@@ -78,7 +81,7 @@ class MountingResolver:
         return self.add_links(t, news) if news else []
 
     def _is_world(self, frame: str) -> bool:
-        own = (_bare(self._parameters[f"{name}_frame"]) for name in ("map", "odom"))
+        own = (bare(self._parameters[f"{name}_frame"]) for name in ("map", "odom"))
         return frame in own or frame.rpartition("/")[2] in _WORLD_FRAMES
 
     def _forget(self, child: str) -> None:
@@ -99,14 +102,32 @@ class MountingResolver:
             for sensor, frame in self.frames.items()
             if self._parents
             and not self._host(sensor)
-            and _bare(frame)
-            and self._lookup(_bare(frame)) is None
-            and not any(self._parameters[f"{sensor}.mount_{part}"] for part in ("xyz", "rpy"))
+            and bare(frame)
+            and self._lookup(bare(frame)) is None
+            and not any(self._given(sensor))
         ]
+
+    def is_placed(self, sensor: str) -> bool:
+        """Whether the transforms or the parameters say where a sensor sits."""
+        frame, base = bare(self.frames.get(sensor, "")), self._base
+        is_base = f"/{frame}".endswith(f"/{base}") or base.endswith(f"/{frame}")
+        return is_base or sensor in self._found or any(self._given(sensor))
+
+    def offset(self, sensor: str) -> Vector:
+        """A sensor's position in base_link."""
+        return self._given(sensor)[0] or self._found.get(sensor, (ZERO, ZERO))[0]
+
+    def rotation(self, sensor: str) -> Quaternion | None:
+        """A sensor's rotation in base_link; None if it is not turned."""
+        rpy = self._given(sensor)[1] or self._found.get(sensor, (ZERO, ZERO))[1]
+        return _cached_from_rpy(rpy) if any(rpy) else None
+
+    def _given(self, sensor: str) -> tuple[Vector | None, Vector | None]:
+        return self._parameters[f"{sensor}.mount_xyz"], self._parameters[f"{sensor}.mount_rpy"]
 
     @property
     def _base(self) -> str:
-        base = _bare(self._parameters["base_link_frame"])
+        base = bare(self._parameters["base_link_frame"])
         known = {*self._parents, *(parent for parent, _, _ in self._parents.values())}
         # A namespace may prefix the frame on one side only, as when a bag is replayed into one.
         alike = [
@@ -118,9 +139,11 @@ class MountingResolver:
         changes = []
         for sensor in self.frames:
             placement = self._placement(sensor)
-            if placement and placement != self._announced.get(sensor):
-                self._announced[sensor] = placement
-                changes.append(Mounting(t, sensor, *placement))
+            if placement and placement != self._found.get(sensor):
+                self._found[sensor] = placement
+                # Odometry is turned into base_link's axes here, where it still has all three.
+                rpy = ZERO if source_of(sensor) == "wheel" else placement[1]
+                changes.append(Mounting(t, sensor, placement[0], rpy))
         return changes
 
     def _host(self, sensor: str) -> str | None:
@@ -128,21 +151,25 @@ class MountingResolver:
         return host if host in self._parameters.sensors else None
 
     def _placement(self, sensor: str) -> _Placement | None:
-        frame, host = _bare(self.frames.get(sensor, "")), self._host(sensor)
+        frame, host = bare(self.frames.get(sensor, "")), self._host(sensor)
         # A velocity's frame_id may name its axes, east-north-up, instead of the antenna.
         own = None if host and source_of(sensor) == "gnss_velocity" else self._lookup(frame)
-        if host is None or (own and frame != _bare(self.frames.get(host, ""))):
+        if host is None or (own and frame != bare(self.frames.get(host, ""))):
             return own
         shared = self._placement(host)
-        xyz, rpy = (self._parameters[f"{host}.mount_{part}"] for part in ("xyz", "rpy"))
+        xyz, rpy = self._given(host)
         if not (shared or xyz or rpy):
             return None
         shared = shared or (ZERO, ZERO)
         return (xyz or shared[0], rpy or shared[1])
 
     def _lookup(self, frame: str) -> _Placement | None:
+        return self.lookup(frame, self._base)
+
+    def lookup(self, frame: str, base: str) -> _Placement | None:
+        """The position and the Euler angles of one frame in another, if they are joined."""
         root, position, rotation = self._in_root(frame)
-        base_root, base_position, base_rotation = self._in_root(self._base)
+        base_root, base_position, base_rotation = self._in_root(base)
         if root != base_root:
             return None
         to_base = inverse(base_rotation)
@@ -161,5 +188,6 @@ class MountingResolver:
         return frame, position, rotation
 
 
-def _bare(frame_id: str) -> str:
+def bare(frame_id: str) -> str:
+    """A frame's name as tf2 compares it."""
     return frame_id.strip().lstrip("/")

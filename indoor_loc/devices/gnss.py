@@ -5,7 +5,7 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from ..errors import InputError
-from ..measurements import GnssFix
+from ..measurements import GnssFix, Heading
 from .clock import CRYSTAL, ClockMap
 from .device import Device
 from .gpsd import GpsdParser, watch_command
@@ -65,14 +65,18 @@ class GnssReceiver(Device):
         offset = wall - arrival
         readings = self._parser.feed(data, wall)
         # Without a fix, a receiver's time may be anything.
-        timed = [each for each in readings if not isinstance(each, GnssFix) or each.valid]
+        invalid = [each for each in readings if isinstance(each, GnssFix) and not each.valid]
+        timed = [each for each in readings if each not in invalid]
+        if self.quality == 0:
+            timed = [each for each in timed if not isinstance(each, Heading)]
         self.faults.add(
             "epochs without a fix",
             "no fix; can the antenna see the sky?",
-            len(readings) - len(timed),
+            len(invalid),
         )
         for reading in timed:
-            self._clock.observe(reading.t, self._first_heard(reading.t, wall) - offset, offset)
+            if not isinstance(reading, Heading):
+                self._clock.observe(reading.t, self._first_heard(reading.t, wall) - offset, offset)
         if readings:
             self.details = {
                 "fix": _QUALITIES.get(self.quality, "single"),

@@ -1,4 +1,4 @@
-"""NMEA 0183: bytes in, fixes and velocities out, stamped in Unix time."""
+"""NMEA 0183: bytes in, fixes, velocities and headings out, stamped in Unix time."""
 
 import re
 from collections import deque
@@ -9,7 +9,8 @@ from math import cos, isfinite, nan, radians, sin
 from operator import xor
 
 from ..files.times import day_start, nearest_day
-from ..measurements import GnssFix, GnssVelocity, Vector
+from ..measurements import GnssFix, GnssVelocity, Heading, Vector
+from ..rotations import wrap_angle
 
 KNOT_M_S = 1852 / 3600
 _SENTENCE = re.compile(rb"\$([A-Za-z0-9]{4,8},[^$*\x00-\x1f\x7f-\xff]{0,400})(\*[0-9A-Fa-f]{2})?")
@@ -20,8 +21,10 @@ _QUALITY_OF_MODE = {"A": 1, "D": 2, "P": 3, "R": 4, "F": 5, "S": 8}
 _STILL_M_S = 0.3
 _GST_HOLD_S = 2.0
 _PATTERN_EPOCHS = 8
+_BURST_S = 0.5
+"""The sentences of an epoch arrive within this."""
 
-Reading = GnssFix | GnssVelocity
+Reading = GnssFix | GnssVelocity | Heading
 
 
 def sigma_from_dop(quality: int, hdop: float | None, vdop: float | None = None) -> Vector | None:
@@ -66,6 +69,16 @@ def _position(fields: list[str]) -> tuple[float, float]:
     return _degrees(fields[0], fields[1], "NS"), _degrees(fields[2], fields[3], "EW")
 
 
+def _yaw(fields: list[str]) -> float | None:
+    """That of HDT, or of THS unless it is invalid, estimated or entered by hand."""
+    heading_deg = _number(fields[1])
+    if heading_deg is None or fields[2] not in ("T", "A", "S", "D"):
+        return None
+    if not 0 <= heading_deg <= 360:
+        raise ValueError(fields[1])
+    return wrap_angle(radians(90 - heading_deg))
+
+
 def _time_of_day(text: str) -> float:
     if not re.fullmatch(r"([01]\d|2[0-3])[0-5]\d([0-5]\d|60)(\.\d*)?", text):
         raise ValueError(text)
@@ -87,6 +100,9 @@ class _Epoch:
     hdop: float | None = None
     course: tuple[float | None, float | None] | None = None
     """Speed in m/s and true course in degrees."""
+    headings: list[tuple[float, float]] = field(default_factory=list)
+    """Those not yet given, each as the time since the epoch and the yaw."""
+    has_heading: bool = False
     sent: set[type] = field(default_factory=set)
 
 
@@ -170,6 +186,11 @@ class NmeaParser:
                 epoch.kinds.add(kind)
             if self._prompt and self._patterns and epoch.kinds >= self._usual_kinds():
                 self._send(epoch)
+        elif kind in ("HDT", "THS") and (yaw := _yaw(fields)) is not None:
+            if self._prompt and self._now is not None:
+                self._ready.append(Heading(self._now, yaw))
+            else:
+                self.untimed_epochs += 1
 
     def _note_untimed(self, kind: str) -> None:
         self._close_epoch()
@@ -191,6 +212,8 @@ class NmeaParser:
 
     def _send(self, epoch: _Epoch) -> None:
         t = self._unix_time(epoch)
+        self._ready += [Heading(t + delay, yaw) for delay, yaw in epoch.headings]
+        epoch.headings.clear()
         if epoch.position is None:
             return
         self.quality = epoch.quality
@@ -278,6 +301,18 @@ class NmeaParser:
         if epoch.course is None and speed is not None and fields[9] not in ("N", "E"):
             epoch.course = (speed, course)
 
+    def _heading(self, epoch: _Epoch, fields: list[str]) -> None:
+        """It has no time: the first of an epoch gets that epoch's, and others go by arrival."""
+        if (yaw := _yaw(fields)) is None:
+            return
+        is_live = self._prompt and self._now is not None and epoch.begun is not None
+        delay = (self._now or 0.0) - (epoch.begun or 0.0) if is_live else 0.0
+        if not epoch.has_heading and delay < _BURST_S:
+            epoch.headings.append((0.0, yaw))
+        elif delay > 0:
+            epoch.headings.append((delay, yaw))
+        epoch.has_heading = True
+
     def _zda(self, epoch: _Epoch, fields: list[str]) -> None:
         if fields[4]:
             epoch.midnight = day_start(int(fields[4]), int(fields[3]), int(fields[2]))
@@ -292,5 +327,7 @@ _SENTENCES: dict[str, tuple[int, Callable[[NmeaParser, _Epoch, list[str]], None]
     "ZDA": (1, NmeaParser._zda),
     "GSA": (0, NmeaParser._gsa),
     "VTG": (0, NmeaParser._vtg),
+    "HDT": (0, NmeaParser._heading),
+    "THS": (0, NmeaParser._heading),
 }
 """Which field holds the time, if any does, and what reads the rest."""

@@ -8,6 +8,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..codec.fields import field_filter
 from ..errors import InputError
 from ..files.text import PathLike
 from ..files.times import DAY_S
@@ -90,7 +91,7 @@ class Recording:
     def _read(self, file: Input) -> Iterator[Arrival]:
         file.progress = 0.0
         name = self.formats[file.path]
-        arrivals = iter(reader_for(name)(file))
+        arrivals = _with_wanted_fields(iter(reader_for(name)(file)), file.parameters)
         if first := next(arrivals, None):
             yield first
             yield from arrivals
@@ -98,6 +99,16 @@ class Recording:
             causes = [text for text in self.warnings if text.startswith(str(file.path))]
             raise file.error("; ".join(["holds no measurement that can be used", *causes[:1]]))
         file.progress = 1.0
+
+
+def _with_wanted_fields(arrivals: Iterator[Arrival], parameters: Parameters) -> Iterator[Arrival]:
+    filters = {s: select for s in parameters.sensors if (select := field_filter(s, parameters))}
+
+    def selected(arrival: Arrival) -> Arrival:
+        select = filters.get(getattr(arrival[1], "sensor", ""))
+        return (arrival[0], select(arrival[1])) if select else arrival
+
+    return map(selected, arrivals) if filters else arrivals
 
 
 def _merged(streams: list[Iterator[Arrival]]) -> Iterator[Arrival]:

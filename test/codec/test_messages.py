@@ -17,7 +17,7 @@ from indoor_loc.recordings.bags.writer import write_bag
 BEACON = m.RssiReading("B8:27:EB:45:21:B4", -70.0, 0.5, bytes(range(16)), 1, 65535, -59.0)
 ACCESS_POINT = m.RssiReading("00:11:22:33:44:55", -48.0, frequency=5.18e9)
 ONE_OF_EACH = [
-    m.Imu(START, (1, 2, 9.8), (0.1, 0.2, 0.3), (0.0, 0.6, 0.0, 0.8)),
+    m.Imu(START, (1, 2, 9.8), (0.1, 0.2, 0.3), (0.0, 0.6, 0.0, 0.8), 0.25),
     m.Imu(START + 0.25, (1.0, 2.0, 9.8)),
     m.MagneticField(START + 0.5, (2e-5, 0.0, -4e-5)),
     m.GnssFix(START + 1, 40.5, -3.25, 600.0, (1.0, 2.0, 4.0)),
@@ -25,7 +25,7 @@ ONE_OF_EACH = [
     m.CellFix(START + 3, 40.5, -3.25, None, (500.0, 500.0, 0.0)),
     m.GnssVelocity(START + 4, 1.0, 2.0, 0.5, 0.25),
     m.GnssVelocity(START + 5, 1.0, 2.0),
-    m.WheelSpeed(START + 6, -1.5, 0.25, 0.5),
+    m.WheelSpeed(START + 6, -1.5, 0.25, 0.5, 0.75, 0.125, 0.0625),
     m.WheelSpeed(START + 7, 2.0),
     m.BleScan(START + 8, (BEACON, m.RssiReading("00:00:00:00:00:01", -90.0))),
     m.WifiScan(START + 9, (ACCESS_POINT,)),
@@ -45,10 +45,12 @@ def convert(source, message):
 @pytest.mark.parametrize("frame", ["", "a", "/imu_link", "a_long_frame"])
 @pytest.mark.parametrize("record", ONE_OF_EACH, ids=lambda record: type(record).__name__)
 def test_objects_and_bytes_give_the_record_back(record, frame):
+    if isinstance(record, m.Pose):
+        frame = "/map" if frame else ""
     source, message = getattr(record, "source", "reference"), to_message(record, bag_types, frame)
     assert convert(source, message) == record
     decode = Converter(Parameters(), print).decoder(source, message.__msgtype__)
-    for data in (cdr(to_message(record, bag_types, "b")), cdr(message), cdr(message, False)):
+    for data in (cdr(to_message(record, bag_types, "map")), cdr(message), cdr(message, False)):
         assert decode(data)[-1] == record
 
 
@@ -122,6 +124,16 @@ def test_absent_parts_are_absent():
     assert isnan(convert("mag", mag).field[0])
     pose.pose.pose.position.z = pose.pose.covariance[14] = 0.0
     assert convert("pose", pose).z is None
+
+
+def test_a_heading_comes_in_either_type():
+    assert convert("heading", to_message(m.Heading(START, -2.0), bag_types)).yaw == pytest.approx(
+        -2
+    )
+    imu = to_message(m.Imu(START, None, None, (0.0, 0.0, 1.0, 0.0), 0.25), bag_types)
+    assert convert("heading", imu) == m.Heading(START, pi, 0.25)
+    imu.orientation_covariance[0] = -1
+    assert isnan(convert("heading", imu).yaw)
 
 
 def twist_stamped(frame):
@@ -217,6 +229,8 @@ def lidar():
         ({"/amcl_pose": POSE, "/initialpose": POSE}, {"pose": "/amcl_pose"}),
         ({"/r1/reference/pose": POSE}, {"reference": "/r1/reference/pose"}),
         ({"/points": lidar(), "/scan": BLE, "/uwb": TDOA}, {"ble": "/scan", "tdoa": "/uwb"}),
+        ({"/gnss/heading": IMU, "/xsens": IMU}, {"heading": "/gnss/heading", "imu": "/xsens"}),
+        ({"/filter/quaternion": m.Heading(START, 1.0), "/a": IMU}, {"imu": "/a"}),
         ({"/wlan0": WIFI}, {"wifi": "/wlan0"}),
         (
             {"/cmd_vel": twist_stamped(""), "/twist": twist_stamped("base_link"), "/a": IMU},

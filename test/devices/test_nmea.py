@@ -54,6 +54,24 @@ def test_a_height_above_the_sea_alone_is_no_altitude():
     assert (fix.latitude, fix.altitude) == (40.5, None)
 
 
+def test_a_true_heading_takes_the_time_of_its_epoch():
+    early, second = sentence("GPHDT,10.0,T"), sentence("GNTHS,45.0,A")
+    log = early + rmc("000001") + sentence("GPHDT,0.0,T") + second + gga("000001")
+    log += gga("000002") + sentence("GNTHS,12.0,V") + sentence("GPHDT,,T") + second
+    readings, parser = parse(log + gga("000003") + sentence("GPHDT,400.0,T"))
+    headings = [(r.t - MIDNIGHT, r.yaw) for r in readings if r.source == "heading"]
+    assert headings == [pytest.approx((1, 1.5708), abs=1e-4), pytest.approx((2, 0.7854), abs=1e-4)]
+    assert (parser.untimed_epochs, parser.bad_sentences) == (1, 1)
+
+
+def test_live_headings_between_fixes_go_by_their_arrival():
+    parser, west = NmeaParser(), sentence("GPHDT,270.0,T")
+    assert parser.feed(west, MIDNIGHT)[0].t == MIDNIGHT
+    arrivals = [(gga("000001"), 1.1), (gga("000002"), 2.1), (west, 2.15), (west, 2.35)]
+    readings = [r for data, now in arrivals for r in parser.feed(data, MIDNIGHT + now)]
+    assert [r.t - MIDNIGHT for r in readings if r.source == "heading"] == pytest.approx([2, 2.25])
+
+
 def test_without_gst_the_sigma_comes_from_dop_and_quality():
     gsa = sentence("GPGSA,A,3,01,02,03,04,,,,,,,,,3.0,1.5,2.0")
     fixes, _ = parse(gga("000001") + gsa + gga("000002", 5) + gga("000003", 0) + gga("000004", 6))

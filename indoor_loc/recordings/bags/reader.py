@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...codec import message_types as kinds
 from ...codec.decoding import Converter
 from ...codec.layouts import unpack_transforms, unpacker
+from ...codec.variances import Unusable
 from ...errors import InputError
 from ...measurements import Mounting, Record, Reference
 from ...parameters import Parameters
@@ -73,8 +74,9 @@ class BagReader:
             try:
                 records = decoders[channel](data)
             except ValueError as error:
+                reason = error.reason if isinstance(error, Unusable) else "unreadable message"
                 self._notes.skip(
-                    f"unreadable message on {channel.topic}",
+                    f"{reason} on {channel.topic}",
                     f"{self.bag.name}: {channel.topic} at {received:.3f} s: {error}",
                 )
                 continue

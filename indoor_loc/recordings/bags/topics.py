@@ -13,7 +13,7 @@ from ...measurements import SOURCES, source_of
 from ...parameters import Parameters, default_topic
 
 NOT_A_SENSOR = re.compile(
-    r"/(odometry/(filtered|local|ned|gps|global)\w*|gps/filtered|initial_?pose|set_pose)$"
+    r"/(odometry/(filtered|local|ned|gps|global)\w*|gps/(filtered|datum)|initial_?pose|set_pose)$"
     r"|(?<![a-z])(reference|ground_?truth|truth|gt|cmd|command|setpoint|goal)(?![a-z])"
 )
 """Outputs of this or another filter, commands and ground truth: fused only if named."""
@@ -21,8 +21,9 @@ _NAME_HINTS = {
     "cell": re.compile("cell"),
     "wifi": re.compile("wi-?_?fi|wlan"),
     "ble": re.compile(r"(?<![a-z])ble|beacon|bluetooth"),
+    "heading": re.compile("heading"),
 }
-_RIVALS = {"gnss": "cell", "ble": "wifi", "wifi": "ble"}
+_RIVALS = {"gnss": "cell", "ble": "wifi", "wifi": "ble", "imu": "heading"}
 """Sources of the same type, which only a topic's name tells apart."""
 _RECEIVER_NAME = re.compile(r"gps|gnss|fix|ublox|navsat|utm|/vel$")
 _BODY_NAME = re.compile("wheel|odom|body|local|can")
@@ -171,14 +172,16 @@ class TopicChooser:
 
     def _has_usual_type(self, source: str, topic: str) -> bool:
         usual = next(iter(CONVERSIONS[source]))
-        return self._types[topic] == usual or source in ("gnss_velocity", "reference")
+        return self._types[topic] == usual or source in ("gnss_velocity", "heading", "reference")
 
     def _suits(self, source: str, topic: str) -> bool:
         name = topic.lower()
         if NOT_A_SENSOR.search(name) or not self._has_usual_type(source, topic):
             return False
         hinted = {s for s, hint in _NAME_HINTS.items() if hint.search(name)}
-        if source not in hinted and (source == "cell" or _RIVALS.get(source) in hinted):
+        if source not in hinted and (
+            source in ("cell", "heading") or _RIVALS.get(source) in hinted
+        ):
             return False
         if source == "wheel":
             return not _RECEIVER_NAME.search(name)  # A receiver's odometry holds only a position.

@@ -37,7 +37,7 @@ def _start_time(log: Input) -> float | None:
 
 
 def read(log: Input) -> Iterator[Arrival]:
-    """The fixes and velocities, each received at its own time."""
+    """The fixes, velocities and headings, each received at its own time."""
     start = _start_time(log)
     if start is None:
         start = log.start_of_others()

@@ -1,16 +1,16 @@
-"""Publishes gps/fix and gps/vel from a receiver that speaks NMEA 0183, or from gpsd."""
+"""Publishes gps/fix, gps/vel and gps/heading from an NMEA 0183 receiver, or from gpsd."""
 
 from typing import Any
 
 from sensor_msgs.msg import NavSatStatus
 
 from ...devices.gnss import GPSD_SCHEME, GnssReceiver, GpsdReceiver, NmeaReceiver
-from ...measurements import GnssVelocity, Measurement
+from ...measurements import GnssFix, GnssVelocity, Measurement
 from ...parameters import DECLARED
 from ...parameters.declaration import Parameter
 from .driver_node import DriverNode, baud_parameter, driver_parameters
 
-SOURCES = ("gnss", "gnss_velocity")
+SOURCES = ("gnss", "gnss_velocity", "heading")
 PARAMETERS = (
     *driver_parameters(SOURCES, "A serial port, a pyserial URL, or gpsd://HOST:PORT."),
     baud_parameter(9600),
@@ -54,5 +54,5 @@ class GnssNode(DriverNode):
         if isinstance(measurement, GnssVelocity):
             variances = message.twist.covariance[:15:7]
             variances[variances == 0] = self.settings["gnss_velocity.sigma"] ** 2
-        elif self._receiver and message.status.status == NavSatStatus.STATUS_FIX:
+        elif isinstance(measurement, GnssFix) and measurement.valid and self._receiver:
             message.status.status = _AUGMENTED.get(self._receiver.quality, NavSatStatus.STATUS_FIX)

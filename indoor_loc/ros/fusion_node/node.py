@@ -82,6 +82,8 @@ class FusionNode(BaseNode):
         return self.get_clock().now().nanoseconds * 1e-9
 
     def _on_records(self, records: list[Record]) -> None:
+        if not records:
+            return
         *mountings, measurement = records
         assert isinstance(measurement, Measurement)
         received = self._timeline.arrive(measurement.sensor, measurement.t)
