@@ -42,7 +42,8 @@ def outages(starts_s: Sequence[int]) -> list[str]:
     return [f"gnss:{start}-{start + 30}" for start in starts_s]
 
 
-def _honesty(result: Score) -> str:
+def honesty(result: Score) -> str:
+    """How well the ellipse holds the errors, in words."""
     return f"{result.inside_95:.1%} inside, mean NEES {result.mean_nees:.2f}"
 
 
@@ -66,16 +67,16 @@ def _hill() -> Iterator[Row]:
     yield Row("`hill` outages, causal", "RMS ≤ 2.5 m", f"{causal.rms:.2f} m", causal.rms <= 2.5)
     honest = causal.inside_95 >= 0.85 and 0.7 <= causal.mean_nees <= 5
     yield Row(
-        "`hill` outages, causal ellipse", "≥ 85 % inside, NEES 0.7–5", _honesty(causal), honest
+        "`hill` outages, causal ellipse", "≥ 85 % inside, NEES 0.7–5", honesty(causal), honest
     )
-    measured = f"{smoothed.rms:.2f} m; {_honesty(smoothed)}"
+    measured = f"{smoothed.rms:.2f} m; {honesty(smoothed)}"
     yield Row("`hill` outages, smoothed", "RMS ≤ 0.6 m", measured, smoothed.rms <= 0.6)
 
     runs = [localize(records, drops=outages(starts)) for starts in OTHER_HILL_OUTAGE_STARTS_S]
     others = Errors.pooled(
         errors(each.causal, truth, each.dropped_windows) for each in runs
     ).score()
-    measured = f"RMS {others.rms:.2f} m; {_honesty(others)}"
+    measured = f"RMS {others.rms:.2f} m; {honesty(others)}"
     yield Row("`hill`, the eight 30 s outages between those, causal", "", measured)
 
     cut_t = records[len(records) // 2][0]
@@ -91,13 +92,13 @@ def _hill() -> Iterator[Row]:
 def _highway() -> Iterator[Row]:
     records, truth = load("highway"), reference("highway")
     result = score(localize(records).causal, truth)
-    measured = f"{result.rms:.2f} m; {_honesty(result)}"
+    measured = f"{result.rms:.2f} m; {honesty(result)}"
     yield Row("`highway`, all fixes", "RMS ≤ 1.6 m", measured, result.rms <= 1.6)
     result = score(localize(records, {"gnss.delay": 0.08}).causal, truth)
     yield Row("`highway`, all fixes, with `gnss.delay` 0.08", "", f"RMS {result.rms:.2f} m")
     run = localize(records, drops=["gnss:20-3600"])
     result = score(run.causal, truth, run.dropped_windows)
-    measured = f"{result.rms:.2f} m; {_honesty(result)}"
+    measured = f"{result.rms:.2f} m; {honesty(result)}"
     yield Row("`highway`, no fix after 20 s", "RMS ≤ 5 m", measured, result.rms <= 5)
 
 
@@ -115,10 +116,10 @@ def tram() -> Iterator[Row]:
         target = f"RMS below the fixes' own, {raw_rms:.2f} m"
         yield Row(case, target, f"{result.rms:.2f} m", result.rms < raw_rms)
         if options:
-            yield Row(f"{case}, ellipse", "", _honesty(result))
+            yield Row(f"{case}, ellipse", "", honesty(result))
         else:
             honest = 0.9 <= result.inside_95 <= 0.99
-            yield Row(f"{case}, ellipse", "90–99 % inside", _honesty(result), honest)
+            yield Row(f"{case}, ellipse", "90–99 % inside", honesty(result), honest)
 
 
 def _fix_errors(records: Records, datum: Datum | None) -> Iterator[float]:

@@ -1,0 +1,177 @@
+"""Never confidently wrong: failing IMUs, poor ones, false first fixes, and sound recordings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from indoor_loc.evaluation import Run, errors, localize, score
+from indoor_loc.evaluation.faults.blame import blamed
+from indoor_loc.evaluation.faults.injection import injected
+from indoor_loc.evaluation.outcome import warnings_of
+from indoor_loc.measurements import Measurement, Reference
+from indoor_loc.parameters import Parameters
+from indoor_loc.recordings import open_recording, read_reference
+from indoor_loc.recordings.clock_offsets import lags_in, offsets_among
+
+from .data import data_folder
+from .table import Row
+from .vehicle import HUSKY_OUTAGE_STARTS_S, Records, honesty, load, outages, reference
+
+HILL_IMU_FAULTS = {
+    "freezes for 2 s in a turn": ("frozen", 110, 112),
+    "has its gyro bias step by 2°/s": ("gyro_bias_step", 100, inf),
+    "is knocked by 15°": ("knocked", 100, inf),
+    "has the wrong sign of yaw rate": ("gyro_wrong_sign", 0, inf),
+}
+"""The fault, and from when to when in seconds from the first measurement."""
+CIRCLES_OFFSET_S = -4.7
+_CITY_LAGS_S = np.arange(0.0, 1.51, 0.05).tolist()
+_ROBOT_DATUM = [48.1, 11.5, 500.0]
+
+
+def hill() -> Iterator[Row]:
+    """With its RTK fixes throughout."""
+    records, truth = load("hill"), reference("hill")
+    first = next(t for t, record in records if isinstance(record, Measurement))
+    usual = warnings_of(localize(records))
+    for label, (fault, start_s, end_s) in HILL_IMU_FAULTS.items():
+        run = localize(injected("imu", fault, (first + start_s, first + end_s), records))
+        result = score(run.causal, truth, [(first + start_s, inf)])
+        names = blamed(warnings_of(run), usual)
+        yield Row(
+            f"`hill`, the IMU {label}",
+            "≤ 3 m off, ≥ 85 % inside, IMU named",
+            f"At most {result.max:.2f} m; {honesty(result)}; {_blames(names)}",
+            result.max <= 3 and result.inside_95 >= 0.85 and "imu" in names,
+        )
+    late = [(t, r) for t, r in records if t >= first + 70.1 or not isinstance(r, Measurement)]
+    fix_t = next(t for t, r in late if isinstance(r, Measurement) and r.sensor == "gnss")
+    run = localize(injected("gnss", "false_first", (fix_t, fix_t + 1e-3), late))
+    rejected = run.localizer.health["gnss"].rejected.total()
+    result = score(run.causal, truth, [(fix_t + 10, inf)])
+    yield Row(
+        "`hill` from 70.1 s, the first fix 550 m off",
+        "≤ 5 fixes rejected",
+        f"{rejected}; at most {result.max:.2f} m off after 10 s",
+        rejected <= 5,
+    )
+
+
+def drives() -> Iterator[Row]:
+    """Poor IMUs, and clocks that differ."""
+    yield from _city()
+    run = localize(load("motorbike"), drops=["gnss:45-75"])
+    result = score(run.causal, run.withheld)
+    met = result.rms <= 12 and result.inside_95 >= 0.85
+    measured = f"{result.rms:.1f} m; {honesty(result)}"
+    yield Row("`motorbike`, outage", "RMS ≤ 12 m, ≥ 85 % inside", measured, met)
+    yield from _circles()
+
+
+def _city() -> Iterator[Row]:
+    records = load("city")
+    run = localize(records, drops=outages((60, 150)))
+    result = score(run.causal, run.withheld)
+    yield Row(
+        "`city`, outages",
+        "RMS ≤ 45 m, ≥ 85 % inside, NEES ≤ 6",
+        f"{result.rms:.1f} m; {honesty(result)}",
+        result.rms <= 45 and result.inside_95 >= 0.85 and result.mean_nees <= 6,
+    )
+    track, fixes = localize(records).causal, read_reference(data_folder() / "vehicle" / "city")
+    scores = {s: score(track, [replace(f, t=f.t - s) for f in fixes]) for s in _CITY_LAGS_S}
+    lag_s = min(scores, key=lambda each: scores[each].rms)
+    yield Row(
+        "`city`, distance from all fixes, at the constant lag that fits best",
+        "RMS ≤ 2 m",
+        f"{scores[lag_s].rms:.2f} m at {lag_s:.2f} s, and at most {scores[lag_s].max:.1f} m; "
+        f"{scores[0].rms:.2f} m as stamped",
+        scores[lag_s].rms <= 2,
+    )
+
+
+def _circles() -> Iterator[Row]:
+    records, truth, defaults = load("circles"), reference("circles"), Parameters()
+    cure = dict(lag.cure(defaults) for lag in offsets_among(lags_in(records, defaults)))
+    run = localize(records)
+    result = score(run.causal, truth)
+    named = ", ".join(f"`{name}` {value:g}" for name, value in cure.items()) or "no offset"
+    yield Row(
+        "`circles`, fixes stamped 4.7 s early",
+        "RMS ≤ 2 m, or the offset named to 0.1 s",
+        f"{result.rms:.2f} m; {honesty(result)}; names {named}",
+        result.rms <= 2 or abs(cure.get("gnss.delay", 0.0) - CIRCLES_OFFSET_S) <= 0.1,
+    )
+    run = localize(records, cure)
+    result = score(run.causal, truth, [(run.causal.first_fix_time or -inf, inf)])
+    measured = f"{result.rms:.2f} m; {honesty(result)}"
+    yield Row(
+        "`circles` with that delay, from the first fix", "RMS ≤ 2 m", measured, result.rms <= 2
+    )
+
+
+def robots() -> Iterator[Row]:
+    """One real robot, and three simulated ones."""
+    run = localize(load("husky.bag"), {"profile": "robot"}, drops=outages(HUSKY_OUTAGE_STARTS_S))
+    found, sigma_m = errors(run.causal, run.withheld), run.localizer.internals().get("gnss_sigma_m")
+    own_error = (sigma_m or 0.0) ** 2 * np.array([1.0, 0.0, 1.0])
+    result = replace(found, covariance=found.covariance + own_error).score()
+    learnt = "none" if sigma_m is None else f"{sigma_m:.2f} m"
+    yield Row(
+        "`husky.bag`, withheld fixes, counting the receiver's learnt error",
+        "≥ 85 % inside",
+        f"{honesty(result)}; RMS {result.rms:.1f} m; learnt σ {learnt}",
+        result.inside_95 >= 0.85,
+    )
+    for name, limit_m in (("gazebo", 0.5), ("gyro_reversed", 2.0), ("gyro_bias", 2.0)):
+        run, truth = _robot(name)
+        result, names = score(run.causal, truth), blamed(warnings_of(run))
+        is_of_gyro = name.startswith("gyro")
+        yield Row(
+            f"Simulated `robots/{name}`",
+            f"≤ {limit_m:g} m off" + (", gyro named" if is_of_gyro else ""),
+            f"At most {result.max:.2f} m, RMS {result.rms:.2f} m; {honesty(result)}; "
+            + _blames(names),
+            result.max <= limit_m and ("imu" in names or not is_of_gyro),
+        )
+
+
+def _robot(name: str) -> tuple[Run, list[Reference]]:
+    folder = data_folder() / "robots"
+    recording = open_recording(folder / f"{name}.mcap")
+    datum = _ROBOT_DATUM if "gnss" in recording.topics else None
+    run = localize(recording, {"profile": "robot", "datum": datum})
+    return run, read_reference(folder / f"{name}.reference.csv")
+
+
+def clean() -> Iterator[Row]:
+    """Sound sensors, with their mountings given, must raise no alarm."""
+    husky_mount = {"imu.mount_rpy": [np.pi / 2, 0.0, -np.pi / 2]}
+    cases: list[tuple[str, dict[str, Any]]] = [
+        ("vehicle/hill", {"profile": "vehicle"}),
+        ("vehicle/highway", {"profile": "vehicle"}),
+        ("vehicle/husky.bag", {"profile": "robot", **husky_mount}),
+        ("walking/yard", {"profile": "handheld"}),
+        ("walking/yard", {"profile": "tag"}),
+        ("office/test/straight_01", {"profile": "tag", "site": str(data_folder() / "office")}),
+    ]
+    for name, given in cases:
+        records: Records = list(open_recording(data_folder() / name))
+        run = localize(records, given)
+        offsets = offsets_among(lags_in(records, run.parameters))
+        warnings = [*warnings_of(run), *(lag.advice(run.parameters) for lag in offsets)]
+        conflict = run.status_shares["conflict"]
+        told = "; ".join(f"“{text[:60]}…”" for text in warnings) or "No warning"
+        yield Row(
+            f"`{name}`, profile `{given['profile']}`",
+            "No warning, no `conflict`",
+            f"{told}; {conflict:.1%} `conflict`",
+            not warnings and not conflict,
+        )
+
+
+def _blames(names: list[str]) -> str:
+    return f"blames {' and '.join(names) or 'none'}"
