@@ -19,13 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Write the file, which ends up with a list of what was left out at its top."""
     translation = translate(arguments.file)
-    entries = [
-        textwrap.fill(
-            f"{', '.join(names)}: {reason}.", 96, initial_indent="- ", subsequent_indent="  "
-        )
-        for reason, names in translation.left_out.items()
-    ]
-    left_out = "\n".join(["Not carried over:", *entries]) if entries else "All was carried over."
+    lines = _listed("Not carried over:", translation.left_out) or ["Nothing is missing."]
+    left_out = "\n".join(lines + _listed("Not needed:", translation.not_needed))
     comments = {
         name: text for name, text in translation.remarks.items() if name in translation.values
     }
@@ -37,3 +32,13 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.out}: is the input file; give --out another name")
     write_parameter_file(arguments.out, translation.values, comments)
     print(f"Wrote {arguments.out}\n{left_out}")
+
+
+def _listed(title: str, names_by_reason: dict[str, list[str]]) -> list[str]:
+    entries = [
+        textwrap.fill(
+            f"{', '.join(names)}: {reason}.", 96, initial_indent="- ", subsequent_indent="  "
+        )
+        for reason, names in names_by_reason.items()
+    ]
+    return [title, *entries] if entries else []

@@ -17,6 +17,9 @@ PARAMETERS = (
         "Whether to publish map→odom. Set it false where AMCL or SLAM does.",
     ),
     Parameter(
+        "publish_utm_tf", "flag", False, "Whether to publish map→utm, once there is a datum."
+    ),
+    Parameter(
         "transform_time_offset",
         "real",
         0.0,
@@ -31,6 +34,22 @@ PARAMETERS = (
         "The frame of odometry/filtered: that of map_frame, as when unset, or that of odom_frame.",
     ),
     Parameter(
+        "initial_pose",
+        "reals",
+        None,
+        "Where fusion_node starts in the map: x, y and yaw, or x, y, z and yaw. Its errors are "
+        "pose.sigma and pose.yaw_sigma. A state_file wins.",
+        limits=(-1e6, 1e6),
+        lengths=(3, 4),
+    ),
+    Parameter(
+        "state_file",
+        "text",
+        None,
+        "Where fusion_node saves pose, datum and calibration each second, for a restart.",
+    ),
+    Parameter("state_max_age", "real", 600.0, "An older state_file is passed over.", "s", (0, 1e9)),
+    Parameter(
         "path_length",
         "integer",
         1000,
@@ -42,6 +61,7 @@ POSE_PUBLISHER_ONLY = (
     "publish_tf",
     "publish_odom_tf",
     "publish_map_tf",
+    "publish_utm_tf",
     "transform_time_offset",
     "path_length",
 )

@@ -1,6 +1,7 @@
 """Our parameters from those of robot_localization's filters and navsat_transform_node."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,43 +13,51 @@ from ..measurements import source_of
 from ..parameters import declaration, next_sensor
 from ..parameters.loading import node_blocks
 
-_SAME_NAME = ("frequency", "two_d_mode", "map_frame", "odom_frame", "base_link_frame")
+_SAME_NAME = (
+    *("frequency", "two_d_mode", "transform_time_offset"),
+    *("map_frame", "odom_frame", "base_link_frame"),
+)
 _SENSOR = re.compile(r"(odom|pose|twist|imu)(\d{1,9})")
 _NAVSAT_NAMES = ("magnetic_declination_radians", "yaw_offset", "wait_for_datum", "zero_altitude")
 _FROM_NAVSAT = re.compile("gps|gnss|navsat")
-_POSITION, _FORWARD_SPEED, _ACCELERATION = {0, 1}, {6}, {12, 13, 14}
-"""Places in a sensor's list of 15 flags."""
+_FLAGS = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split()  # noqa: SIM905
+"""The meaning of each place in a sensor's list."""
+_ABSOLUTE = ("gnss", "gnss_velocity", "cell", "pose", "mag", "heading")
+"""The sources that move the track in the map as soon as their default topics speak."""
 
-_REASONS = {
-    r".*_config": "each source gives what it measures, so nothing is selected",
-    r".*_(queue_size|nodelay)": "queues are deep already",
+_NOT_NEEDED = {
+    r".*_(queue_size|nodelay)|transform_timeout": "queues are deep, and mountings are static",
     r".*rejection_threshold": "outliers are gated by default; tune SOURCE.gate only if need be",
-    r".*_(differential|relative|pose_use_child_frame)": "a pose is always absolute, in the map",
-    r".*covariance|initial_state|alpha|beta|kappa": "the profile sets the noise, and the filter "
-    "starts by itself",
-    r".*control.*|(ac|de)celeration_(limits|gains)": "commands are not used for prediction",
+    r".*covariance|alpha|beta|kappa": "the profile sets the noise",
+    r".*control.*|(ac|de)celeration_(limits|gains)": "the sensors predict the motion, not commands",
+    r".*_pose_use_child_frame|publish_filtered_gps|print_diagnostics|reset_on_time_jump"
+    r"|predict_to_current_time|smooth_lagged_data|history_length|sensor_timeout": "always done",
     r"magnetic_declination_radians": "declination comes from the World Magnetic Model",
-    r"yaw_offset|use_odometry_yaw": "heading is found from motion; give imu.mount_rpy if the IMU "
-    "is turned",
-    r"broadcast_(utm|cartesian).*|use_local_cartesian": "the map is east-north-up at the datum; "
-    "there is no utm frame",
+    r"yaw_offset|use_odometry_yaw": "a heading that does not fit the motion is overruled",
+    r"use_local_cartesian": "the map is east-north-up at the datum",
     r"zero_altitude": "two_d_mode does this",
-    r"publish_filtered_gps|print_diagnostics|reset_on_time_jump|predict_to_current_time"
-    r"|smooth_lagged_data|sensor_timeout": "always done",
     r"delay": "fixes are used from the first one on",
+    r"debug.*": "see /diagnostics",
+}
+_MISSING = {
+    r"broadcast_(utm|cartesian).*": "the only such frame is utm, as a child of the map",
+    r"publish_acceleration": "there is no accel/filtered",
     r"use_sim_time": "give it to the launch file",
 }
 
 
 @dataclass
 class Translation:
-    """What was carried over, with remarks by parameter, and what was not, by reason."""
+    """What was carried over, with remarks by parameter, and the rest, by reason."""
 
     values: dict[str, Any] = field(default_factory=lambda: {"profile": "robot"})
     remarks: dict[str, str] = field(
         default_factory=lambda: {"profile": "A guess. For a car or a tram, use vehicle."}
     )
     left_out: dict[str, list[str]] = field(default_factory=dict)
+    not_needed: dict[str, list[str]] = field(default_factory=dict)
+    fields: dict[str, list[str]] = field(default_factory=dict)
+    """For each of our sensors, the parts that any of their filters fused."""
     sensors: dict[str, str] = field(default_factory=dict)
     """For each of our sensors, the topic in their file that it stands for."""
 
@@ -77,9 +86,14 @@ class Translation:
         self.set(f"{sensor}.topic", written_topic(sensor) if source == "gnss" else topic, origin)
         return sensor
 
-    def leave(self, name: str, reason: str) -> None:
+    def use(self, sensor: str | None, fields: Iterable[str]) -> None:
+        """Note parts of a sensor that are to be fused."""
+        if sensor:
+            self.fields.setdefault(sensor, []).extend(fields)
+
+    def leave(self, name: str, reason: str, is_missed: bool = True) -> None:
         """Note that `name` was not carried over."""
-        names = self.left_out.setdefault(reason, [])
+        names = (self.left_out if is_missed else self.not_needed).setdefault(reason, [])
         if name not in names:
             names.append(name)
 
@@ -100,6 +114,7 @@ def translate(path: PathLike) -> Translation:
     for block in filters:
         _translate_filter(dict(block), result)
     if filters:
+        _translate_fields(result)
         _translate_transforms(filters, result)
     for block in navsats:
         _translate_navsat(dict(block), result)
@@ -124,6 +139,11 @@ def _translate_filter(block: dict[str, Any], result: Translation) -> None:
             result.set(name, block.pop(name), name)
     if "history_length" in block and block.pop("smooth_lagged_data", False):
         result.set("max_lateness", block.pop("history_length"), "history_length")
+    state = block.get("initial_state")
+    if isinstance(state, list) and len(state) == len(_FLAGS):
+        if any(state[:3] + state[5:6]):
+            result.set("initial_pose", state[:3] + state[5:6], "initial_state")
+        del block["initial_state"]
     matches = filter(None, map(_SENSOR.fullmatch, block))
     for match in sorted(matches, key=lambda match: (int(match[2]), match[1])):
         _translate_sensor(match[0], block, result)
@@ -131,38 +151,56 @@ def _translate_filter(block: dict[str, Any], result: Translation) -> None:
 
 
 def _translate_sensor(name: str, block: dict[str, Any], result: Translation) -> None:
-    topic, config = block.pop(name), block.get(f"{name}_config")
+    topic, flags = block.pop(name), block.pop(f"{name}_config", None)
+    # Either way, the sensor's own origin counts for nothing, and only its changes do.
+    is_relative = True in [
+        block.pop(f"{name}_{how}", False) for how in ("differential", "relative")
+    ]
+    has_gravity = block.pop(f"{name}_remove_gravitational_acceleration", False)
     if not (isinstance(topic, str) and topic):
         result.leave(f"{name} ({topic})", "is no topic name")
         return
-    flags = config if isinstance(config, list) else []
-    fused = {place for place, flag in enumerate(flags) if flag is True}
+    if not (isinstance(flags, list) and len(flags) == len(_FLAGS)):
+        result.leave(f"{name} ({topic})", f"its {name}_config is not a list of 15 flags")
+        return
+    fused = {field for field, flag in zip(_FLAGS, flags, strict=True) if flag is True}
     if name.startswith("imu"):
         imu = result.add_sensor("imu", topic, name)
-        has_gravity = block.pop(f"{name}_remove_gravitational_acceleration", False)
-        if imu and fused & _ACCELERATION and not has_gravity:
+        # Our filter needs both of these, and estimates the biases that make them useless to theirs.
+        result.use(imu, ["angular_velocity", "acceleration"])
+        result.use(imu, ["orientation"] * ("yaw" in fused and not is_relative))
+        if imu and fused & {"ax", "ay", "az"} and not has_gravity:
             result.remarks[f"{imu}.topic"] = (
                 "Your file expected accelerations without gravity. Give the raw ones if you can."
             )
         return
-    is_odometry = name.startswith("odom")
-    is_absolute = fused & _POSITION and block.get(f"{name}_differential") is not True
-    gives_speed = fused & _FORWARD_SPEED or (is_odometry and fused & _POSITION)
+    is_odometry, has_position = name.startswith("odom"), fused >= {"x", "y"}
     # In the odom frame, a position from odometry is only the integral of its speed.
-    if is_odometry and not _is_global(block):
-        is_absolute = False
+    is_absolute = has_position and not is_relative and (_is_global(block) or not is_odometry)
     is_wheel_free = result.values.get("wheel.topic", topic) == topic
-    if is_odometry and fused & _POSITION and _FROM_NAVSAT.search(topic):
+    if is_odometry and has_position and _FROM_NAVSAT.search(topic):
         if gnss := result.add_sensor("gnss", topic, name):
             result.remarks[f"{gnss}.topic"] = (
                 f"A guess: give the NavSatFix topic from which navsat_transform_node made {topic}."
             )
-    elif is_absolute and not (fused & _FORWARD_SPEED and is_wheel_free):
-        result.add_sensor("pose", topic, name)
-    elif gives_speed:
-        result.add_sensor("wheel", topic, name)
+    elif is_absolute and not ("vx" in fused and is_wheel_free):
+        result.use(result.add_sensor("pose", topic, name), fused)
+    elif fused & {"x", "y", "yaw", "vx", "vy", "vyaw"}:
+        result.use(result.add_sensor("wheel", topic, name), fused)
     else:
-        result.leave(f"{name} ({topic})", "fused neither forward speed nor an absolute position")
+        result.leave(f"{name} ({topic})", "fused neither a position nor a motion in the plane")
+
+
+def _translate_fields(result: Translation) -> None:
+    for sensor, used in result.fields.items():
+        every = declaration(f"{sensor}.fields").default.split(",")
+        if not set(used).issuperset(every):
+            chosen = ",".join(name for name in every if name in used)
+            result.set(f"{sensor}.fields", chosen, result.sensors[sensor])
+    for source in ("imu", "wheel"):
+        if source not in result.sensors:
+            result.set(f"{source}.enabled", False, source)
+            result.remarks[f"{source}.enabled"] = f"Your file has none. To add one: {source}.topic."
 
 
 def _translate_transforms(filters: list[dict[str, Any]], result: Translation) -> None:
@@ -173,18 +211,37 @@ def _translate_transforms(filters: list[dict[str, Any]], result: Translation) ->
         result.set("publish_odom_tf", False, "world_frame")
         result.remarks["publish_odom_tf"] = "Your file left odom->base_link to another node."
     elif not any(map(_is_global, publishing)):
-        result.leave(
-            "world_frame",
-            "we also publish map->odom; if AMCL or SLAM does, turn its transform off and give its "
-            "pose as pose.topic",
-        )
+        result.set("publish_map_tf", False, "world_frame")
+        result.remarks["publish_map_tf"] = "Your file left map->odom to another node."
+    if not any(map(_is_global, filters)):
+        _translate_single_frame(result)
+
+
+def _translate_single_frame(result: Translation) -> None:
+    """For a file whose only filter works in the odom frame."""
+    odom_frame = result.values.get("odom_frame", "odom")
+    is_absolute = any(source_of(sensor) in _ABSOLUTE for sensor in result.sensors)
+    has_heading = any("orientation" in used for used in result.fields.values())
+    if not (is_absolute or has_heading or "initial_pose" in result.values):
+        result.set("world_frame", odom_frame, "world_frame")
+        return
+    result.values["map_frame"] = odom_frame
+    result.remarks["map_frame"] = (
+        "Your file fused absolute positions or headings into this frame, so it may jump, as before."
+    )
+    for source in _ABSOLUTE:
+        if source not in result.sensors:
+            result.set(f"{source}.enabled", False, source)
 
 
 def _translate_navsat(block: dict[str, Any], result: Translation) -> None:
+    for name in ("broadcast_utm_transform", "broadcast_cartesian_transform"):
+        if not block.get("use_local_cartesian") and block.pop(name, False):
+            result.set("publish_utm_tf", True, name)
     datum = block.pop("datum", None)
     if not block.pop("wait_for_datum", False):
         if datum is not None:
-            result.leave("datum", "wait_for_datum was off, so the first fix was the datum")
+            result.leave("datum", "wait_for_datum was off, so the first fix was the datum", False)
     elif isinstance(datum, list) and len(datum) >= 3:
         # navsat_transform_node adds both corrections to a given heading too.
         turns = [datum[2], *(block.pop(name, 0.0) for name in _NAVSAT_NAMES[:2])]
@@ -192,7 +249,9 @@ def _translate_navsat(block: dict[str, Any], result: Translation) -> None:
         result.set("datum", [*datum[:2], 0.0, yaw], "datum")
         result.remarks["datum"] = "Latitude, longitude, altitude and yaw. Fill in the altitude."
     else:
-        result.leave("wait_for_datum", "there is no datum service; set the parameter datum")
+        result.leave(
+            "wait_for_datum", "the first fix serves until the datum service is called", False
+        )
     _leave_rest(block, result, handled=("frequency",))
 
 
@@ -200,5 +259,6 @@ def _leave_rest(block: dict[str, Any], result: Translation, handled: tuple[str, 
     for name, value in block.items():
         # What was switched off is not missed.
         if name not in handled and value is not False and value != 0:
-            reasons = (reason for rule, reason in _REASONS.items() if re.fullmatch(rule, name))
-            result.leave(name, next(reasons, "no counterpart"))
+            reasons = (_NOT_NEEDED | _MISSING).items()
+            reason = next((r for rule, r in reasons if re.fullmatch(rule, name)), "no counterpart")
+            result.leave(name, reason, is_missed=reason not in _NOT_NEEDED.values())

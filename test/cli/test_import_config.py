@@ -22,12 +22,17 @@ def imported(tmp_path, **nodes):
     return read_parameter_file(tmp_path / "ours.yaml"), " ".join(text.replace("#", "").split())
 
 
+def topics_in(values):
+    return {name.removesuffix(".topic"): v for name, v in values.items() if name.endswith(".topic")}
+
+
 def test_two_filters_and_navsat_become_one_block(tmp_path):
     values, text = imported(
         tmp_path,
         local={**WHEELS, **IMU, "frequency": 50, "world_frame": "odom", "use_control": True},
         world={**WHEELS, **IMU, **GNSS, "frequency": 30, "world_frame": "map", "two_d_mode": True},
-        navsat={"wait_for_datum": True, "datum": [55.9, -3.2, 0.5], "yaw_offset": 0.25},
+        navsat={"wait_for_datum": True, "datum": [55.9, -3.2, 0.5], "yaw_offset": 0.25}
+        | {"broadcast_utm_transform": True},
         planner={"tolerance": 0.5},
     )
     assert values == {
@@ -35,9 +40,11 @@ def test_two_filters_and_navsat_become_one_block(tmp_path):
         "frequency": 30,
         "two_d_mode": True,
         "wheel.topic": "base/odom",
+        "wheel.fields": "vx,vyaw",
         "imu.topic": "/xsens/data",
         "gnss.topic": "gps/fix",
         "datum": [55.9, -3.2, 0, 0.75],
+        "publish_utm_tf": True,
     }
     for left_out in ("frequency (50.0)", "use_control", "odom0_queue_size", "planner"):
         assert left_out in text
@@ -48,6 +55,32 @@ def test_a_filter_in_the_map_alone_leaves_odom_to_its_owner(tmp_path):
     slam = {"odom1": "lidar/odom", "odom1_config": flags(0, 1, 5, 6)}
     values, _ = imported(tmp_path, world={**WHEELS, **slam, "world_frame": "map"})
     assert (values["publish_odom_tf"], values["pose.topic"]) == (False, "lidar/odom")
+
+
+def test_a_filter_beside_amcl_leaves_the_map_alone(tmp_path):
+    visual = {"pose0": "vo", "pose0_config": flags(0, 1, 5), "pose0_differential": True}
+    others = {"imu0_relative": True, "transform_time_offset": 0.1, "initial_state": [0.0] * 15}
+    values, text = imported(tmp_path, ekf={**WHEELS, **IMU, **visual, **others})
+    assert values == {
+        "profile": "robot",
+        "transform_time_offset": 0.1,
+        "imu.topic": "/xsens/data",
+        "imu.fields": "angular_velocity,acceleration",
+        "wheel.topic": "base/odom",
+        "wheel.fields": "vx,vyaw",
+        "wheel2.topic": "vo",
+        "wheel2.fields": "x,y,yaw",
+        "publish_map_tf": False,
+        "world_frame": "odom",
+    }
+    assert "Nothing is missing. Not needed: - odom0_queue_size" in text
+
+
+def test_fixes_that_were_fused_in_odom_still_are(tmp_path):
+    start = {"initial_state": [1.0, 2.0, 0.0, 0.0, 0.0, 0.5] + [0.0] * 9}
+    values, _ = imported(tmp_path, ekf={**WHEELS, **IMU, **GNSS, **start, "map_frame": "map"})
+    assert (values["map_frame"], values["initial_pose"]) == ("odom", [1, 2, 0, 0.5])
+    assert values["pose.enabled"] is False and "gnss.enabled" not in values
 
 
 def test_further_sensors_are_numbered_once_across_both_filters(tmp_path):
@@ -63,8 +96,7 @@ def test_further_sensors_are_numbered_once_across_both_filters(tmp_path):
         **{"odom3": "odometry/gps_rear", "odom3_config": flags(0, 1)},
     }
     values, text = imported(tmp_path, local=both, world={**both, **absolute, "world_frame": "map"})
-    assert {name.removesuffix(".topic"): topic for name, topic in values.items()} == {
-        "profile": "robot",
+    assert topics_in(values) == {
         "imu": "/xsens/data",
         "imu2": "camera/imu",
         "wheel": "base/odom",
@@ -82,7 +114,7 @@ def test_further_sensors_are_numbered_once_across_both_filters(tmp_path):
 def test_a_topic_that_gives_poses_is_no_further_odometry_too(tmp_path):
     both = {**WHEELS, "odom1": "lidar/odom", "odom1_config": flags(0, 1, 6)}
     values, text = imported(tmp_path, local=both, world={**both, "world_frame": "map"})
-    assert values == {"profile": "robot", "wheel.topic": "base/odom", "pose.topic": "lidar/odom"}
+    assert topics_in(values) == {"wheel": "base/odom", "pose": "lidar/odom"}
     assert "odom1 (lidar/odom): is read as pose" in text
 
 
@@ -90,20 +122,20 @@ def test_what_cannot_be_used_is_listed(tmp_path):
     second = {
         "imu1": ["imu/b"],
         "pose0": "vo",
-        "pose0_config": flags(0),
-        "pose0_differential": True,
+        "pose0_config": flags(2),
     }
     values, text = imported(
         tmp_path, ekf={**IMU, **second, "frequency": "fast", "publish_tf": False}
     )
-    assert values == {"profile": "robot", "imu.topic": "/xsens/data", "publish_tf": False}
+    assert topics_in(values) == {"imu": "/xsens/data"}
+    assert values["publish_tf"] is values["wheel.enabled"] is False and "frequency" not in values
     assert "imu1 (['imu/b'])" in text and "pose0 (vo)" in text and "must be a number" in text
 
 
 def test_a_flat_ros_1_file_can_be_written_out_but_not_over_itself(tmp_path):
     theirs = tmp_path / "theirs.yaml"
     theirs.write_text(yaml.safe_dump(WHEELS))
-    assert "odom0_config" in indoor_loc("import-config", theirs, "--out", tmp_path / "a").stdout
+    assert "odom0_queue_size" in indoor_loc("import-config", theirs, "--out", tmp_path / "a").stdout
     assert read_parameter_file(tmp_path / "a")["wheel.topic"] == "base/odom"
     indoor_loc("import-config", theirs, "--out", theirs, status=2)
     assert yaml.safe_load(theirs.read_text()) == WHEELS
