@@ -53,7 +53,7 @@ def _imu(t: float, values: Values) -> Record:
         None if values[13] < 0 else values[10:13],
         None if values[9] < 0 else values[6:9],
         orientation,
-        orientation and sigma_of(values[5]),
+        sigma_of(values[5]) if orientation else None,
     )
 
 

@@ -3,14 +3,16 @@
 import difflib
 import math
 from collections.abc import Mapping, Sequence
+from operator import sub
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from ...estimates import Estimate, SourceHealth
+from ...measurements import source_of
 from ...recordings.bags.topics import NOT_A_SENSOR
 from ..common.activity import ACTIVITY_TOPIC
-from ..common.diagnostics import OK, WARN, status
+from ..common.diagnostics import ERROR, OK, WARN, status
 from ..common.node import BaseNode
 from .inputs import Input
 
@@ -21,6 +23,13 @@ _REPORTS_AFTER_FIRST_DATA = 3
 _EXPECTED = {"vehicle": ("imu", "gnss"), "robot": ("imu", "wheel"), "tag": ()}
 """What a profile is sure to want; the others want an IMU."""
 _LIKELY_TYPO = 0.8
+_VERDICTS = {
+    "unplaced": (WARN, "no source has given a position yet; wait for one, or set initial_pose"),
+    "tracking": (OK, "held by {sources}"),
+    "dead_reckoning": (OK, "no source holds the position"),
+    "conflict": (WARN, "sources contradict each other"),
+    "lost": (ERROR, "nothing senses the motion, or σ is over max_position_sigma"),
+}
 
 
 class HealthReport:
@@ -29,7 +38,7 @@ class HealthReport:
     def __init__(self, node: BaseNode, inputs: Sequence[Input]) -> None:
         self._node = node
         self._inputs = inputs
-        self._totals: dict[str, tuple[int, int, int]] = {}
+        self._totals: dict[str, tuple[int, ...]] = {}
         self._verdicts: dict[str, tuple[bytes, str]] = {}
         self._logged: dict[str, str] = {}
         self._reports_until_logging = _REPORTS_TO_START_UP
@@ -55,12 +64,15 @@ class HealthReport:
         return statuses
 
     def _verdict(self, each: Input, record: SourceHealth) -> tuple[bytes, str]:
-        totals = (record.used, record.rejected.total(), each.unreadable)
-        before = self._totals.get(each.sensor, (0, 0, 0))
-        used, rejected, unreadable = (new - old for new, old in zip(totals, before, strict=True))
+        totals = (record.used, record.rejected.total(), each.unreadable, each.unusable.total())
+        before = self._totals.get(each.sensor, (0, 0, 0, 0))
+        used, rejected, unreadable, unusable = map(sub, totals, before)
         self._totals[each.sensor] = totals
         if unreadable:
             self._verdicts[each.sensor] = (WARN, f"{each.topic} is unreadable: {each.last_error}")
+            self._log(each, *self._verdicts[each.sensor])
+        elif unusable and not used:
+            self._verdicts[each.sensor] = (WARN, f"rejecting {each.topic}: {each.last_error}")
             self._log(each, *self._verdicts[each.sensor])
         elif used > 0:
             self._verdicts[each.sensor] = (OK, f"using {each.topic}")
@@ -75,6 +87,9 @@ class HealthReport:
         if offered and not any(kind in each.types for kind in offered):
             wanted = " or ".join(each.types)
             return WARN, f"{each.topic} is silent: it carries {offered[0]}, not {wanted}"
+        if each.received and source_of(each.sensor) == "pose" and each.publishers:
+            # AMCL is silent for as long as the robot stands.
+            return self._verdicts.get(each.sensor, (OK, f"receiving {each.topic}"))
         if each.received:
             return WARN, f"{each.topic} has fallen silent"
         similar = each.similar_topics(self._unclaimed(topics))
@@ -121,9 +136,10 @@ def estimate_status(
     if estimate is None:
         return status("estimate", WARN, "waiting for measurements", values)
     sigma = math.sqrt(estimate.covariance[0, 0] + estimate.covariance[1, 1])
-    values = {"horizontal_sigma_m": f"{sigma:.3g}", **values}
-    message = f"held by {', '.join(estimate.sources)}" if estimate.sources else "dead reckoning"
-    return status("estimate", OK, message, values)
+    values = {"status": estimate.status, "horizontal_sigma_m": f"{sigma:.3g}", **values}
+    level, meaning = _VERDICTS[estimate.status]
+    message = meaning.format(sources=", ".join(estimate.sources))
+    return status("estimate", level, f"{estimate.status}: {message}", values)
 
 
 def _has_fallen_silent(each: Input) -> bool:
@@ -131,15 +147,16 @@ def _has_fallen_silent(each: Input) -> bool:
 
 
 def _values(each: Input, record: SourceHealth) -> dict[str, Any]:
+    rejected = record.rejected + each.unusable
     values = {
         "topic": each.topic,
         "rate_hz": f"{0 if _has_fallen_silent(each) else each.rate_hz:.3g}",
         "received": each.received,
         "used": record.used,
-        "rejected": record.rejected.total(),
+        "rejected": rejected.total(),
         "lost": each.lost,
         "unreadable": each.unreadable,
-        **{f"rejected: {reason}": count for reason, count in record.rejected.items()},
+        **{f"rejected: {reason}": count for reason, count in rejected.items()},
     }
     if record.last_update and record.last_update.test_ratio is not None:
         values["test_ratio"] = f"{record.last_update.test_ratio:.3g}"

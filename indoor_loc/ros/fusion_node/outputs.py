@@ -9,7 +9,8 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import String
 
 from ...errors import InputError
-from ...estimates import Estimate, Event, Step
+from ...estimates import UNPLACED_SIGMA_M, Estimate, Event, Step
+from ...geodesy import Datum
 from ...measurements import Record, RssiScan, TdoaSet
 from ...rotations import from_yaw, inverse, rotate, to_matrix
 from ..common import qos
@@ -20,26 +21,31 @@ from ..common.node import BaseNode
 _ACTIVITY_PERIOD_S = 0.25
 _TURN_RATE_VARIANCE = 0.01**2
 """Nominal: the turn rate is the gyro's, not a state with a variance of its own."""
+_LEAST_VARIANCE = 1e-9
+"""A variance of zero would mean that it is unknown."""
+_EYE = np.eye(3)
 
 
 class Outputs:
-    """odometry/filtered, odometry/local, gps/filtered, and the activity for pose_publisher."""
+    """odometry/filtered and local, gps/filtered and datum, and the activity for pose_publisher."""
 
     def __init__(self, node: BaseNode) -> None:
         self._filtered = node.create_publisher(Odometry, "odometry/filtered", qos.STREAM)
         self._local = node.create_publisher(Odometry, "odometry/local", qos.STREAM)
         self._geodetic = node.create_publisher(NavSatFix, "gps/filtered", qos.STREAM)
+        self._origin = node.create_publisher(NavSatFix, "gps/datum", qos.LATCHED)
         self._activities = node.create_publisher(String, ACTIVITY_TOPIC, qos.STREAM)
         self._map_frame, self._odom_frame, base_frame = (
             node.settings[f"{name}_frame"].lstrip("/") for name in ("map", "odom", "base_link")
         )
-        world_frame = (node.settings["world_frame"] or self._map_frame).lstrip("/")
+        self.world_frame = world_frame = (node.settings["world_frame"] or self._map_frame).lstrip(
+            "/"
+        )
         if world_frame not in (self._map_frame, self._odom_frame):
             raise InputError(
                 f"parameter world_frame must be {self._map_frame} or {self._odom_frame}, as "
                 f"map_frame and odom_frame are, not {world_frame!r}"
             )
-        self._is_world_the_map = world_frame == self._map_frame
         self._odometry = Odometry(child_frame_id=base_frame)
         self._odometry.twist.covariance[21::7] = _TURN_RATE_VARIANCE
         self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
@@ -56,18 +62,13 @@ class Outputs:
         """Send one estimate on every topic."""
         self._publish_activity(estimate)
         self._fill_odometry(estimate)
-        odometry, pose = self._odometry, self._odometry.pose.pose
-        if self._is_world_the_map:
-            odometry.header.frame_id = self._map_frame
-            in_map = Transform(estimate.position, estimate.orientation)
-            in_map.write(pose.position, pose.orientation)
-            self._filtered.publish(odometry)
-        odometry.header.frame_id = self._odom_frame
-        in_odom = Transform(estimate.odom_position, estimate.odom_orientation)
-        in_odom.write(pose.position, pose.orientation)
+        odometry = self._odometry
+        if self.world_frame != self._map_frame:
+            self._move_to_odom(estimate)
+        self._filtered.publish(odometry)
+        if odometry.header.frame_id != self._odom_frame:
+            self._move_to_odom(estimate)
         self._local.publish(odometry)
-        if not self._is_world_the_map:
-            self._filtered.publish(odometry)
         if estimate.datum and self._geodetic.get_subscription_count():
             fix, to_enu = self._fix, to_matrix(from_yaw(estimate.datum.yaw))
             fix.header.stamp = odometry.header.stamp
@@ -76,6 +77,14 @@ class Outputs:
             fix.position_covariance[:] = (to_enu @ estimate.covariance @ to_enu.T).ravel()
             self._geodetic.publish(fix)
         self.newest = estimate
+
+    def publish_datum(self, datum: Datum) -> None:
+        """Say where the map's origin is, to late subscribers too."""
+        fix = NavSatFix()
+        fix.header.stamp, fix.header.frame_id = self._odometry.header.stamp, self._map_frame
+        fix.status.status = NavSatStatus.STATUS_FIX
+        fix.latitude, fix.longitude, fix.altitude = map(float, astuple(datum)[:3])
+        self._origin.publish(fix)
 
     def note_record(self, record: Record) -> None:
         """Remember which beacons a measurement names."""
@@ -94,13 +103,26 @@ class Outputs:
     def _fill_odometry(self, estimate: Estimate) -> None:
         odometry = self._odometry
         write_stamp(odometry.header.stamp, estimate.t)
+        odometry.header.frame_id, pose = self._map_frame, odometry.pose.pose
+        Transform(estimate.position, estimate.orientation).write(pose.position, pose.orientation)
         odometry.pose.covariance.reshape(6, 6)[:3, :3] = estimate.covariance
+        if estimate.status == "unplaced" and estimate.covariance[0, 0] < UNPLACED_SIGMA_M**2:
+            # The message has no status, so only its covariance can say that.
+            odometry.pose.covariance[:8:7] += UNPLACED_SIGMA_M**2
         odometry.pose.covariance[21::7] = np.square(estimate.attitude_sigma)
         to_body = inverse(estimate.orientation)
         write_vector(odometry.twist.twist.linear, rotate(to_body, estimate.velocity))
         write_vector(odometry.twist.twist.angular, estimate.angular_velocity)
         spread = to_matrix(to_body) * estimate.velocity_sigma
         odometry.twist.covariance.reshape(6, 6)[:3, :3] = spread @ spread.T
+
+    def _move_to_odom(self, estimate: Estimate) -> None:
+        self._odometry.header.frame_id, pose = self._odom_frame, self._odometry.pose
+        in_odom = Transform(estimate.odom_position, estimate.odom_orientation)
+        in_odom.write(pose.pose.position, pose.pose.orientation)
+        position_sigma, yaw_sigma = estimate.odom_sigma
+        pose.covariance.reshape(6, 6)[:3, :3] = _EYE * (position_sigma**2 + _LEAST_VARIANCE)
+        pose.covariance[35] = yaw_sigma**2 + _LEAST_VARIANCE
 
     def _publish_activity(self, estimate: Estimate) -> None:
         activity = self._activity

@@ -9,12 +9,14 @@ from rclpy.serialization import deserialize_message, serialize_message
 from tf2_msgs.msg import TFMessage
 
 from ...codec.layouts import unpack_transforms
+from ...geodesy import Datum
 from ..common import qos
 from ..common.geometry import Transform, seconds_of, write_stamp
 from ..common.node import BaseNode
 from .conflicts import ConflictWatch
 from .ned import FRD_IN_BASE_LINK, ned_in_map
 from .transform_history import TransformHistory
+from .utm_frame import utm_in_map
 
 _PATIENCE_S = 0.5
 """How long a pose waits for the odom→base_link of its own time."""
@@ -37,7 +39,7 @@ class Broadcaster:
         self._offset_s = node.settings["transform_time_offset"]
         self._dynamic = node.create_publisher(TFMessage, "/tf", qos.STREAM)
         self._static = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
-        self._frames: tuple[str, str, float] | None = None
+        self._frames: tuple[str, str, Datum | None] | None = None
         self._has_map = True
         self._foreign = TransformHistory()
         self._history = TransformHistory() if self._owns_odom else self._foreign
@@ -49,21 +51,25 @@ class Broadcaster:
         node.create_subscription(TFMessage, "/tf_static", self._on_static, qos.ALL_LATCHED)
         node.every(_CHECK_PERIOD_S, lambda: self._conflicts.check(self._foreign.parents))
 
-    def set_frames(self, world_frame: str, base_frame: str, datum_yaw: float) -> None:
+    def set_frames(self, world_frame: str, base_frame: str, datum: Datum | None) -> None:
         """Take the frames of odometry/filtered, and publish the fixed transforms if they change."""
         self._has_map = world_frame != self._odom_frame
-        if (
-            self._has_map
-            and self._owns_map
-            and self._frames != (world_frame, base_frame, datum_yaw)
-        ):
-            self._frames = (world_frame, base_frame, datum_yaw)
-            stamp = self._node.get_clock().now().to_msg()
-            transforms = [
-                _stamped(stamp, world_frame, f"{world_frame}_ned", ned_in_map(datum_yaw)),
-                _stamped(stamp, base_frame, f"{base_frame}_frd", FRD_IN_BASE_LINK),
+        if self._frames == (world_frame, base_frame, datum):
+            return
+        self._frames, links = (world_frame, base_frame, datum), []
+        if self._has_map and self._owns_map:
+            links += [
+                (world_frame, f"{world_frame}_ned", ned_in_map(datum.yaw if datum else 0.0)),
+                (base_frame, f"{base_frame}_frd", FRD_IN_BASE_LINK),
             ]
-            self._static.publish(TFMessage(transforms=transforms))
+        if datum and self._node.settings["publish_utm_tf"]:
+            if grid := utm_in_map(datum):
+                links.append((self._node.settings["map_frame"].lstrip("/"), "utm", grid))
+            else:
+                self._warn("the datum lies beyond the UTM grid, so there is no utm frame")
+        if links:
+            stamp = self._node.get_clock().now().to_msg()
+            self._static.publish(TFMessage(transforms=[_stamped(stamp, *each) for each in links]))
 
     def add_local(self, odometry: Odometry) -> None:
         """Take a pose in the odom frame."""

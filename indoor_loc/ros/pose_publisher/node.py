@@ -6,6 +6,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from std_msgs.msg import Header, String
 from visualization_msgs.msg import MarkerArray
 
+from ...geodesy import Datum
 from ...parameters import DECLARED
 from ...parameters.publishing import POSE_PUBLISHER_ONLY, SHARED_BY_NODES
 from ...site import Site, load_site
@@ -27,9 +28,7 @@ class PosePublisher(BaseNode):
         settings = self.settings
         site = load_site(settings["site"]) if settings["site"] else Site()
         self._map_frame = (settings["world_frame"] or settings["map_frame"]).lstrip("/")
-        self._datum_yaw = site.datum.yaw if site.datum else 0.0
-        if settings["datum"]:
-            self._datum_yaw = settings["datum"][3] if len(settings["datum"]) > 3 else 0.0
+        self._datum = Datum(*settings["datum"]) if settings["datum"] else site.datum
         self._scene = Scene(site, settings["path_length"])
         self._ned = self.create_publisher(Odometry, "odometry/ned", qos.STREAM)
         self._path = self.create_publisher(Path, "path", 1)
@@ -42,7 +41,7 @@ class PosePublisher(BaseNode):
             from .broadcaster import Broadcaster
 
             broadcaster, base_frame = Broadcaster(self), settings["base_link_frame"].lstrip("/")
-            broadcaster.set_frames(self._map_frame, base_frame, self._datum_yaw)
+            broadcaster.set_frames(self._map_frame, base_frame, self._datum)
             self.create_subscription(Odometry, "odometry/local", broadcaster.add_local, qos.STREAM)
             self._broadcaster = broadcaster
         self.create_subscription(String, ACTIVITY_TOPIC, self._on_activity, qos.STREAM)
@@ -58,16 +57,16 @@ class PosePublisher(BaseNode):
     def _on_activity(self, message: String) -> None:
         activity = Activity.from_message(message)
         if activity.datum:
-            self._datum_yaw = activity.datum[3]
+            self._datum = Datum(*activity.datum)
         self._scene.add_activity(activity)
 
     def _on_filtered(self, odometry: Odometry) -> None:
         self._map_frame = odometry.header.frame_id
         if self._broadcaster:
-            self._broadcaster.set_frames(self._map_frame, odometry.child_frame_id, self._datum_yaw)
+            self._broadcaster.set_frames(self._map_frame, odometry.child_frame_id, self._datum)
             self._broadcaster.add_filtered(odometry)
         if self._ned.get_subscription_count():
-            self._ned.publish(to_ned(odometry, self._datum_yaw))
+            self._ned.publish(to_ned(odometry, self._datum.yaw if self._datum else 0.0))
         self._scene.add_pose(odometry)
 
     def _draw(self) -> None:

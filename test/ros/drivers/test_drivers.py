@@ -64,6 +64,7 @@ def test_from_the_wire_to_a_pose_on_tf(graph, rig):
         graph.wait(lambda: math.dist(position_on(tf), rig.position) < rig.tolerance_m, "the place")
     else:
         graph.wait(lambda: abs(turn_rate_on(tf) - TURN_RATE) < 0.02, "the turn")
+    assert "incompatible type" not in graph.output
 
 
 @every_rig

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 import pytest
+import utm
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from support.graph import qos, transforms
 from support.outputs import Outputs, TFMessage, matrix, times
 
+from indoor_loc.geodesy import Datum
 from indoor_loc.ros.common.activity import Activity
 from indoor_loc.ros.common.geometry import Transform, write_stamp
 from indoor_loc.ros.pose_publisher.ned import to_ned
 from indoor_loc.ros.pose_publisher.scene import MAX_FIXES, REJECTED, Scene
+from indoor_loc.ros.pose_publisher.utm_frame import utm_in_map
 from indoor_loc.rotations import from_rpy, from_yaw
 from indoor_loc.site import Site
 
@@ -45,6 +48,14 @@ def test_ned_of_a_climb_to_the_north():
     assert matrix(ned) == pytest.approx(matrix(odometry(1.0, (2.0, 1.0, -3.0), (0.0, 0.1, 0.0))))
     assert ned.pose.covariance[::7] == pytest.approx([2, 1, 3, 5, 4, 6])
     assert ned.twist.twist.linear.y == -1.0
+
+
+def test_the_utm_frame_holds_what_the_grid_gives():
+    datum = Datum(48.1, 11.5, 500.0, 0.7)
+    east, north, *_ = utm.from_latlon(*datum.to_geodetic((30.0, -40.0, 0.0))[:2])
+    point = utm_in_map(datum) @ Transform((east, north, 500.0))
+    assert point.translation == pytest.approx((30, -40, 0), abs=0.05)
+    assert utm_in_map(Datum(88.0, 0.0)) is None
 
 
 def test_another_node_may_own_odom(graph):
@@ -105,7 +116,7 @@ def test_beside_amcl_only_odom_is_published_and_dated_ahead(graph, tmp_path):
 
 def test_transforms_that_fight_with_ours_are_named(graph):
     outputs = Outputs(graph)
-    node = graph.start("pose_publisher")
+    node = graph.start("pose_publisher", {"publish_utm_tf": True, "datum": [48.1, 11.5]})
     filtered = graph.publisher(Odometry, "odometry/filtered")
     local = graph.publisher(Odometry, "odometry/local")
     rival = graph.publisher(TFMessage, "/tf")
@@ -118,7 +129,7 @@ def test_transforms_that_fight_with_ours_are_named(graph):
         return node.output
 
     graph.wait(lambda: step("base_link", "wheel") is None or len(outputs.corrections) > 40)
-    assert "WARN" not in node.output
+    assert "WARN" not in node.output and transforms(outputs.tf_static, "map", "utm")
     graph.wait(lambda: "set publish_odom_tf false" in step("odom", "base_link"))
     graph.wait(lambda: "set publish_map_tf false" in step("/map", "odom"))
     graph.wait(lambda: "base_link_frame to base_footprint" in step("base_footprint", "base_link"))
