@@ -14,7 +14,9 @@ from ..errors import InputError
 from ..fusion.localizer import Localizer
 from ..measurements import Measurement, Mounting, Quaternion, Reference, Vector
 from ..parameters import Parameters
+from ..recordings.clock_offsets import lags_in
 from ..rotations import from_rpy, from_yaw, inverse, multiply, rotate, to_rpy
+from .clocks import adopt_offsets
 from .findings import Calibration, Evidence, Finding, Records
 
 _MOST_PASSES = 5
@@ -51,7 +53,10 @@ def calibrate(evidence: Evidence) -> Calibration:
     """The drive should have turns both ways, and speed up and slow down."""
     if evidence.parameters["profile"] not in ("vehicle", "robot"):
         raise InputError("a mounting is found from a drive; use --profile vehicle or robot")
-    settings = evidence.parameters.updated({**_OPEN_MIND, "method": None})
+    # The estimator learns a delay only from within a few tenths of a second.
+    result, known = Calibration(), evidence.parameters
+    adopt_offsets(result, lags_in(evidence.recordings[0], known), known)
+    settings = known.updated({**_OPEN_MIND, **result.values, "method": None})
     passes: list[_Pass] = []
     is_settled = False
     while not is_settled and len(passes) < _MOST_PASSES:
@@ -59,7 +64,7 @@ def calibrate(evidence: Evidence) -> Calibration:
         passes.append(_run(evidence, settings, given))
         is_settled = len(passes) > 1 and _is_settled(passes[-1])
         settings = settings.updated(_learnt(passes[-1], settings))
-    result = Calibration(notes=[f"The estimator ran {len(passes)} times."])
+    result.notes.append(f"The estimator ran {len(passes)} times.")
     # Passes that disagree are less sure than any one of them claims.
     sigmas = np.hypot(passes[-1].sigmas, 0.0 if is_settled else _changes(passes[-1]))
     _add_rotation(result, settings, sigmas, passes[0].given_mount)
@@ -162,13 +167,16 @@ def _add_rotation(
 
 def _add_delays(result: Calibration, settings: Parameters, sigma_s: float) -> None:
     if not sigma_s < _MAX_DELAY_SIGMA_S:
-        result.undetermined["gnss.delay"] = (
-            f"only to ±{sigma_s:.2g} s; it takes sharper turns and braking, or better fixes"
-        )
+        if "gnss.delay" not in result.values:
+            result.undetermined["gnss.delay"] = (
+                f"only to ±{sigma_s:.2g} s; it takes sharper turns and braking, or better fixes"
+            )
         return
     lag_s = settings["gnss.delay"] - settings["imu.delay"]
     late = "gnss.delay" if lag_s >= 0 else "imu.delay"
     result.note(Finding("fixes later than the IMU by", lag_s, sigma_s, "s"))
-    result.note(Finding(late, settings[late], sigma_s, "s"))
+    for name in ("gnss.delay", "imu.delay"):
+        if name == late or name in result.findings:
+            result.note(Finding(name, settings[name], sigma_s, "s"))
     for name in ("gnss.delay", "gnss_velocity.delay", "imu.delay"):
         result.values[name] = round(settings[name], 4)

@@ -19,6 +19,7 @@ KINDS = {
     "imu": "at rest: biases, noise, Allan deviation, and the spread of GNSS and compass",
     "magnetometer": "turned every way, or driven in circles: hard and soft iron",
     "mounting": "from a drive: the IMU's rotation, gyro scale, and the delay of the fixes",
+    "clocks": "from a drive: offsets of up to 30 s between the sensors' stamps",
     "stride": "from walks of known length: the step length",
     "pathloss": "from a survey: each transmitter's power, exponent and position",
 }
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Calibrate, write the files and print the findings."""
     kind, given = arguments.kind, parameters_from(arguments)
-    parameters = given.first_sensors_only()
+    parameters = given if kind == "clocks" else given.first_sensors_only()
     inputs = list(recordings_in(arguments.inputs))
     is_of_walks = kind in _OF_WALKS
     if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):

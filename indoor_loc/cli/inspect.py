@@ -12,7 +12,9 @@ from ..measurements import SOURCES, Vector
 from ..parameters import Parameters, next_sensor
 from ..recordings import Recording, open_recording
 from ..recordings.bags.topics import AmbiguousTopic
+from ..recordings.clock_offsets import lags_between, offsets_among
 from ..recordings.inspection import Inspection, Timing
+from ..recordings.motion_signals import MotionLog
 from ..rotations import from_rpy, rotate
 from ..site import Site
 from .options import add_parameter_options, parameters_from, site_from
@@ -41,12 +43,18 @@ def run(arguments: argparse.Namespace) -> None:
     # Sound means nothing without the beacons' codes, but the other inputs can still be described.
     unheard = [] if site.ultrasound else recording.leave_out("wav")
     notes += [f"{path}: give --site with the ultrasonic beacons to hear them" for path in unheard]
-    found = Inspection(watched(recording, "Reading", lambda _: recording.progress, every=200))
+    chosen = given.updated(choices)
+    motion = MotionLog(chosen)
+    arrivals = watched(recording, "Reading", lambda _: recording.progress, every=200)
+    found = Inspection(motion.watched(arrivals))
+    offsets = offsets_among(lags_between(motion))
     profile, reason = found.likely_profile()
     if "profile" in given.given:
         profile, reason = given["profile"], "as given"
     settings = found.likely_settings(profile)
     notes += _findings(found, given.updated({"profile": profile}), site, settings)
+    notes += [offset.advice(chosen) for offset in offsets]
+    delays = {name: str(value) for name, value in (offset.cure(chosen) for offset in offsets)}
     notes += recording.warnings + [f"skipped {n} × {why}" for why, n in recording.skipped.items()]
     paragraphs = [
         _overview(recording, found),
@@ -55,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         "\n".join(notes),
     ]
     if unheard or found.sensors(*SOURCES):
-        command = _command(arguments, given, {"profile": profile, **choices, **settings})
+        command = _command(arguments, given, {"profile": profile, **choices, **settings, **delays})
         command += " --site SITE_FILE" if unheard and not arguments.site else ""
         paragraphs.append(f"Profile {profile}: {reason}. To localize it:\n\n  {command}")
     else:
@@ -234,7 +242,7 @@ def _command(arguments: argparse.Namespace, given: Parameters, found: dict[str, 
     for assignment in arguments.param:
         words += ["-p", assignment]
     for name, value in found.items():
-        is_open = name not in given.given or name.endswith(".topic")
+        is_open = name not in given.given or name.endswith((".topic", ".delay"))
         if name != "profile" and is_open:
             words += ["-p", f"{name}:={'true' if value is True else value}"]
     return shlex.join(words)

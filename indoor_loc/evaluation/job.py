@@ -8,6 +8,8 @@ from ..errors import InputError
 from ..measurements import source_of
 from ..parameters import Parameters
 from ..recordings import Recording, is_topic, open_recording, read_reference
+from ..recordings.clock_offsets import lags_between, offsets_among
+from ..recordings.motion_signals import MotionLog
 from ..site import Site
 from .drops import Drop
 from .journal import Journal
@@ -20,6 +22,8 @@ from .track_files import export_track, write_steps, write_track
 from .truth import Truth
 
 _ON_FOOT = ("handheld", "thigh")
+_CLOCK_CHECK_S = 600.0
+"""Clocks are compared over this much only, so that memory does not grow with the recording."""
 _PHONE_LOGS = ("mall_trace", "get_sensor_data")
 
 
@@ -49,14 +53,18 @@ class Job:
         protected = [*self.inputs, *filter(None, (self.reference, self.parameters["site"]))]
         with replacing_outputs(out, protected) as folder:
             outcomes: list[Outcome] = []
+            motion = MotionLog(self.parameters, _CLOCK_CHECK_S)
             for run in runs:
                 label = run.parameters["method"] if len(runs) > 1 else "Localizing"
-                run.process(watched(recording, label, lambda _: recording.progress, every=20))
+                arrivals = watched(recording, label, lambda _: recording.progress, every=20)
+                run.process(arrivals if outcomes else motion.watched(arrivals))
                 notes = (recording.topics, dict(recording.skipped), list(recording.warnings))
                 outcomes.append(Outcome(run, list(self.inputs), *notes, truth))
             if not any(run.span for run in runs) and set(recording.formats.values()) != {"wav"}:
                 raise InputError(self._why_empty(outcomes[0]))
+            offsets = offsets_among(lags_between(motion))
             for outcome in outcomes:
+                outcome.warnings[:0] = [offset.advice(self.parameters) for offset in offsets]
                 outcome.warnings += self._doubts_of_profile(recording, outcome)
                 own_folder = folder if outcome is outcomes[0] else folder / outcome.method
                 self._write_tracks(own_folder, outcome)

@@ -9,22 +9,24 @@ import numpy as np
 from ..measurements import source_of
 from ..parameters import Parameters
 from ..rotations import Array
-from .motion_signals import SPAN_S, STEP_S, Motion, MotionLog
+from .motion_signals import MOTION_SOURCES, STEP_S, Motion, MotionLog, averaged
 from .reading import Arrival
 
 MAX_OFFSET_S = 30.0
-MIN_OFFSET_S = 0.8
-"""The estimator learns a smaller one, and a course lags the heading by a part of this anyway."""
+MIN_OFFSET_S = 0.9
+"""Less can be the platform's doing: a walker's hand turns 0.6 s after the course."""
+_REACH = round((MAX_OFFSET_S + 1) / STEP_S)
+_LAGS_S = STEP_S * np.arange(-_REACH, _REACH + 1)
+_SPANS_S = (2.0, 5.0)
+"""Over which changes are taken. The longer is less exact, and bears noisier fixes."""
+_TURN_S, _MOST_LEAD_S, _MIN_EXPLAINED_TURNS = 10.0, 0.7, 0.95
 _SHORTEST_OVERLAP_S = 15.0
 _MIN_EXPLAINED = 0.7
 """The share of the variance of at least one signal that the best lag must explain."""
 _MIN_EVIDENCE = 5.0
 """The log likelihood ratio by which it must beat no lag at all, and every other peak."""
 _NOISE_FLOOR = 0.01
-_INDEPENDENT_S = 2 * SPAN_S
 _LEAST_VARIANCE = 1e-8
-_TRUST_ORDER = ("imu", "wheel", "pose", "gnss_velocity", "gnss")
-"""Where two sensors cannot be told apart, the later one here is taken to be off."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,18 @@ def lags_in(arrivals: Iterable[Arrival], parameters: Parameters) -> list[Lag]:
     log = MotionLog(parameters)
     for arrival in arrivals:
         log.add(*arrival)
-    return lags_between(log.motions())
+    return lags_between(log)
 
 
-def lags_between(motions: Mapping[str, Motion]) -> list[Lag]:
+def lags_between(log: MotionLog) -> list[Lag]:
     """One for each pair of sensors whose motion determines it."""
-    found = (_lag(b, a, motions) for a, b in combinations(sorted(motions, key=_distrust), 2))
-    return [lag for lag in found if lag]
+    found: dict[tuple[str, str], Lag] = {}
+    for span_s in _SPANS_S:
+        motions = log.motions(span_s)
+        for pair in combinations(sorted(motions, key=_distrust), 2):
+            if pair not in found and (lag := _lag(pair[1], pair[0], motions, span_s)):
+                found[pair] = lag
+    return list(found.values())
 
 
 def offsets_among(lags: Iterable[Lag]) -> list[Lag]:
@@ -97,43 +104,68 @@ def _root(sensor: str, parents: Mapping[str, str]) -> str:
 
 
 def _distrust(sensor: str) -> tuple[int, str]:
-    return _TRUST_ORDER.index(source_of(sensor) or ""), sensor
+    return MOTION_SOURCES.index(source_of(sensor) or ""), sensor
 
 
-def _lag(sensor: str, against: str, motions: Mapping[str, Motion]) -> Lag | None:
+def _lag(sensor: str, against: str, motions: Mapping[str, Motion], span_s: float) -> Lag | None:
     own, other = motions[sensor], motions[against]
-    reach = round((MAX_OFFSET_S + 1) / STEP_S)
-    fits = [
-        _explained(own.turning, other.turning[:, None], reach),
-        _explained(own.acceleration[:, 0], other.acceleration, reach),
-    ]
-    # The log likelihood of a linear fit with Gaussian residuals, against no relation at all.
-    score = sum(
-        -seconds / _INDEPENDENT_S / 2 * np.log(1 - (1 - _NOISE_FLOOR) * share)
-        for share, seconds in fits
+    shares, overlaps_s = np.stack(
+        (
+            _explained(own.turning, other.turning[:, None]),
+            _explained(own.acceleration[:, 0], other.acceleration),
+        ),
+        axis=1,
     )
+    # The log likelihood of a linear fit with Gaussian residuals, against no relation at all.
+    # Two spans give one independent sample.
+    gains = -np.log(1 - (1 - _NOISE_FLOOR) * shares) / (4 * span_s)
+    score = (gains * overlaps_s).sum(axis=0)
     best = int(np.argmax(score))
-    if not 0 < best < 2 * reach or max(share[best] for share, _ in fits) < _MIN_EXPLAINED:
-        return None
     # Motion that repeats itself fits at several lags, and so tells nothing.
     peaks = np.flatnonzero((score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:])) + 1
-    rivals = score[peaks[abs(peaks - best) * STEP_S > SPAN_S]]
-    before, top, after = score[best - 1 : best + 2].tolist()
-    curvature = 2 * top - before - after
-    if curvature <= 0 or top - rivals.max(initial=0.0) < _MIN_EVIDENCE:
+    rival = score[peaks[abs(peaks - best) * STEP_S > span_s]].max(initial=0.0)
+    if shares[:, best].max() < _MIN_EXPLAINED or score[best] - rival < _MIN_EVIDENCE:
         return None
-    seconds = (best - reach + (after - before) / (2 * curvature)) * STEP_S
-    is_offset = abs(seconds) >= MIN_OFFSET_S and top - float(score[reach]) >= _MIN_EVIDENCE
-    return Lag(sensor, against, seconds, STEP_S / curvature**0.5, is_offset)
+    # With the overlap held fixed, which would otherwise pull the peak its way.
+    peak = _peak(overlaps_s[:, best] @ gains, float(_LAGS_S[best]), span_s)
+    if peak is None:
+        return None
+    seconds, curvature = peak
+    refined = _allowing_for_lever_arm(own, other, seconds)
+    is_large = min(abs(seconds), abs(refined)) >= MIN_OFFSET_S
+    is_clear = bool(score[best] - score[_REACH] >= _MIN_EVIDENCE)
+    return Lag(sensor, against, refined, curvature**-0.5, is_large and is_clear)
 
 
-def _explained(later: Array, earlier: Array, reach: int) -> tuple[Array, Array]:
+def _allowing_for_lever_arm(own: Motion, other: Motion, seconds: float) -> float:
+    """An unknown one looks like a lag of tenths of a second, except over turns at varied speeds."""
+    if own.curvature is None or other.curvature is not None:
+        return seconds
+    terms = [averaged(each, _TURN_S) for each in (own.turning, np.gradient(own.curvature))]
+    shares = _explained(averaged(other.turning, _TURN_S), np.column_stack(terms))[0][::-1]
+    peak = _peak(shares, seconds, _MOST_LEAD_S)
+    is_close_fit = peak and np.interp(peak[0], _LAGS_S, shares) >= _MIN_EXPLAINED_TURNS
+    return peak[0] if peak and is_close_fit else seconds
+
+
+def _peak(values: Array, near_s: float, within_s: float) -> tuple[float, float] | None:
+    """The lag and the curvature of the highest value nearby, unless that lies at the edge."""
+    nearby = np.flatnonzero(abs(_LAGS_S - near_s) <= within_s)
+    best = nearby[np.argmax(values[nearby])]
+    if best in (nearby[0], nearby[-1]):
+        return None
+    before, top, after = values[best - 1 : best + 2].tolist()
+    bend = 2 * top - before - after
+    return float(_LAGS_S[best]) + STEP_S * (after - before) / (2 * bend), bend / STEP_S**2
+
+
+def _explained(later: Array, earlier: Array) -> tuple[Array, Array]:
     """At each lag, R² of `later` fitted by the columns of `earlier`, and the seconds of overlap."""
-    is_later, is_earlier = np.isfinite(later), np.isfinite(earlier).all(axis=1)
+    is_later, is_earlier = 1.0 * np.isfinite(later), 1.0 * np.isfinite(earlier.sum(axis=1))
     y, x = np.where(is_later, later, 0.0), np.where(is_earlier, earlier.T, 0.0)
 
     def total(of_later: Array, of_earlier: Array) -> Array:
-        return np.correlate(np.pad(1.0 * of_later, reach), 1.0 * of_earlier, "valid")
+        return np.correlate(np.pad(of_later, _REACH), of_earlier, "valid")
 
     overlap = total(is_later, is_earlier)
     count = np.maximum(overlap, 1)

@@ -14,6 +14,7 @@ import numpy as np
 from ...errors import InputError
 from ...measurements import Measurement, Record, Reference, source_of
 from ...parameters import Parameters
+from ...recordings.clock_offsets import lags_in, offsets_among
 from ...site import Site
 from ..metrics import Errors, errors
 from ..outcome import warnings_of
@@ -69,7 +70,7 @@ class Bench:
         if np.any(np.diff(self.clean.t) > MAX_GAP_S):
             raise InputError(f"all sensors pause for over {MAX_GAP_S:g} s; study each part alone")
         self.used = [name for name, health in run.localizer.health.items() if health.used]
-        self.warnings = warnings_of(run)
+        self.warnings = _warnings(run, self.records)
         self.start = self.clean.first_fix_time or float(self.clean.t[0])
         self.end = float(self.clean.t[-1])
         self.truth = truth or _as_truth(run.smoothed or self.clean)
@@ -127,6 +128,11 @@ class Bench:
                 raise
 
 
+def _warnings(run: Run, records: Arrivals) -> list[str]:
+    offsets = offsets_among(lags_in(records, run.parameters))
+    return [*(offset.advice(run.parameters) for offset in offsets), *warnings_of(run)]
+
+
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -148,8 +154,8 @@ def _start_worker(records: Arrivals, parameters: Parameters, site: Site) -> None
 
 def _run_trial(trial: Trial) -> TrialResult:
     records, parameters, site = _worker_setting
-    edited = (arrival for arrival in trial.edit(records) if arrival[0] <= trial.until)
+    edited = [arrival for arrival in trial.edit(records) if arrival[0] <= trial.until]
     run = Run(parameters.updated(trial.parameters), trial.site or site)
     # Having lost its last fixes, the track must still be scored to the end.
     run.process(edited, trial.until)
-    return TrialResult(run.causal, warnings_of(run))
+    return TrialResult(run.causal, _warnings(run, edited))
