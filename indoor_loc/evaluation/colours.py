@@ -8,6 +8,13 @@ BLUE, GREEN, ORANGE, PURPLE, TEAL = "#2563eb", "#16a34a", "#f08c1a", "#8b46d6", 
 PINK, BROWN, RED, GREY, INK = "#db3f9c", "#92652c", "#dc2626", "#94a3b8", "#1e293b"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, PINK, BROWN, TEAL, RED, INK, GREY)
 SMOOTHED_COLOUR = TEAL
+STATUS_COLOURS = {
+    "unplaced": GREY,
+    "tracking": GREEN,
+    "dead_reckoning": ORANGE,
+    "conflict": "#c026d3",
+    "lost": RED,
+}
 _METHOD_COLOURS = ("#9f1239", "#a3a31b", "#38bdf8", "#64748b", "#fb7185", "#312e81", "#5eead4")
 """None is a source's, since both meet on the map."""
 _SOURCE_COLOURS = {

@@ -9,7 +9,7 @@ import numpy as np
 from ...estimates import SINGLE_READINGS
 from ...measurements import source_of
 from ..metrics import Window, within
-from .subject import Subject
+from .subject import ALARMS, Subject
 from .wording import length, percent, seconds, times
 
 _MOST_OF_A_KIND = 3
@@ -32,9 +32,18 @@ def findings(subject: Subject) -> list[Finding]:
     """Warnings first."""
     found = [Finding("warning", text) for text in subject.outcome.warnings]
     if subject.track:
-        for kind in (_accuracy, _honesty, _methods, _outages, _rejections, _silences):
+        for kind in (_alarms, _accuracy, _honesty, _methods, _outages, _rejections, _silences):
             found += kind(subject)
     return sorted(found, key=lambda finding: finding.tone != "warning")
+
+
+def _alarms(subject: Subject) -> Iterator[Finding]:
+    for status, meaning in ALARMS.items():
+        if windows := subject.statuses.get(status):
+            total = sum(end - start for start, end in windows)
+            longest = max(windows, key=lambda window: window[1] - window[0])
+            text = f"The status was {status} {times(len(windows))}, for {seconds(total)}"
+            yield Finding("warning", f"{text}: {meaning}.", longest)
 
 
 def _accuracy(subject: Subject) -> Iterator[Finding]:

@@ -24,6 +24,19 @@ const LAYER_PAINTERS = {
     for (let i = 0; i < count; i++) fillCircle(context, xOf(i), yOf(i), count < 500 ? 2.6 : 2);
   },
 
+  halo(context, count, xOf, yOf) {
+    // One path, so that the tint is even where the discs overlap.
+    context.globalAlpha = 0.4;
+    context.beginPath();
+    for (let i = 0, x = Infinity, y = Infinity; i < count; i++) {
+      if (Math.hypot(xOf(i) - x, yOf(i) - y) < 3) continue;
+      [x, y] = [xOf(i), yOf(i)];
+      context.moveTo(x + 9, y);
+      context.arc(x, y, 9, 0, 2 * Math.PI);
+    }
+    context.fill();
+  },
+
   rings(context, count, xOf, yOf) {
     context.lineWidth = count < 100 ? 1.5 : 0.8;
     for (let i = 0; i < count; i++) {

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...rotations import Array
 from ...site import FloorPlan
-from ..colours import INK, RED, SMOOTHED_COLOUR, colour_of, method_colours
+from ..colours import INK, RED, SMOOTHED_COLOUR, STATUS_COLOURS, colour_of, method_colours
 from ..metrics import ellipse_axes
 from .charts import evenly
-from .subject import Subject
+from .subject import ALARMS, Subject
 
 _TRACK_POINTS = 20_000
 _LAYER_POINTS = 8_000
@@ -26,6 +26,7 @@ def map_data(subject: Subject) -> dict[str, Any]:
     """The track, and the layers that lie under it."""
     origin = subject.track.position[subject.is_placed][0, :2].round()
     layers = [*_beacons(subject), *_fixes(subject), *_reference(subject), *_other_tracks(subject)]
+    layers = [*_alarms(subject), *layers]
     for layer in layers:
         points = layer.pop("points")
         kept = evenly(len(points), _LAYER_POINTS)
@@ -66,6 +67,13 @@ def _track(subject: Subject, origin: Array) -> dict[str, Any]:
 
 def _layer(kind: str, name: str, colour: str, points: Array, **more: Any) -> Layer:
     return {"kind": kind, "name": name, "colour": colour, "points": points, **more}
+
+
+def _alarms(subject: Subject) -> Iterator[Layer]:
+    status = np.array(subject.track.status)
+    for name in ALARMS:
+        points = subject.track.position[(status == name) & subject.is_placed]
+        yield _layer("halo", name, STATUS_COLOURS[name], points)
 
 
 def _beacons(subject: Subject) -> Iterator[Layer]:

@@ -10,16 +10,18 @@ from ...measurements import source_of
 from ...parameters import find_declaration
 from ...recordings.formats import format_of
 from ...recordings.reading import Input
-from ..colours import GREY, INK, PALETTE, RED, colour_of
+from ..colours import GREY, INK, PALETTE, RED, STATUS_COLOURS, colour_of
 from .charts import Chart, Series, dots, line, sampled, spans
 from .subject import Subject
+from .wording import percent
 
 _TIMELINE_RESOLUTION = 2000
 _LEAD_IN_S = 0.002
 
 
 def source_charts(subject: Subject) -> Iterator[Chart]:
-    """The timeline, then the innovations and the gain of each sensor."""
+    """The status and the timeline, then the innovations and the gain of each sensor."""
+    yield _status(subject)
     yield _timeline(subject)
     for source, updates in subject.updates.items():
         if not source_of(source):
@@ -74,6 +76,20 @@ def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
 def _unit_of(source: str) -> str:
     sigma = find_declaration(f"{source}.sigma")
     return sigma.unit if sigma else ""
+
+
+def _status(subject: Subject) -> Chart:
+    join = subject.duration / _TIMELINE_RESOLUTION
+    # The alarms come last, so that a brief one is not painted over.
+    series = [
+        spans(name, colour, 0, starts, ends, join)
+        for name, colour in STATUS_COLOURS.items()
+        if name in subject.statuses
+        for starts, ends in [np.array(subject.statuses[name]).T]
+    ]
+    shares = subject.track.status_shares
+    note = ", ".join(f"{percent(share)} {name}" for name, share in shares.items())
+    return Chart("Status", "", series, f"Of the time: {note}.", lanes=["status"], wide=True)
 
 
 def _timeline(subject: Subject) -> Chart:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from ..outcome import Outcome
 from ..track import Track
 
 DEAD_RECKONING = "dead reckoning"
+ALARMS = {
+    "conflict": "sources contradicted each other",
+    "lost": "nothing sensed the motion, or σ was over max_position_sigma",
+}
+"""The statuses that need attention once the track is placed, and what they mean."""
 _SHORTEST_STRETCH_S = 3.0
 
 
@@ -57,6 +63,18 @@ class Subject:
         firsts = np.flatnonzero(self.holders[1:] != self.holders[:-1]) + 1
         edges = zip([0, *firsts], [*(firsts - 1), len(self.t) - 1], strict=True)
         return [(str(self.holders[first]), first, last) for first, last in edges if last >= 0]
+
+    @cached_property
+    def statuses(self) -> dict[str, list[Window]]:
+        """When each status that occurs held."""
+        found: dict[str, list[Window]] = {}
+        first = 0
+        for status, rows in groupby(self.track.status):
+            following = first + len(list(rows))
+            end = self.t[min(following, len(self.t) - 1)]
+            found.setdefault(status, []).append((float(self.t[first]), float(end)))
+            first = following
+        return found
 
     @cached_property
     def outages(self) -> list[Window]:
