@@ -69,6 +69,19 @@ def test_ablation_leaves_out_each_source(bag, tmp_path):
     assert rms["gnss"] > 5 * rms["nothing"]
 
 
+def test_faults_are_filtered_and_judged_against_the_run_without_the_sensor(bag, tmp_path):
+    filters = ("--sensor", "gnss", "--sensor", "wheel", "--fault", "silent", "--fault", "bias")
+    rows = study("faults", bag, tmp_path, "--profile", "vehicle", *filters)
+    cells = {(row["sensor"], row["fault"]): row for row in rows}
+    assert len(cells) == 4
+    assert cells["wheel", "silent"]["baseline"] == "without"
+    silent = cells["gnss", "silent"]
+    assert (silent["baseline"], silent["rms_m"]) == ("withheld", silent["baseline_rms_m"])
+    assert cells["gnss", "bias_step"]["rms_m"] != silent["rms_m"]
+    refusal = indoor_loc("study", "faults", bag, "--out", tmp_path, "--fault", "melted", status=2)
+    assert "gyro_bias_step" in refusal.stderr
+
+
 def test_without_a_reference_the_table_says_so(tmp_path):
     fixes = write_fixes(tmp_path / "fixes.csv", range(1000, 1020))
     assert {row["scored_against"] for row in study("fix-period", fixes, tmp_path)} == {

@@ -11,6 +11,7 @@ from ...geodesy import EARTH_RADIUS_M
 from ...measurements import (
     Fix,
     GnssVelocity,
+    Heading,
     Imu,
     MagneticField,
     Measurement,
@@ -203,6 +204,24 @@ def _pose() -> dict[str, Fault]:
     }
 
 
+def _heading() -> dict[str, Fault]:
+    def turned(heading: Heading, angle_deg: float) -> Heading:
+        return replace(heading, yaw=heading.yaw + radians(angle_deg))
+
+    def overstated(heading: Heading, scene: Scene) -> Heading:
+        return turned(replace(heading, sigma=radians(0.1)), scene.rng.normal(0.0, 10.0))
+
+    return _common() | {
+        "zeros": Fault(lambda r, s: replace(r, yaw=0.0), _PASSING_S),
+        "wrong_sign": Fault(lambda r, s: replace(r, yaw=-r.yaw), from_start=True),
+        "knocked": Fault(lambda r, s: turned(r, 15)),
+        "jump": Fault(lambda r, s: turned(r, 90), _JUMP_S),
+        "slow_drift": Fault(lambda r, s: turned(r, s.drift_s)),
+        "false_first": Fault(lambda r, s: turned(r, 180), _FIRST_ONLY_S, from_start=True),
+        "overstated": Fault(overstated, from_start=True),
+    }
+
+
 def _speed(reading: WheelSpeed | GnssVelocity, factor: float = 1, added: float = 0) -> Measurement:
     if isinstance(reading, WheelSpeed):
         turn_rate = reading.turn_rate and factor * reading.turn_rate
@@ -291,6 +310,7 @@ FAULTS: dict[str, dict[str, Fault]] = {
     "gnss_velocity": _velocity(),
     "cell": _position(1000.0),
     "wheel": _velocity(),
+    "heading": _heading(),
     "ble": _rssi(),
     "wifi": _rssi(),
     "tdoa": _tdoa(),

@@ -10,7 +10,7 @@ from ..runner import Records
 from ..studies.schedules import has_position
 from .catalogue import FAULTS, Fault, Scene
 
-_SPEED_OF_SOUND = 343.0
+SPEED_OF_SOUND = 343.0
 
 
 def fault_of(sensor: str, name: str) -> Fault:
@@ -26,7 +26,7 @@ def is_reading(sensor: str, record: Record) -> bool:
 
 
 def injected(
-    sensor: str, name: str, window: Window, records: Records, signal_speed: float = _SPEED_OF_SOUND
+    sensor: str, name: str, window: Window, records: Records, signal_speed: float = SPEED_OF_SOUND
 ) -> Records:
     """The records, with the fault in those of the sensor that arrive inside the window."""
     result = list(records)

@@ -14,7 +14,7 @@ from ..studies.bench import ABSOLUTE_SOURCES, Bench, Trial, TrialResult
 from ..track import Track
 from .blame import blamed
 from .catalogue import FAULTS
-from .injection import fault_of, injected, is_reading, withheld
+from .injection import SPEED_OF_SOUND, fault_of, injected, is_reading, withheld
 
 MAX_RATIO = 1.5
 MIN_CONFLICT = 1 / 3
@@ -88,10 +88,10 @@ def cells(bench: Bench, pairs: Sequence[tuple[str, str]]) -> Iterator[Cell]:
     plans = [_plan(bench, *pair) for pair in pairs]
     # With a reference in degrees the trials need no common map, so a false first fix sets its own.
     frame = {"datum": bench.given_datum} if bench.truth.geodetic else {}
-    speed = {"signal_speed": bench.site.ultrasound.speed} if bench.site.ultrasound else {}
+    speed = bench.site.ultrasound.speed if bench.site.ultrasound else SPEED_OF_SOUND
     gaps = list(dict.fromkeys((plan.sensor, plan.gap) for plan in plans))
     edits = [partial(withheld, *gap) for gap in gaps]
-    edits += [partial(injected, p.sensor, p.fault, p.window, **speed) for p in plans]
+    edits += [partial(injected, p.sensor, p.fault, p.window, signal_speed=speed) for p in plans]
     results = bench.results([Trial(edit, frame) for edit in edits])
     baselines = {gap: next(results).track for gap in gaps}
     for plan, result in zip(plans, results, strict=True):
