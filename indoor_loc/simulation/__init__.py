@@ -13,6 +13,7 @@ from .scenario import Simulation
 SCENARIOS = {
     "tram": "a tram ride with stops, curves and a tunnel",
     "robot": "a skid-steer robot that patrols a yard and turns on the spot",
+    "indoor_robot": "a differential robot in a room, with a cheap IMU, odometry and AMCL's poses",
     "walker": "a walker with a phone on an office floor with BLE and WiFi",
     "wheelchair": "a wheelchair with a phone in a small room with eight beacons",
     "corridor": "a walker with a thigh-worn IMU passes three ultrasonic units",
