@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -41,23 +42,35 @@ def test_the_launch_files():
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-def launched(*arguments):
+@pytest.fixture
+def launched(graph):
+    """Starts `ros2 launch`, and leaves none of its processes behind."""
     require_launch()
-    command = ["ros2", "launch", "indoor_loc", "localization.launch.py", *arguments]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    launches = []
+
+    def start(*arguments):
+        # In a background job, Ctrl-C would be ignored.
+        command = ["env", "--default-signal=INT", "ros2", "launch", "indoor_loc"]
+        command += ["localization.launch.py", *arguments]
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        launches.append(subprocess.Popen(command, start_new_session=True, **streams))
+        return launches[-1]
+
+    yield start
+    for launch in launches:
+        with launch, suppress(ProcessLookupError):
+            os.killpg(launch.pid, signal.SIGKILL)
 
 
-@pytest.mark.usefixtures("graph")
 @pytest.mark.parametrize("respawn", ["false", "true"])
-def test_a_refused_parameter_fails_the_launch(respawn):
+def test_a_refused_parameter_fails_the_launch(launched, respawn):
     launch = launched("profile:=submarine", f"respawn:={respawn}")
     assert "fusion_node failed with status 2" in launch.communicate(timeout=60)[0]
     assert launch.returncode == 1
 
 
-@pytest.mark.usefixtures("graph")
 @pytest.mark.parametrize("respawn", [False, True])
-def test_a_killed_node_is_respawned_or_else_fails_the_launch(respawn):
+def test_a_killed_node_is_respawned_or_else_fails_the_launch(launched, respawn):
     launch, pids = launched(f"respawn:={respawn}"), []
     for line in launch.stdout:
         pids += re.findall(r"fusion_node.*process started with pid \[(\d+)", line)
@@ -89,28 +102,24 @@ def test_a_configuration_suits_its_nodes_and_the_offline_run(path):
             declared[name].checked(value)
 
 
-def test_tf2_finds_the_present_pose_in_a_namespace_s_own_transforms(graph, tmp_path):
+def test_tf2_finds_the_present_pose_in_a_namespace_s_own_transforms(graph, launched, tmp_path):
     tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros comes only with a ROS installation")
     from tf2_msgs.msg import TFMessage
 
     settings = "{profile: tag, initial_pose: [3, 4, 0], transform_time_offset: 0.5}"
     (tmp_path / "p.yaml").write_text(f"/**: {{ros__parameters: {settings}}}")
-    launch = launched(f"params_file:={tmp_path / 'p.yaml'}", "namespace:=a", "namespace_tf:=true")
-    try:
-        buffer, tf = tf2_ros.Buffer(), graph.collect(TFMessage, "a/tf")
-        poses = graph.publisher(PoseWithCovarianceStamped, "a/pose")
+    launched(f"params_file:={tmp_path / 'p.yaml'}", "namespace:=a", "namespace_tf:=true")
+    buffer, tf = tf2_ros.Buffer(), graph.collect(TFMessage, "a/tf")
+    poses = graph.publisher(PoseWithCovarianceStamped, "a/pose")
 
-        def is_known_now():
-            poses.publish(to_message(Pose(time.time(), 3.0, 4.0)))
-            while tf:
-                for transform in tf.pop(0).transforms:
-                    buffer.set_transform(transform, "test")
-            now = graph.node.get_clock().now()
-            return buffer.can_transform("map", "base_link", now) and now
+    def is_known_now():
+        poses.publish(to_message(Pose(time.time(), 3.0, 4.0)))
+        while tf:
+            for transform in tf.pop(0).transforms:
+                buffer.set_transform(transform, "test")
+        now = graph.node.get_clock().now()
+        return buffer.can_transform("map", "base_link", now) and now
 
-        found = buffer.lookup_transform("map", "base_link", graph.wait(is_known_now, "the lookup"))
-        assert found.transform.translation.y == pytest.approx(4, abs=0.1)
-        assert graph.node.count_publishers("/tf") == 0
-    finally:
-        launch.send_signal(signal.SIGINT)
-        launch.communicate(timeout=30)
+    found = buffer.lookup_transform("map", "base_link", graph.wait(is_known_now, "the lookup"))
+    assert found.transform.translation.y == pytest.approx(4, abs=0.1)
+    assert graph.node.count_publishers("/tf") == 0
