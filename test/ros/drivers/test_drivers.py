@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import TwistWithCovarianceStamped
+from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped
 from sensor_msgs.msg import Imu, NavSatFix
 from support.graph import newest_status, transforms, values_of
 from support.rigs import RIGS, TURN_RATE
@@ -112,8 +112,11 @@ def test_imu_messages_and_ctrl_c(graph, rig):
 def test_gnss_messages(graph, rig):
     fixes = graph.collect(NavSatFix, "/gps/fix")
     velocities = graph.collect(TwistWithCovarianceStamped, "/gps/vel")
+    headings = graph.collect(QuaternionStamped, "/gps/heading")
     graph.start("gnss_node", rig.parameters)
-    graph.wait(lambda: len(fixes) > 3 and velocities)
+    graph.wait(lambda: len(fixes) > 3 and velocities and len(headings) > 3)
+    assert headings[-1].quaternion.z == pytest.approx(math.sin(math.pi / 8))
+    assert {seconds(each) for each in list(headings)} & {seconds(each) for each in list(fixes)}
     fix, velocity = fixes[-1], velocities[-1].twist
     assert (fix.latitude, fix.longitude, fix.altitude) == pytest.approx((40.513, -3.349, 651.0))
     assert fix.status.status == fix.status.STATUS_GBAS_FIX

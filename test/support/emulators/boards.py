@@ -46,7 +46,7 @@ def nmea_receiver(clock_error_s=0.0, sent=None):
             utc = round(time.time() - 0.1 + clock_error_s, 2)
             if sent is not None:
                 sent.append(utc)
-            port.send(nmea_epoch(utc, quality=5))
+            port.send(nmea_epoch(utc, quality=5) + sentence("GNHDT,45.00,T"))
 
     return firmware
 
