@@ -14,7 +14,7 @@ from ..fusion.input.admission import FrontEnd
 from ..fusion.input.context import Context
 from ..fusion.input.records import ContextChange, MapFix, Placement
 from ..fusion.input.timeline import MAX_SILENCE_S, Engine
-from ..fusion.output.status import status_of
+from ..fusion.output.status import conclude
 from ..measurements import Pose
 from ..rotations import Array, from_yaw
 
@@ -97,7 +97,7 @@ class Method(Engine):
             (velocity_sigma, velocity_sigma, UNESTIMATED_SIGMA),
             sources=self._active.at(t),
         )
-        estimate.status = status_of(estimate, self.context)
+        conclude(estimate, self.context)
         return estimate
 
 

@@ -1,4 +1,4 @@
-"""A lane is one whole filter, driven by one IMU. The engine runs one for each IMU that it hears."""
+"""A lane is one whole filter. The engine runs one for each IMU, and one that does without."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -49,7 +49,7 @@ class Lane(Forkable):
             )
             hypothesis.inflate(dict.fromkeys(range(3), previous.position_sigma))
             hypothesis.alignment = previous.alignment
-            hypothesis.active = previous.active
+            hypothesis.active, hypothesis.dispute = previous.active, previous.dispute
             # A compass may have caused the loss, so motion must confirm it first.
             for model, status in previous.statuses.items():
                 if previous.lost and status.quantity is Quantity.YAW:
@@ -65,9 +65,11 @@ class Lane(Forkable):
         for hypothesis in self.hypotheses:
             hypothesis.predict(interval)
 
-    def apply(self, models: Sequence[Model], record: Any, count: int = 1) -> None:
+    def apply(
+        self, models: Sequence[Model], record: Any, count: int = 1, is_vouched: bool = False
+    ) -> monitor.Score | None:
         """Offer a record that stands for `count` messages to a sensor's models."""
-        monitor.apply(self.hypotheses, models, record, count)
+        return monitor.apply(self.hypotheses, models, record, count, False, is_vouched)
 
     def place(self, models: Sequence[Model], pose: Any) -> None:
         """Reset the state to a pose, whatever is known."""
@@ -100,7 +102,12 @@ class Lane(Forkable):
             hypothesis.outbox = ()
         if len(self.hypotheses) == 1:
             best.log_weight = 0.0
-            self.outbox += tuple(best.recorder.drain()) if best.recorder else ()
+            self._drain()
+
+    def _drain(self) -> None:
+        for node in self.best.recorder.drain() if self.best.recorder else ():
+            node.lane = self.platform.imu
+            self.outbox += (node,)
 
     def restart(self, t: float, keep_position: bool) -> None:
         """Forget all that was learnt."""
@@ -120,14 +127,13 @@ class Lane(Forkable):
     def stop_recording(self) -> None:
         """Report all that is held back, and a last node."""
         self.best.end_record()
-        self.outbox += self.best.outbox + tuple(
-            self.best.recorder.drain() if self.best.recorder else ()
-        )
+        self.outbox += self.best.outbox
+        self._drain()
         for hypothesis in self.hypotheses:
             hypothesis.recorder, hypothesis.outbox = None, ()
 
     def continue_from(self, other: Hypothesis) -> None:
-        """Take over from a lane whose IMU has stopped. Its pose was as good, so nothing jumps."""
+        """Take over from a lane whose pose was as good until now, so that nothing jumps."""
         motion = self.best.motion
         shift = difference(other.motion.point(ZERO)[0], motion.point(ZERO)[0])
         turn = wrap_angle(yaw_of(other.motion.orientation) - yaw_of(motion.orientation))

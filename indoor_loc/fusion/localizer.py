@@ -24,8 +24,9 @@ from .input.timeline import Engine, Timeline
 from .input.validation import MAX_READING
 from .output.odom_frame import OdomFrame
 from .output.statistics import Statistics
-from .output.status import status_of
+from .output.status import conclude
 from .platforms import PLATFORMS
+from .selector import LaneSwitch
 from .smoothing.rts import Smoother
 
 POSITION_SOURCES = ("gnss", "cell", "pose", "tdoa")
@@ -142,8 +143,8 @@ class Localizer:
         self.reset()
         self._smoother = self._smoother and Smoother()
 
-    def _commit(self, entry: Event | Notice | Node) -> None:
-        if isinstance(entry, Node):
+    def _commit(self, entry: Event | Notice | Node | LaneSwitch) -> None:
+        if isinstance(entry, Node | LaneSwitch):
             assert self._smoother is not None
             self._smoother.add(entry)
         elif isinstance(entry, Notice):
@@ -212,7 +213,9 @@ class Localizer:
         return map(self._placed, self._smoother.estimates(times))
 
     def _placed(self, estimate: Estimate) -> Estimate:
-        estimate.datum, estimate.status = self.datum, status_of(estimate, self._admission.context)
+        estimate.datum = self.datum
+        if estimate.status != "conflict":
+            conclude(estimate, self._admission.context)
         estimate.odom_position, estimate.odom_orientation = estimate.position, estimate.orientation
         return self._flattened(estimate)
 

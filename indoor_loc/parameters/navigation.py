@@ -90,7 +90,7 @@ _WHEELS = (
     *source_parameters(
         "wheel", "wheel/odometry", 0.08, "m/s", "Least error of a wheel speed.", robot=0.04
     ),
-    noise("wheel.turn_sigma", 0.012, "rad/s/√Hz", "Noise of the turn rate; used without a gyro."),
+    noise("wheel.turn_sigma", 0.012, "rad/s/√Hz", "Noise of the turn rate."),
     _prior("wheel.scale_sigma", 0.02, "", "The wheels' scale error at the start.", robot=0.04),
     Parameter("sideslip.enabled", "flag", True, "Whether the platform cannot move sideways."),
     noise("sideslip.sigma", 0.02, "m/s", "Sideways speed, averaged over a second."),
@@ -121,6 +121,7 @@ _MOTION = (
         thigh=0.3,
         wheelchair=0.3,
     ),
+    noise("motion.slope_sigma", 0.05, "rad", "The usual slope, for when nothing tells."),
     _prior(
         "motion.initial_speed_sigma",
         2.0,

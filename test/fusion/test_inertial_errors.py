@@ -45,7 +45,6 @@ def test_an_antenna_that_swings_round_does_not_move_the_robot(mounted):
     assert misses(run.causal, motion, 7)[0].max() < 0.25
 
 
-@pytest.mark.xfail(strict=True, reason="a velocity is taken to have the axes of the datum")
 def test_far_from_the_datum_a_velocity_counts_from_the_local_north():
     localizer, place = Localizer("tag", {"datum": [60.0, 10.0, 0.0]}), (60.0, 12.0, 0.0)
     localizer.add(GnssFix(1.0, *place))

@@ -73,17 +73,9 @@ def test_point_and_its_velocity(hypothesis):
     )
 
 
-MOUNTING_LEFT_OUT = pytest.mark.xfail(
-    strict=True, reason="the field is turned by the IMU's mounting, but H has no column for that"
-)
-
-
 @pytest.mark.parametrize(
     "case",
-    [
-        pytest.param(case, marks=MOUNTING_LEFT_OUT if case == "compass apart" else ())
-        for case in LINEARIZED
-    ],
+    list(LINEARIZED),
 )
 def test_measurement_models(case):
     hypothesis, model, record = prepared(case)

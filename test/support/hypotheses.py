@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from indoor_loc.fusion.aiding.cell import CellPosition
+from indoor_loc.fusion.aiding.gnss.buildings import Buildings
 from indoor_loc.fusion.aiding.gnss.models import GnssDoppler, position_source
 from indoor_loc.fusion.aiding.heading import TrueHeading
 from indoor_loc.fusion.aiding.height import GivenHeight
@@ -113,8 +114,12 @@ LINEARIZED = {
     "second gnss": (driving, _receiver("gnss2")[:1], _FIX),
     "second gnss height": (driving, _receiver("gnss2"), _FIX),
     "gnss on foot": (walking, _receiver("gnss")[:1], _FIX),
-    "gnss velocity": (driving, [GnssDoppler("gnss_velocity")], _VELOCITY),
-    "second gnss velocity": (driving, [GnssDoppler("gnss_velocity2")], _VELOCITY),
+    "gnss velocity": (driving, [GnssDoppler("gnss_velocity", Buildings(Site()))], _VELOCITY),
+    "second gnss velocity": (
+        driving,
+        [GnssDoppler("gnss_velocity2", Buildings(Site()))],
+        _VELOCITY,
+    ),
     "cell": (driving, [CellPosition("cell")], _FIX),
     "pose": (driving, [PosePosition("pose")], _POSE),
     "pose height": (driving, [PoseHeight("pose")], _POSE),

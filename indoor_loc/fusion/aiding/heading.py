@@ -1,8 +1,11 @@
 """A true heading, as a dual-antenna receiver gives it."""
 
+from math import atan2
+
 from ...measurements import Heading
 from ..core import AidingSource, Observation, State
 from ..input.context import Context
+from .point import enu_to_map
 from .pose import YawModel
 
 
@@ -13,8 +16,8 @@ class TrueHeading(YawModel):
 
     def observe(self, state: State, heading: Heading) -> Observation:
         assert heading.sigma is not None
-        datum = state.context.datum
-        return self.observation(state, heading.yaw - (datum.yaw if datum else 0.0), heading.sigma)
+        east = enu_to_map(state)[:, 0]
+        return self.observation(state, heading.yaw + atan2(east[1], east[0]), heading.sigma)
 
 
 def heading_source(name: str, context: Context) -> AidingSource:

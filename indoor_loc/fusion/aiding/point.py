@@ -1,13 +1,29 @@
 """What all sensors share that measure the position of a point on the platform."""
 
-from math import dist
+from collections.abc import Callable
+from functools import lru_cache
+from math import dist, hypot
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ...measurements import Vector
+from ...estimates import Update
+from ...geodesy import Datum
+from ...measurements import Pose, Vector
 from ...rotations import Array
-from ..core import GaussMarkov, Model, Quantity, Standalone, State
+from ..core import (
+    SIGNIFICANT_SIGMAS,
+    AidingSource,
+    GaussMarkov,
+    Model,
+    Quantity,
+    Standalone,
+    State,
+    identity,
+)
+from ..input.context import TIMEOUT_S
+from ..input.records import MapFix, Notice
+from ..motion.constant_velocity import SLOW_M_S
 
 
 class PointModel(Model):
@@ -45,6 +61,43 @@ class PointModel(Model):
         return dist(self.sensor(state).lever_arm[:2], state.pivot[:2]) ** 2
 
 
+class PointSource(AidingSource):
+    """Leaves out a position that stays exactly the same while other sensors show movement."""
+
+    _place: tuple[float, ...] = ()
+    _since_t = 0.0
+
+    def take(
+        self, record: MapFix | Pose, state: State, report: Callable[[Any], None]
+    ) -> tuple[Any, int] | None:
+        place = (record.x, record.y) if isinstance(record, Pose) else record.position[:2]
+        if place != self._place:
+            self._place, self._since_t = place, record.t
+            return record, 1
+        speed, least = hypot(*state.motion.velocity[:2]), SIGNIFICANT_SIGMAS * state.velocity_sigma
+        if not state.motion.senses_turns or speed < max(least, SLOW_M_S):
+            return record, 1
+        name = record.sensor
+        report(Update(record.t, name, "repeats the last fix"))
+        if record.t - self._since_t > TIMEOUT_S:
+            text = f"{name} stays the same while the platform moves, so it is not used meanwhile."
+            report(Notice(f"{name} frozen", f"{text} Check its driver."))
+        return None
+
+
 def standalone_fix(residual: Array, covariance: Array, position: Vector | None) -> Standalone:
     """Of a residual in the map's axes."""
     return Standalone(residual, (covariance.trace() / len(residual)) ** 0.5, position)
+
+
+def enu_to_map(state: State) -> Array:
+    """The rotation from east, north and up where the platform is, which turns along its way."""
+    datum = state.context.datum
+    # A kilometre changes it by a hundredth of a degree.
+    x, y = (round(value, -3) for value in state.motion.position[:2])
+    return _enu_to_map(datum, x, y) if datum else identity(3)
+
+
+@lru_cache
+def _enu_to_map(datum: Datum, x: float, y: float) -> Array:
+    return datum.enu_to_map(*datum.to_geodetic((x, y, 0.0))[:2])

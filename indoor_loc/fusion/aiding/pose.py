@@ -7,7 +7,7 @@ from ...rotations import wrap_angle, yaw_of
 from ..core import AidingSource, Model, Observation, Quantity, Standalone, State, identity
 from ..core.measurement_model import FILTERED_S
 from ..input.context import Context
-from .point import PointModel, standalone_fix
+from .point import PointModel, PointSource, standalone_fix
 
 
 class PosePosition(PointModel):
@@ -61,4 +61,4 @@ class PoseYaw(YawModel):
 
 def pose_source(name: str, context: Context) -> AidingSource:
     """The models of one source of poses."""
-    return AidingSource(PosePosition(name), PoseYaw(name), PoseHeight(name))
+    return PointSource(PosePosition(name), PoseYaw(name), PoseHeight(name))

@@ -43,6 +43,11 @@ class AidStatus(Forkable):
         """Of the last of those."""
         self._first_t = inf
         self.run: Run | None = None
+        self.used: Standalone | None = None
+        self.objection: tuple[float, Standalone] | None = None
+        """The last measurement that was used; and the last that was rejected, with its time."""
+        self.noise_scale = 1.0
+        """The factor on the stated noise, which rises if the sensor overstates its accuracy."""
         self.has_offset = True
         """False while the sensor's own offset must be found anew."""
         self.memory: Any = None

@@ -43,8 +43,6 @@ class Hypothesis(State):
         variances[:3] = TINY**0.5
         self.kalman = Kalman(np.diag(variances))
         self.recorder: Recorder | None = None
-        self.label: Mapping[str, Any] = {}
-        """The discrete choices that it stands for, such as a quarter turn of the IMU."""
         self.log_weight = 0.0
         self.lost = False
         """Whether more than a reset can mend has proved wrong."""
@@ -116,6 +114,25 @@ class Hypothesis(State):
         variances[list(sigmas)] = np.square(list(sigmas.values()))
         self.kalman.covariance = self.kalman.covariance + np.diag(variances)
         self._link(node, identity(self.kalman.size), reset)
+
+    def loosen(self, factor: float, position_sigma: float) -> None:
+        """Multiply the variances of the pose and velocity, which have proved too small.
+
+        The heading's stays within reach of a linear filter; the position gets `position_sigma` too.
+        """
+        node, motion, size = self._node(), self.motion, self.motion.yaw_column + 1
+        factor = min(factor, (MAX_YAW_SIGMA_RAD / 3) ** 2 / (self.yaw_sigma**2 + TINY))
+        covariance = self.kalman.covariance.copy()
+        covariance[:size, :size] *= max(factor, 1.0)
+        # A bias may be the cause: that of a gyro shows in the heading, an accelerometer's in speed.
+        for columns, shown in (
+            (motion.gyro_bias_columns, size - 1),
+            (motion.accel_bias_columns, 3),
+        ):
+            covariance[columns, columns] += self.variance(shown) * max(factor - 1, 0) / TIMEOUT_S**2
+        covariance[(0, 1), (0, 1)] += position_sigma**2
+        self.kalman.covariance = covariance
+        self._link(node, identity(self.kalman.size))
 
     def reset(self, quantity: Quantity, standalone: Standalone, alignment: Alignment) -> None:
         """Move to what a measurement says, with a variance so large that its update decides."""
@@ -221,7 +238,8 @@ class Hypothesis(State):
     def _new_node(self) -> Node:
         motion, sources = self.motion, self.active.at(self.t)
         outputs = (motion.output_jacobian(), self.kalman.covariance)
-        return Node(self.t, motion.kinematics(), self.anchored, self.oriented, sources, *outputs)
+        flags = (self.anchored, self.oriented, sources, self.dispute_at(self.t))
+        return Node(self.t, motion.kinematics(), *flags, *outputs)
 
     def _link(self, node: Node | None, transition: Array, reset: Reset | None = None) -> None:
         self.particles = self.particles and self.particles.after(transition)

@@ -21,6 +21,8 @@ an independent measurement. Fitted on `hill` and the simulated tram."""
 FILTERED_S = 1.0
 """Readings that come out of another filter share their error for about this long. Fitted on the
 velocities of `highway`."""
+SHARP_SIGMA = 0.5
+"""Physical limit, in m or m/s: a receiver needs the carrier, and a clear sky, to do better."""
 MAP_PERIOD_S = 0.5
 """Resource limit: how often a map, or a given height, is applied."""
 
@@ -42,6 +44,8 @@ class Observation(NamedTuple):
     """Columns on which the update is conditional."""
     veto: str | None = None
     """Why it must not be fused, although it can tell hypotheses apart."""
+    excess: Standalone | None = None
+    """The estimated bias of a position, with the stated σ."""
     is_gated: bool = True
     restarts: bool = False
     """Whether the sensor has started anew, so that a jump needs no confirmation."""
@@ -115,6 +119,10 @@ class Model(ABC):
     def learn(self, state: State, record: Any, verdict: Any, update: Update | None) -> Any:
         """What to remember of the sensor after this measurement, as an immutable value."""
         return None
+
+    def internals(self, state: State) -> dict[str, float]:
+        """What it has learnt, by names that end in the unit."""
+        return {}
 
 
 class AidingSource(Forkable):

@@ -14,12 +14,21 @@ from . import recovery
 from .aid_status import AidStatus, Standalone
 from .hypothesis import Hypothesis
 from .kalman import Innovation
-from .measurement_model import Likelihood, Model, Observation, Verdict
+from .measurement_model import SHARP_SIGMA, Likelihood, Model, Observation, Verdict
 from .particles import effective_size
 from .resets import Quantity
 
 MIN_EFFECTIVE_PARTICLES = 50
 """Derived: fewer would give a standard deviation that is uncertain by more than 10 %."""
+
+
+class Score(NamedTuple):
+    """How well a whole Gaussian sum has predicted a measurement."""
+
+    cost: float
+    """The negative log likelihood."""
+    is_used: bool
+    test_ratio: float
 
 
 class _Outcome(NamedTuple):
@@ -37,13 +46,15 @@ def apply(
     record: Any,
     count: int = 1,
     overrules: bool = False,
-) -> None:
+    is_vouched: bool = False,
+) -> Score | None:
     """Offer a record, which stands for `count` messages, to each model in each hypothesis.
 
-    With `overrules`, the state is reset to it whatever else is known.
+    With `overrules`, the state is reset to it whatever else is known. With `is_vouched`, a position
+    is known to be sound, so that it is the prediction's fault if it fails the gate.
     """
     first = models[0]
-    outcomes = [_offer(each, first, record, overrules) for each in hypotheses]
+    outcomes = [_offer(each, first, record, overrules, is_vouched) for each in hypotheses]
     passed = []
     for hypothesis, (update, *_) in zip(hypotheses, outcomes, strict=True):
         is_used = update is not None and not update.rejection
@@ -53,6 +64,7 @@ def apply(
         if update and count and first.is_counted and (is_used or not first.means_rest):
             update.count = count
             hypothesis.report(update)
+    score = None if first.is_constraint else _marginal(hypotheses, outcomes)
     if len(hypotheses) > 1:
         _score(hypotheses, first, outcomes)
     for model in models[1:]:
@@ -62,6 +74,19 @@ def apply(
         ]
         if len(hypotheses) > 1:
             _score(hypotheses, model, outcomes)
+    return score
+
+
+def _marginal(hypotheses: Sequence[Hypothesis], outcomes: list[_Outcome]) -> Score | None:
+    """The likeliest term stands for the sum."""
+    best = outcomes[0].update
+    pairs = zip(hypotheses, outcomes, strict=True)
+    costs = [
+        each.cost - hypothesis.log_weight for hypothesis, each in pairs if each.cost is not None
+    ]
+    if not (best and costs) or best.rejection not in (None, "outlier"):
+        return None
+    return Score(min(costs), not best.rejection, best.test_ratio or 0.0)
 
 
 def _score(hypotheses: Sequence[Hypothesis], model: Model, outcomes: list[_Outcome]) -> None:
@@ -79,7 +104,9 @@ def _score(hypotheses: Sequence[Hypothesis], model: Model, outcomes: list[_Outco
         hypothesis.log_weight -= model.evidence * scored[0].weight * (cost - least)
 
 
-def _offer(hypothesis: Hypothesis, model: Model, record: Any, overrules: bool) -> _Outcome:
+def _offer(
+    hypothesis: Hypothesis, model: Model, record: Any, overrules: bool, is_vouched: bool = False
+) -> _Outcome:
     status = hypothesis.statuses.get(model)
     if status is None:
         status = hypothesis.statuses[model] = AidStatus(model.name, model.quantity, model.timeout_s)
@@ -90,7 +117,7 @@ def _offer(hypothesis: Hypothesis, model: Model, record: Any, overrules: bool) -
         verdict = _aligned(hypothesis, model, status, record, verdict, overrules)
     outcome = _use(hypothesis, model, status, verdict)
     has_objected = status.run and status.run.last_t == hypothesis.t
-    if has_objected and recovery.resolve(hypothesis, model, status):
+    if has_objected and recovery.resolve(hypothesis, model, status, outcome.update, is_vouched):
         verdict = model.observe(hypothesis, record)
         # The score stays that of the prediction, or a hypothesis would gain by being reset.
         outcome = outcome._replace(update=_use(hypothesis, model, status, verdict).update)
@@ -135,6 +162,9 @@ def _fuse(
     hypothesis: Hypothesis, model: Model, status: AidStatus, observation: Observation
 ) -> _Outcome:
     residual, jacobian, noise, standalone, correlation_s, consider, given, veto, *_ = observation
+    if standalone and status.noise_scale > 1:
+        noise = noise * status.noise_scale
+        standalone = standalone._replace(sigma=standalone.sigma * sqrt(status.noise_scale))
     innovation = hypothesis.kalman.innovation(residual, jacobian, noise, given)
     gate = model.sensor(hypothesis).settings["gate"] if observation.is_gated else inf
     limit = nis_limit(gate, len(residual))
@@ -146,24 +176,36 @@ def _fuse(
     outcome = _Outcome(update, (innovation.nis + spread) / 2, (limit + spread) / 2, 1 / repeats)
     if veto or not innovation.nis <= limit:
         update.rejection, update.gain = veto or "outlier", 0.0
+        if model.is_constraint and model.evidence and model.quantity is None:
+            hypothesis.misfit_t = hypothesis.t
         if standalone and not veto:
             recovery.note_objection(hypothesis, model, status, standalone)
         return outcome
     nis_per_row, prior_sigma = innovation.nis / len(residual), hypothesis.position_sigma
+    if standalone:
+        recovery.learn_noise(hypothesis, status, standalone, nis_per_row, update.gain or 0.0)
     if repeats > 1:
         innovation = hypothesis.kalman.innovation(residual, jacobian, noise * repeats, given)
+    prior = hypothesis.kalman.covariance
     if model.quantity is Quantity.POSITION:
         correction = _update_position(hypothesis, innovation)
         _note_position(hypothesis, model.name, prior_sigma)
         hypothesis.motion.note_fix(nis_per_row, hypothesis.position_sigma)
     else:
         correction = hypothesis.update(innovation, consider)
+    # The errors of coarse fixes repeat each other too, so those say nothing of the IMU.
+    if model.quantity is not Quantity.HEIGHT and (
+        model.is_constraint or (standalone and standalone.sigma < SHARP_SIGMA)
+    ):
+        hypothesis.motion.note_update(correction, prior, hypothesis.kalman.covariance)
     if not hypothesis.velocity_known:
         if model.means_rest or (model.is_constraint and model.quantity is Quantity.VELOCITY):
             hypothesis.velocity_known = True
         elif model.quantity in (Quantity.POSITION, Quantity.VELOCITY):
             hypothesis.find_velocity(correction)
-    recovery.note_agreement(hypothesis, model, status, standalone.sigma if standalone else inf)
+    recovery.note_agreement(hypothesis, model, status, standalone)
+    if observation.excess and status.noise_scale < 2:
+        recovery.note_excess(hypothesis, model, observation.excess)
     hypothesis.report(*observation.notes)
     return outcome
 
@@ -208,10 +250,10 @@ def _reweight(
         if standalone:
             update.gain = _note_position(hypothesis, model.name, prior_sigma)
             hypothesis.motion.note_scan()
-            if likelihood.objects:
-                recovery.note_objection(hypothesis, model, status, standalone)
-            else:
-                recovery.note_agreement(hypothesis, model, status, standalone.sigma)
+    if standalone and likelihood.objects:
+        recovery.note_objection(hypothesis, model, status, standalone)
+    elif standalone and power:
+        recovery.note_agreement(hypothesis, model, status, standalone)
     return _Outcome(update, -log_evidence if is_comparable else None)
 
 

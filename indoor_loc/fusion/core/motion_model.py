@@ -35,6 +35,7 @@ class Motion(Forkable, ABC):
     mount_columns: ClassVar[tuple[int, ...]] = ()
     """The errors in the pitch and yaw of the IMU's mounting."""
     gyro_bias_columns: ClassVar[tuple[int, ...]] = ()
+    accel_bias_columns: ClassVar[tuple[int, ...]] = ()
     columns: ClassVar[dict[str, int]] = {}
     """The errors whose size is of interest, by their names in `internals`."""
     senses_turns: ClassVar[bool] = True
@@ -45,6 +46,8 @@ class Motion(Forkable, ABC):
     velocity: Vector = ZERO
     orientation: Quaternion = IDENTITY
     """Of `base_link`."""
+    mount: Quaternion = IDENTITY
+    """From the IMU's axes to those of `base_link`."""
     oriented = True
     """False while the orientation is a mere guess, and `yaw_column` is not its error."""
     angular_velocity: Vector = ZERO
@@ -52,6 +55,8 @@ class Motion(Forkable, ABC):
     """In `base_link`, without gravity, smoothed over the last steps."""
     odom_speed: float | None = None
     """The forward speed for `odom`, in a model whose velocity does not add up to the way gone."""
+    is_agitated = False
+    """Whether the innovations have driven its process noise far above the parameter."""
     is_driven = False
     """Whether an IMU drives the prediction at present."""
     undriven_s = 0.0
@@ -135,6 +140,10 @@ class Motion(Forkable, ABC):
 
     def note_fix(self, nis_per_row: float, position_sigma: float) -> None:
         """Hear how well a position was predicted, where about 1 is as expected."""
+        return
+
+    def note_update(self, correction: Array, prior: Array, posterior: Array) -> None:
+        """Hear of a Kalman update, with the whole covariance before and after it."""
         return
 
     def note_scan(self) -> None:

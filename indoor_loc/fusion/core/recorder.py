@@ -7,6 +7,7 @@ import numpy as np
 
 from ...forkable import Forkable
 from ...rotations import TINY, Array
+from .dispute import Dispute
 from .motion_model import Kinematics
 from .resets import Reset
 
@@ -20,6 +21,7 @@ class Node:
     anchored: bool
     oriented: bool
     sources: tuple[str, ...]
+    dispute: Dispute | None
     output_jacobian: Array
     covariance: Array
     """Once it is linked, what remains if the next node's state is given."""
@@ -29,6 +31,7 @@ class Node:
     """The smoother's gain, P Fᵀ (F P Fᵀ + Q)⁻¹; None where the track ends."""
     reset: Reset | None = None
     """What the transition did, if it was no prediction."""
+    lane: str = ""
 
 
 class Recorder(Forkable):

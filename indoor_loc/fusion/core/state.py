@@ -1,6 +1,7 @@
 """What a measurement model may read of a hypothesis."""
 
-from math import sqrt
+from collections.abc import Mapping
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...rotations import Array
 from ..input.context import Context
 from .active_sources import ActiveSources
 from .aid_status import AidStatus
+from .dispute import Dispute
 from .kalman import Kalman
 from .motion_model import Motion
 from .particles import ImportanceUpdate, ParticleSet
@@ -24,13 +26,18 @@ class State(Forkable):
     t: float
     motion: Motion
     kalman: Kalman
-    statuses: dict[object, AidStatus]
+    statuses: dict[Any, AidStatus]
     """By measurement model."""
     alignment = dict.fromkeys(Quantity, Alignment.NONE) | {Quantity.VELOCITY: Alignment.FULL}
     velocity_known = False
     """Whether the velocity is known well enough to linearise about."""
     standing = False
     active = ActiveSources()
+    label: Mapping[str, Any] = {}
+    """The discrete choices that it stands for, such as a quarter turn of the IMU."""
+    dispute: Dispute | None = None
+    misfit_t = -inf
+    """When a constraint last contradicted the prediction, which no outlier of a fix can explain."""
     travelled_m = 0.0
     particles: ParticleSet | None = None
     """The shape of the belief, where it is not Gaussian."""
@@ -85,6 +92,10 @@ class State(Forkable):
             sigmas = [sqrt(abs(value)) for value in covariance.diagonal().tolist()[3:]]
             self._output = (source, covariance, sigmas)
         return self._output[1:]
+
+    def dispute_at(self, t: float) -> Dispute | None:
+        """The second story, while there is one."""
+        return self.dispute if self.dispute and t < self.dispute.until else None
 
     def drift(self) -> tuple[float, float]:
         """The σ of the speed and of the turn rate, by which dead reckoning drifts."""

@@ -14,6 +14,7 @@ from ...rotations import (
     rotate,
     scaled,
 )
+from ...signals.preintegration import MIN_HOLD_S
 from .clocks import Warn
 from .context import TIMEOUT_S, Sensor
 from .validation import MAX_READING, NOT_FINITE
@@ -24,6 +25,8 @@ MAX_FREE_FALL_S = 0.5
 """Physical limit: a longer fall is more than a metre deep."""
 UNIT_MEMORY_S = 60.0
 """A gyro in deg/s looks sound between turns, for up to this long. Fitted on the simulated tram."""
+MIN_REVERSALS = 50
+"""Derived: noise changes direction at two samples in three, and a smooth ride seldom does."""
 
 
 class ImuValidator:
@@ -43,6 +46,8 @@ class ImuValidator:
         self._check_t = self._too_fast_until = -inf
         self._weightless_s = self._without_gyro_s = self._spin_rad = 0.0
         self._fault: str | None = None
+        self._changed: Imu | None = None
+        self._step, self._reversals = 0.0, 0
 
     def validated(self, sample: Imu) -> Imu | str:
         """The sample in SI units, or why it cannot be used."""
@@ -59,7 +64,29 @@ class ImuValidator:
             self._check_t = sample.t + CHECK_PERIOD_S
             rate_fault, force_fault = self._check_rate(sample), self._check_force(sample)
             self._fault = rate_fault or force_fault
-        return self._fault or sample
+        return self._fault or self._check_frozen(sample) or sample
+
+    def _check_frozen(self, sample: Imu) -> str | None:
+        """A sensor that has had noise never repeats itself for long. A simulated one may."""
+        force, previous = sample.acceleration, self._changed
+        if previous and (force, sample.angular_velocity) == (
+            previous.acceleration,
+            previous.angular_velocity,
+        ):
+            if self._reversals < MIN_REVERSALS or sample.t - previous.t < MIN_HOLD_S:
+                return None
+            self._warn(
+                f"{self._name} frozen",
+                f"{self._title} keeps repeating one sample, so it is not used meanwhile. Check its "
+                "cable and its driver.",
+            )
+            return "frozen"
+        self._changed = sample
+        if self._reversals < MIN_REVERSALS and force and previous and previous.acceleration:
+            step = force[2] - previous.acceleration[2]
+            self._reversals += step * self._step < 0
+            self._step = step
+        return None
 
     def _converted(self, sample: Imu) -> Imu:
         force, rate, orientation = sample.acceleration, sample.angular_velocity, sample.orientation

@@ -1,6 +1,6 @@
 """Downsamples the fast sensors to the filter's steps, once for all hypotheses."""
 
-from math import floor
+from math import floor, hypot
 from operator import add
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ MIN_STEP_S = 1e-5
 """Physical limit: stamps in seconds since 1970 resolve little better than this."""
 WHEEL_TIMEOUT_S = 1.5
 """Physical limit: odometry reports at least once a second."""
+SHOCK_M_S = 1.0
+"""Physical limit: no drive or brake changes the acceleration so much within an epoch."""
 VIBRATION_MEMORY_EPOCHS = 2.5
 """An idling engine averages out within an epoch, and the sway of a ride shows over this many.
 Fitted on `hill`."""
@@ -30,6 +32,8 @@ class Interval(NamedTuple):
     """The newest reading of any wheels, while they report."""
     whiteness: float = 1.0
     """The share of the IMU's jitter that is white noise, and not vibration."""
+    is_shock: bool = False
+    """Whether the IMU was struck, which clips and aliases its readings."""
 
 
 class Epoch(NamedTuple):
@@ -41,6 +45,8 @@ class Epoch(NamedTuple):
     vibration: Vibration
     wheel: WheelSpeed | None
     """The newest mean or reading of any wheels, while they report."""
+    sample: Imu | None = None
+    """The IMU's newest."""
 
     def ends(self, period_s: float) -> bool:
         """Whether it is the last epoch of a longer period."""
@@ -53,6 +59,7 @@ class _ImuStream(Forkable):
     def __init__(self) -> None:
         self.integrator, self.vibration = Preintegrator(), Vibration(VIBRATION_MEMORY_EPOCHS)
         self._sum: Increment | None = None
+        self.newest: Imu | None = None
 
     def take(self, t: float) -> Increment | None:
         new, old = self.integrator.take(t), self._sum
@@ -87,7 +94,9 @@ class SensorBuffer(Forkable):
 
     def add_imu(self, samples: list[Imu]) -> None:
         """Take in samples of one IMU."""
-        self._imus[samples[0].sensor].integrator.add(*samples)
+        stream = self._imus[samples[0].sensor]
+        stream.integrator.add(*samples)
+        stream.newest = samples[-1]
 
     def add(self, reading: WheelSpeed | MagneticField) -> None:
         """Take in a reading that is fused as part of an epoch's mean."""
@@ -107,7 +116,12 @@ class SensorBuffer(Forkable):
         """The interval up to `t`; that IMU's next one starts there."""
         stream = self._imus[imu]
         increment = stream.take(t)
-        return Interval(t, t - start, increment, self._live_wheel(t), stream.vibration.whiteness)
+        vibration, is_shock = stream.vibration, False
+        if increment and increment.velocity and vibration.is_ready:
+            is_shock = (
+                hypot(*add_scaled(increment.velocity, vibration.force, -increment.dt)) > SHOCK_M_S
+            )
+        return Interval(t, t - start, increment, self._live_wheel(t), vibration.whiteness, is_shock)
 
     def close_epoch(self, t: float, dt: float) -> tuple[dict[str, Epoch], list[tuple[Any, int]]]:
         """The epoch by IMU, and each other sensor's mean reading with its number of messages."""
@@ -116,7 +130,7 @@ class SensorBuffer(Forkable):
         if wheel and wheel.sensor in means:
             wheel = means[wheel.sensor][0]
         epochs = {
-            name: Epoch(t, dt, stream.close_epoch(), stream.vibration, wheel)
+            name: Epoch(t, dt, stream.close_epoch(), stream.vibration, wheel, stream.newest)
             for name, stream in self._imus.items()
         }
         return epochs, [*means.values()]

@@ -10,6 +10,7 @@ import numpy as np
 from ...measurements import Vector
 from ...rotations import ZERO, Array, add_scaled, from_yaw, multiply, scaled
 from ..core import adapted, identity
+from ..core.adaptation import MAX_INFLATION
 from ..core.motion_model import Motion
 from ..input.context import TIMEOUT_S, Context
 from ..input.sensor_buffer import Interval
@@ -92,6 +93,7 @@ class ConstantVelocity(Motion):
         self._since_fix_s, self._is_indoors = 0.0, False
         # It follows quickly, but only innovations that are clearly too large.
         self._agility = adapted(self._agility, nis_per_row * 2 / 3, 3.0)
+        self.is_agitated = self._agility > MAX_INFLATION / 3
 
     def note_scan(self) -> None:
         self._starts_indoors |= self._since_fix_s == inf and not self._is_indoors

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...geodesy import EARTH_RADIUS_M, STANDARD_GRAVITY
-from ...measurements import Quaternion, Vector
+from ...measurements import Quaternion, Vector, WheelSpeed
 from ...rotations import (
     ZERO,
     Array,
@@ -35,6 +35,7 @@ from ..core.motion_model import Kinematics, Motion
 from ..input.context import Context
 from ..input.sensor_buffer import MIN_STEP_S, Interval
 from . import ins_errors as errors
+from .imu_noise import ImuNoise
 from .ins_errors import ATTITUDE, GYRO_BIAS, GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW, VELOCITY
 
 ACCELERATION_MEMORY_S = 0.2
@@ -58,7 +59,9 @@ class Ins(Motion):
     tilt_columns = (ATTITUDE.start, ATTITUDE.start + 1)
     mount_columns = (MOUNT_PITCH, MOUNT_YAW)
     gyro_bias_columns = tuple(range(GYRO_BIAS.start, GYRO_BIAS.stop))
+    accel_bias_columns = tuple(range(errors.ACCEL_BIAS.start, errors.ACCEL_BIAS.stop))
     has_attitude = True
+    PARTS = ("noise",)
     columns: ClassVar[dict[str, int]] = {
         "mount_pitch_rad": MOUNT_PITCH,
         "mount_yaw_rad": MOUNT_YAW,
@@ -78,6 +81,12 @@ class Ins(Motion):
         self.position = rotate(self.orientation, lever_arm)
         self.gyro_bias = self.accel_bias = ZERO
         self.gyro_scale, self.fix_lag_s, self.lag_credit = 1.0, 0.0, 0.0
+        self.noise = ImuNoise()
+        self.turns_by_wheels = False
+        """Whether the wheels' turn rate stands in for the gyro's, about the vertical."""
+        self.follows_wheels = False
+        """Whether the accelerometer has yet to show that it senses their changes of speed."""
+        self._wheel_speed = self._wheel_change = 0.0
         self.reversed_m = 0.0
         """The distance driven backwards, less that driven forwards."""
         self.reverse_nats = self.parked_rad = 0.0
@@ -103,9 +112,13 @@ class Ins(Motion):
         midway = normalized((x0 + x1, y0 + y1, z0 + z1, w0 + w1))
         rates = errors.growth(interval, midway, start_velocity, self.velocity, self._gravity)
         transition = (rates * 0.5 + identity(self.size)).dot(rates) + identity(self.size)
-        noise = errors.sensor_noise(transition, interval, settings)
+        noise = errors.sensor_noise(
+            transition, interval, settings, self.noise.gyro, self.noise.accel
+        )
         variances = noise.ravel()[:: self.size + 1]
-        variances[GYRO_BIAS.start :] = errors.drift_noise(dt, settings)
+        variances[GYRO_BIAS.start :] = errors.drift_noise(
+            dt, settings, self.noise.gyro, self.noise.accel
+        )
         self.is_driven = bool(imu and imu.velocity)
         self.undriven_s = 0.0 if self.is_driven else self.undriven_s + dt
         if not self.is_driven:
@@ -114,15 +127,35 @@ class Ins(Motion):
             if not imu:
                 transition[ATTITUDE, ATTITUDE] = turn
         if self.undriven_s or (imu and imu.dt < dt - MIN_STEP_S):
-            speed, turn_rate = hypot(*self.velocity), self.angular_velocity[2]
-            variances[: ATTITUDE.stop] += errors.coasting_noise(interval, speed, turn_rate, context)
+            speed = hypot(*self.velocity)
+            variances[: ATTITUDE.stop] += errors.coasting_noise(interval, speed, context)
+        if interval.wheel and imu:
+            self._add_wheel_noise(variances, interval.wheel, dt, context)
         return transition, noise
+
+    def _add_wheel_noise(
+        self, variances: Array, wheel: WheelSpeed, dt: float, context: Context
+    ) -> None:
+        speed = hypot(wheel.speed, wheel.lateral or 0.0)
+        # The mean that is fused shows a step an epoch after the newest reading does.
+        change = max(min(abs(speed - self._wheel_speed), 1.0), self._wheel_change / 2)
+        self._wheel_speed, self._wheel_change = speed, change
+        if self.follows_wheels:
+            variances[3:5] += (2 * change) ** 2
+        if self.turns_by_wheels:
+            variances[self.yaw_column] += errors.wheel_turn_sigma(wheel, context) ** 2 * dt
 
     def _moved(self, interval: Interval) -> tuple[Vector, Vector, Quaternion, Vector]:
         attitude, velocity, imu = self.attitude, self.velocity, interval.imu
         coasting_s, rate = interval.dt, ZERO
         if imu:
             coasting_s -= imu.dt
+            if self.turns_by_wheels and interval.wheel:
+                x, y, _ = rotate(self.mount, imu.rotation)
+                z = (
+                    (interval.wheel.turn_rate or 0.0) + rotate(self.mount, self.gyro_bias)[2]
+                ) * imu.dt
+                imu = imu._replace(rotation=rotate(inverse(self.mount), (x, y, z)))
             attitude, velocity, rate = self._mechanised(imu)
         if coasting_s > MIN_STEP_S:
             wheel = interval.wheel
@@ -178,6 +211,9 @@ class Ins(Motion):
         self.gyro_scale += scale
         self.fix_lag_s += lag
         self._remount(pitch, yaw)
+
+    def note_update(self, correction: Array, prior: Array, posterior: Array) -> None:
+        self.noise.add(correction, prior.diagonal() - posterior.diagonal())
 
     def rebase(self, velocity_correction: Vector) -> Array:
         # A velocity that fixes have shown is known in the map, whatever the heading.
@@ -290,6 +326,10 @@ class Ins(Motion):
 
     def internals(self) -> dict[str, float]:
         values = {"gyro_scale": self.gyro_scale, "fix_lag_s": self.fix_lag_s}
+        values |= {
+            "gyro_noise_scale": self.noise.gyro**0.5,
+            "accel_noise_scale": self.noise.accel**0.5,
+        }
         for axis, gyro, accel in zip("xyz", self.gyro_bias, self.accel_bias, strict=True):
             values[f"gyro_bias_{axis}_rad_s"], values[f"accel_bias_{axis}_m_s2"] = gyro, accel
         for name, angle in zip(("roll", "pitch", "yaw"), to_rpy(self.mount), strict=True):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...measurements import Quaternion, Vector
+from ...measurements import Quaternion, Vector, WheelSpeed
 from ...parameters import Parameters
 from ...rotations import ZERO, Array, matrix_entries
 from ..input.context import Context
@@ -102,7 +102,9 @@ def growth(
     return rates.reshape(SIZE, SIZE)
 
 
-def sensor_noise(transition: Array, interval: Interval, settings: Settings) -> Array:
+def sensor_noise(
+    transition: Array, interval: Interval, settings: Settings, gyro_scale: float, accel_scale: float
+) -> Array:
     """Within one step, white noise acts as a bias would, so it enters by the biases' columns.
 
     Vibration brings errors that no data sheet lists, through aliasing and rectification. All
@@ -112,24 +114,34 @@ def sensor_noise(transition: Array, interval: Interval, settings: Settings) -> A
     if imu:
         jx, jy, jz, jv = imu.jitter
         share = (max(settings["vibration_share"], interval.whiteness) / imu.dt) ** 2
-        gyro = settings["gyro_sigma"] ** 2 / imu.dt
-        accel = settings["sigma"] ** 2 / imu.dt + share * jv
+        accel = (settings["sigma"] ** 2 / imu.dt + share * jv) * accel_scale
+        gyro, share = settings["gyro_sigma"] ** 2 / imu.dt * gyro_scale, share * gyro_scale
+        if interval.is_shock and imu.velocity:
+            accel += (hypot(*imu.velocity) / imu.dt) ** 2
+            gyro += (hypot(*imu.rotation) / imu.dt) ** 2
         inputs = transition[:end, end : ACCEL_BIAS.stop]
         variances = (gyro + share * jx, gyro + share * jy, gyro + share * jz, accel, accel, accel)
         noise[:end, :end] = (inputs * variances).dot(inputs.T)
     return noise
 
 
-def drift_noise(dt: float, settings: Settings) -> tuple[float, ...]:
+def drift_noise(
+    dt: float, settings: Settings, gyro_scale: float, accel_scale: float
+) -> tuple[float, ...]:
     """The random walks of the errors from the biases on."""
-    gyro, accel = settings["gyro_bias_drift"] ** 2 * dt, settings["accel_bias_drift"] ** 2 * dt
+    gyro = settings["gyro_bias_drift"] ** 2 * dt * gyro_scale
+    accel = settings["accel_bias_drift"] ** 2 * dt * accel_scale
     mount, lag = MOUNT_DRIFT_RAD_SQRT_S**2 * dt, FIX_LAG_DRIFT_SQRT_S**2 * dt
     return (gyro, gyro, gyro, accel, accel, accel, mount, mount, 0.0, lag)
 
 
-def coasting_noise(
-    interval: Interval, speed: float, turn_rate: float, context: Context
-) -> tuple[float, ...]:
+def wheel_turn_sigma(wheel: WheelSpeed, context: Context) -> float:
+    """The density of the noise of a heading that is summed from the wheels."""
+    own_sigma = context.sensor(wheel.sensor).settings["turn_sigma"]
+    return hypot(own_sigma, WHEEL_TURN_ERROR_SQRT_S * (wheel.turn_rate or 0.0))
+
+
+def coasting_noise(interval: Interval, speed: float, context: Context) -> tuple[float, ...]:
     """The variances that position, velocity and attitude gain while samples are missing."""
     imu, wheel, settings = interval.imu, interval.wheel, context.parameters
     unturned_s = max(interval.dt - (imu.dt if imu else 0.0), 0.0)
@@ -137,7 +149,6 @@ def coasting_noise(
     level = settings["motion.acceleration_sigma"] ** 2 * undriven_s
     place, turn_sigma = level * undriven_s**2 / 3, settings["motion.turn_sigma"]
     if wheel and wheel.turn_rate is not None:
-        own_sigma = context.sensor(wheel.sensor).settings["turn_sigma"]
-        turn_sigma = hypot(own_sigma, WHEEL_TURN_ERROR_SQRT_S * turn_rate)
+        turn_sigma = wheel_turn_sigma(wheel, context)
     tilt, climb = SLOPE_CHANGE_RAD2_M * speed * unturned_s, level * VERTICAL_SHARE
     return (place, place, place, level, level, climb, tilt, tilt, turn_sigma**2 * unturned_s)

@@ -33,7 +33,7 @@ class Singer(ConstantVelocity):
     def __init__(self) -> None:
         super().__init__()
         self._acceleration = ZERO
-        self._is_sharp = False
+        self._is_sharp, self._liveliness = False, 1.0
 
     def initial_sigmas(self, context: Context) -> Array:
         return np.append(super().initial_sigmas(context), (0.0, 0.0))
@@ -47,11 +47,12 @@ class Singer(ConstantVelocity):
         self._acceleration = scaled(self._acceleration, kept)
         for first, factor in ((0, dt * dt / 2), (3, dt), (_BASE, kept)):
             transition[(first, first + 1), _ACCELERATION] = factor
+        lively = NOISE_SHARE_AT_REST + (hypot(*self.velocity[:2]) / SLOW_M_S) ** 2
+        self._liveliness = min(max(self._liveliness * exp(-3 * dt / SHARP_FOR_S), lively), 1.0)
         if self._is_sharp and self._since_fix_s < SHARP_FOR_S:
             variance = ACCELERATION_SIGMA_M_S2**2 * (1 - kept * kept)
             noise[_ACCELERATION, _ACCELERATION] = variance * self._agility
-            liveliness = NOISE_SHARE_AT_REST + (hypot(*self.velocity[:2]) / SLOW_M_S) ** 2
-            noise *= min(1.0, liveliness * self._agility**2)
+            noise *= min(1.0, self._liveliness * self._agility**2)
         return transition, noise
 
     def correct(self, error: list[float]) -> None:

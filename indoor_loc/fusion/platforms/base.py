@@ -17,6 +17,7 @@ from ..core.hypothesis import Hypothesis
 from ..core.motion_model import Motion
 from ..input.admission import FrontEnd
 from ..input.context import Context
+from ..input.records import Notice
 from ..input.sensor_buffer import Epoch
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.singer import Singer
@@ -58,8 +59,12 @@ class Platform(Forkable):
         """The model to start with, before any sensor has been heard."""
         return Singer() if context.site.ultrasound else ConstantVelocity()
 
-    def take(self, hypotheses: Hypotheses, record: Any) -> None:
-        """See a slow measurement before its models do, or a record of the front end."""
+    def drive(self, hypotheses: Hypotheses, increment: Any) -> None:
+        """Take in a record that the front end has made of this platform's IMU."""
+
+    def blame(self, best: Hypothesis, fixes: str) -> Notice | None:
+        """What to tell the user when those fixes have proved the prediction wrong."""
+        return None
 
     def steer(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
         """After each epoch: switch motion models, and join hypotheses. The best is first."""
@@ -68,3 +73,15 @@ class Platform(Forkable):
     def split(self, hypotheses: Hypotheses) -> Hypotheses:
         """After each epoch and each slow measurement: add the hypotheses that are now due."""
         return hypotheses
+
+
+class Fallback(Platform):
+    """The second opinion: constant velocity, aided only by the positions that are cheap to fuse."""
+
+    sources = {name: Platform.sources[name] for name in ("gnss", "pose")}  # noqa: RUF012
+
+    def __init__(self, imu: str, context: Context) -> None:
+        self.imu, self.constraints = imu, ()
+
+    def first_motion(self, context: Context) -> Motion:
+        return ConstantVelocity()

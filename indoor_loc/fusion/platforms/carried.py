@@ -2,12 +2,11 @@
 
 from cmath import phase
 from math import log
-from typing import Any
 
 import numpy as np
 
 from ...estimates import Step, Update
-from ...rotations import wrap_angle, yaw_of
+from ...rotations import wrap_angle
 from ..aiding.magnetic.compass import CarriedCompass
 from ..aiding.pdr import PdrSpeed, PdrSteps
 from ..core import SIGNIFICANT_SIGMAS, Alignment, Quantity, monitor
@@ -24,10 +23,8 @@ from ..input.pdr_front_end import (
     magnetometer_of,
 )
 from ..input.sensor_buffer import Epoch
-from ..motion.constant_velocity import ConstantVelocity
 from ..motion.pdr import FACTOR, MAX_SCALE, SCALE, SIZE, Pdr
 from .base import Hypotheses, Platform
-from .transport_mode import TransportModeDetector
 
 MAX_SCALE_CHANGE = 0.45
 """Of the logarithm. More shows a heading that is far off. Fitted on the simulated walkers."""
@@ -36,14 +33,12 @@ MAX_SCALE_CHANGE = 0.45
 class Walker(Platform):
     """Steps from a phone, or from an IMU on the thigh. It needs only one hypothesis."""
 
-    PARTS = ("_transport",)
     on_wheels = False
 
     def __init__(self, imu: str, context: Context) -> None:
         super().__init__(imu, context)
         self._compass = CarriedCompass(magnetometer_of(imu))
         self._speed, self._steps = PdrSpeed("standstill"), PdrSteps("steps")
-        self._transport = TransportModeDetector(self.on_wheels)
         self._settled_scale, self._rejected_steps = 1.0, 0.0
 
     @classmethod
@@ -59,30 +54,19 @@ class Walker(Platform):
                 hypothesis.switch(super().first_motion(hypothesis.context))
         return hypotheses
 
-    def take(self, hypotheses: Hypotheses, record: Any) -> None:
+    def drive(self, hypotheses: Hypotheses, increment: PdrIncrement) -> None:
         (hypothesis,) = hypotheses
-        riding_speed = self._transport.take(hypothesis, record)
-        if riding_speed and hypothesis.motion.senses_turns:
-            hypothesis.switch(ConstantVelocity())
-            hypothesis.inflate(dict.fromkeys((0, 1, 3, 4), 2 * riding_speed))
-        if isinstance(record, PdrIncrement):
-            if not (hypothesis.motion.senses_turns or self._transport.is_riding):
-                hypothesis.switch(self.first_motion(hypothesis.context))
-            self._reckon(hypothesis, record)
-
-    def _reckon(self, hypothesis: Hypothesis, increment: PdrIncrement) -> None:
+        if not hypothesis.motion.senses_turns:
+            hypothesis.switch(self.first_motion(hypothesis.context))
         motion = hypothesis.motion
-        frame_yaw, scale = yaw_of(motion.orientation) - increment.heading, 1.0
-        if isinstance(motion, Pdr):
-            hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
+        assert isinstance(motion, Pdr)
+        hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
         if increment.bearing or increment.field_count:
             monitor.apply([hypothesis], [self._compass], increment, increment.field_count)
-        if isinstance(motion, Pdr):
-            self._apply_motion(hypothesis, motion, increment)
-            frame_yaw, scale = phase(motion.factor), motion.scale
+        self._apply_motion(hypothesis, motion, increment)
         for stride in increment.strides:
-            heading = wrap_angle(frame_yaw + stride.heading)
-            hypothesis.report(Step(stride.t, stride.length * scale, heading))
+            heading = wrap_angle(phase(motion.factor) + stride.heading)
+            hypothesis.report(Step(stride.t, stride.length * motion.scale, heading))
 
     def _apply_motion(self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement) -> None:
         if motion.oriented and hypothesis.anchored:

@@ -5,38 +5,54 @@ from math import dist, hypot, inf, log, pi
 import numpy as np
 
 from ...measurements import Vector
-from ...rotations import IDENTITY, ZERO, angle_between
-from ..aiding.gnss.buildings import CARRIER_PHASE_SIGMA_M
-from ..aiding.magnetic.compass import compass_source
+from ...rotations import IDENTITY, ZERO, angle_between, rotate, wrap_angle, yaw_of
+from ..aiding.magnetic.compass import DeviceHeading, compass_source
 from ..aiding.vehicle.nhc import Nhc
+from ..aiding.vehicle.slope import LevelGround
+from ..aiding.vehicle.turn_rate import WheelTurnRate
 from ..aiding.vehicle.wheel import wheel_source
 from ..aiding.vehicle.zupt import CREEP_M_S, MAX_GYRO_BIAS_RAD_S, Zaru, Zupt, is_quiet
 from ..core import SIGNIFICANT_SIGMAS, Alignment, Quantity, identity
-from ..core.gaussian_sum import PRUNE_NATS, SECTORS, split_heading
+from ..core.gaussian_sum import PRUNE_NATS, SECTORS, reduced, split_heading
 from ..core.hypothesis import Hypothesis
+from ..core.measurement_model import SHARP_SIGMA
+from ..core.recovery import RELAPSE_S
 from ..input.context import TIMEOUT_S, Context, Sensor
+from ..input.records import Notice
 from ..input.sensor_buffer import WHEEL_TIMEOUT_S, Epoch
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.ins import Ins
-from ..motion.ins_errors import ATTITUDE, VELOCITY
+from ..motion.ins_errors import ATTITUDE, GYRO_BIAS, VELOCITY
 from . import mounting
 from .base import Hypotheses, Platform
+from .cross_check import CLEAR_TURN_RAD, SLOW_S, CrossCheck
 from .mounting import UNLIKELY
 
 QUIET_CRUISE_NATS_PER_S = 0.3
 """Lasting quiet counts this much against a smooth cruise. Fitted on the simulated smooth rides."""
+LARGE_BIAS_RAD_S = 0.017
+"""Physical limit: a degree a second is more than a sound gyro's bias changes within a run."""
 
 
 class Wheeled(Platform):
     """Constant velocity until an IMU or wheels report; then a hypothesis for each start."""
 
+    PARTS = ("_cross_check",)
     sources = {**Platform.sources, "wheel": wheel_source, "mag": compass_source}  # noqa: RUF012
 
     def __init__(self, imu: str, context: Context) -> None:
         super().__init__(imu, context)
         self._zupt = Zupt("standstill")
         self._zaru = Zaru(self._zupt, imu)
-        self.constraints = ((self._zupt, self._zaru), (Nhc("sideslip"),), *self.constraints)
+        others = (
+            Nhc("sideslip"),
+            WheelTurnRate("turn_rate"),
+            LevelGround("slope"),
+            DeviceHeading(imu),
+        )
+        self.constraints = ((self._zupt, self._zaru), *zip(others), *self.constraints)
+        self._cross_check = CrossCheck()
+        self._known_bias: Vector | None = None
         self._started_with: Sensor | None = None
         """The IMU as it was mounted at the start of the running model; None if it has no IMU."""
         self._mount_is_guess = False
@@ -57,11 +73,14 @@ class Wheeled(Platform):
         if motion.undriven_s > TIMEOUT_S and not epoch.wheel:
             best.switch(ConstantVelocity())
             return (best,)
+        if epoch.imu and self._started_with:
+            hypotheses = self._cross_checked(hypotheses, motion, epoch)
+        is_decided = _is_decided(hypotheses)
         for hypothesis in hypotheses:
-            self._tend(hypothesis, epoch, imu)
+            self._tend(hypothesis, epoch, imu, is_decided and hypothesis is hypotheses[0])
         # Under fixes of a few centimetres, users expect the track to lie on them.
         if best.active.at(epoch.t):
-            credit = min(max((best.position_sigma / CARRIER_PHASE_SIGMA_M) ** 2 - 1, 0.0), 1.0)
+            credit = min(max((best.position_sigma / SHARP_SIGMA) ** 2 - 1, 0.0), 1.0)
             motion.lag_credit += (credit - motion.lag_credit) * epoch.dt / TIMEOUT_S
         # A transform may still be on its way.
         if self._tilt_rad and epoch.t - self._started_t > TIMEOUT_S / 2:
@@ -69,7 +88,67 @@ class Wheeled(Platform):
             self._tilt_rad = 0.0
         if len(hypotheses) == 1 or hypotheses[1].log_weight < -PRUNE_NATS:
             mounting.warn_of_findings(best, motion, bool(epoch.wheel))
+        self._warn_of_faults(best, motion, imu)
         return self._rejoin(hypotheses, epoch)
+
+    def blame(self, best: Hypothesis, fixes: str) -> Notice | None:
+        speeds = [
+            each.sensor for each in best.statuses.values() if each.quantity is Quantity.VELOCITY
+        ]
+        has_misfit = best.t - best.misfit_t < RELAPSE_S
+        suspects = [*speeds * (not has_misfit), *[self.imu] * bool(self._started_with)] or speeds
+        text = (
+            f"The motion from {' and '.join(suspects)} does not fit {fixes}, whose positions agree "
+            f"with each other, so the track followed {fixes} alone for a while. Check the axes, "
+            f"units, scale and fastening, and {fixes}.delay."
+        )
+        return Notice(f"{self.imu} at fault", text) if suspects else None
+
+    def _cross_checked(self, hypotheses: Hypotheses, motion: Ins, epoch: Epoch) -> Hypotheses:
+        """Where gyro and wheels turn opposite ways, one hypothesis believes each."""
+        assert epoch.imu is not None
+        check, mount = self._cross_check, None if self._mount_is_guess else motion.mount
+        check.add(epoch, rotate(motion.mount, epoch.imu.rotation)[2] / epoch.imu.dt, mount)
+        if abs(check.opposed_rad) < CLEAR_TURN_RAD or "turn" in hypotheses[0].label:
+            return hypotheses
+        forks = []
+        for hypothesis in hypotheses:
+            fork, label = hypothesis.fork(), hypothesis.label
+            assert isinstance(fork.motion, Ins)
+            hypothesis.label, fork.label = {**label, "turn": "gyro"}, {**label, "turn": "wheels"}
+            fork.motion.turns_by_wheels = True
+            fork.turn(check.opposed_rad, 0.0, is_alignment=False)
+            (fork if check.gyro_is_proven else hypothesis).log_weight += log(UNLIKELY)
+            forks.append(fork)
+        return reduced((*hypotheses, *forks))
+
+    def _warn_of_faults(self, best: Hypothesis, motion: Ins, imu: Sensor) -> None:
+        name, check = imu.name, self._cross_check
+        if motion.turns_by_wheels:
+            best.warn(
+                f"{name} gyro",
+                f"The gyro of {name} contradicts the wheels' turn rate, so the wheels give the "
+                f"heading. Check its sign, that its driver fills it in, and {name}.mount_rpy.",
+            )
+        if check.accelerating_s > SLOW_S + TIMEOUT_S and not check.accelerometer_is_proven:
+            best.warn(
+                f"{name} accelerometer",
+                f"The accelerometer of {name} does not show the wheels' changes of speed, so "
+                f"the wheels give it. In a simulator that is usual; else check {name}.mount_rpy.",
+            )
+        sigma = max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
+        if (
+            self._known_bias is None
+            and SIGNIFICANT_SIGMAS * sigma < imu.settings["gyro_bias_sigma"]
+        ):
+            self._known_bias = motion.gyro_bias
+        change = dist(motion.gyro_bias, self._known_bias or motion.gyro_bias)
+        if change > LARGE_BIAS_RAD_S + SIGNIFICANT_SIGMAS * sigma:
+            best.warn(
+                f"{name} gyro bias",
+                f"The gyro of {name} has an unexpected bias of {change:.3f} rad/s or more, which "
+                "was learnt on the move. Start at rest, and keep the IMU at one temperature.",
+            )
 
     def _still_fits(self, imu: Sensor) -> bool:
         """A mounting that changes by no more than its own error needs no new start."""
@@ -80,11 +159,17 @@ class Wheeled(Platform):
             return False
         return bool(angle_between(old.rotation, imu.rotation) < imu.settings["mount_sigma"])
 
-    def _tend(self, hypothesis: Hypothesis, epoch: Epoch, imu: Sensor) -> None:
+    def _tend(self, hypothesis: Hypothesis, epoch: Epoch, imu: Sensor, learns: bool) -> None:
         motion, zaru = hypothesis.motion, hypothesis.statuses.get(self._zaru)
         assert isinstance(motion, Ins)
         if self._started_with and motion.lever_arm != imu.lever_arm:
             motion.move_mount(imu.lever_arm)
+        motion.follows_wheels = not self._cross_check.accelerometer_is_proven
+        # A wrong hypothesis would survive by blaming the IMU.
+        if learns:
+            motion.noise.step(epoch.dt)
+        else:
+            motion.noise.clear()
         if zaru and zaru.confirmed_t == epoch.t and self._zupt.parked_columns(hypothesis):
             # Whatever turning was summed in this epoch was noise.
             motion.turn(motion.parked_rad - hypothesis.turned_rad)
@@ -125,7 +210,11 @@ class Wheeled(Platform):
             _limit_speed(resting, abs(epoch.wheel.speed))
             motion.gyro_bias = _as_bias(epoch.vibration.rate) if quiet else ZERO
         cruising = resting.fork()
-        cruising.switch(motion.fork())
+        sigmas, motion.follows_wheels = motion.initial_sigmas(resting.context), True
+        self._known_bias = None
+        if not quiet and (bias := _unexpected_bias(epoch, sigmas[GYRO_BIAS.start])):
+            sigmas[GYRO_BIAS], self._known_bias = bias, ZERO
+        cruising.switch(motion.fork(), sigmas)
         if epoch.wheel or not quiet or not _limit_speed(resting, 0.0):
             return (cruising,)
         sigmas = motion.initial_sigmas(resting.context)
@@ -191,8 +280,26 @@ class Vehicle(Wheeled):
     epochs_per_s = 5
 
 
+def _is_decided(hypotheses: Hypotheses) -> bool:
+    best = yaw_of(hypotheses[0].motion.orientation)
+    return all(
+        each.log_weight < -PRUNE_NATS / 2
+        or abs(wrap_angle(yaw_of(each.motion.orientation) - best)) < pi / SECTORS
+        for each in hypotheses
+    )
+
+
 def _as_bias(resting_rate: Vector) -> Vector:
     return resting_rate if hypot(*resting_rate) < MAX_GYRO_BIAS_RAD_S else ZERO
+
+
+def _unexpected_bias(epoch: Epoch, usual: float) -> float:
+    """On a straight, a steady rate that the wheels do not have is a bias, however large."""
+    if epoch.wheel is None or epoch.wheel.turn_rate is None:
+        return 0.0
+    rate = max(map(abs, _as_bias(epoch.vibration.rate)))
+    noise = hypot(epoch.vibration.rate_spread, epoch.wheel.turn_rate, usual)
+    return rate if rate > SIGNIFICANT_SIGMAS * noise else 0.0
 
 
 def _resting_sigma(hypothesis: Hypothesis) -> float:

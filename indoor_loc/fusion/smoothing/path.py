@@ -9,9 +9,12 @@ import numpy as np
 from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate
 from ...rotations import Array, normalized
 from ..core.motion_model import Kinematics
+from ..core.recorder import Node
 
 _POSITION, _ORIENTATION, _VELOCITY, _RATE = slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 13)
 _VARIANCES, _COVARIANCE = slice(13, 19), slice(19, 28)
+_Flags = tuple[tuple[str, ...], bool]
+"""The active sources, and whether the position is disputed."""
 
 
 class SmoothedPath:
@@ -19,11 +22,11 @@ class SmoothedPath:
 
     def __init__(self) -> None:
         self._times, self._rows = array("d"), array("d")
-        self._sources: list[tuple[str, ...]] = []
-        self._shared_sources: dict[tuple[str, ...], tuple[str, ...]] = {}
+        self._flags: list[_Flags] = []
+        self._shared_flags: dict[_Flags, _Flags] = {}
 
     def prepend(
-        self, t: float, state: Kinematics, output: Array, oriented: bool, sources: tuple[str, ...]
+        self, t: float, state: Kinematics, output: Array, oriented: bool, node: Node
     ) -> None:
         """Add an earlier state with its 9×9 covariance. Of two at one time, the later stays."""
         if self._times and t >= self._times[-1]:
@@ -33,8 +36,10 @@ class SmoothedPath:
             variances[5] = UNKNOWN_ANGLE_SIGMA_RAD**2
         self._times.append(t)
         self._rows.extend((*state.position, *state.orientation, *state.velocity))
-        self._rows.extend((*state.angular_velocity, *variances, *output[:3, :3].ravel().tolist()))
-        self._sources.append(self._shared_sources.setdefault(sources, sources))
+        position = output[:3, :3] + (node.dispute.covariance(t) if node.dispute else 0.0)
+        self._rows.extend((*state.angular_velocity, *variances, *position.ravel().tolist()))
+        flags = (node.sources, bool(node.dispute and node.dispute.is_conflict))
+        self._flags.append(self._shared_flags.setdefault(flags, flags))
 
     def at(self, times: Iterable[float]) -> Iterator[Estimate]:
         """An estimate for each time; beyond either end, the state at that end carried on."""
@@ -50,7 +55,7 @@ class SmoothedPath:
             row = _between(rows[before], rows[after], share)
             beyond_s = t - known.item(before) - share * span_s
             row[_POSITION] += row[_VELOCITY] * beyond_s
-            yield _as_estimate(t, row, self._sources[-1 - (after if share > 0.5 else before)])
+            yield _as_estimate(t, row, self._flags[-1 - (after if share > 0.5 else before)])
 
 
 def _between(before: Array, after: Array, share: float) -> Array:
@@ -60,7 +65,7 @@ def _between(before: Array, after: Array, share: float) -> Array:
     return row
 
 
-def _as_estimate(t: float, row: Array, sources: tuple[str, ...]) -> Estimate:
+def _as_estimate(t: float, row: Array, flags: _Flags) -> Estimate:
     x, y, z, qx, qy, qz, qw, vx, vy, vz, wx, wy, wz = row[: _RATE.stop].tolist()
     svx, svy, svz, roll, pitch, yaw = map(sqrt, row[_VARIANCES].tolist())
     covariance = row[_COVARIANCE].reshape(3, 3)
@@ -73,5 +78,6 @@ def _as_estimate(t: float, row: Array, sources: tuple[str, ...]) -> Estimate:
         (roll, pitch, yaw),
         (svx, svy, svz),
         (wx, wy, wz),
-        sources=sources,
+        sources=flags[0],
+        status="conflict" if flags[1] else "tracking",
     )

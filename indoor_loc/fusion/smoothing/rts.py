@@ -10,7 +10,11 @@ temporary file, so that memory does not grow with the recording.
 import pickle
 import tempfile
 import weakref
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import groupby
+from math import inf
 
 import numpy as np
 
@@ -18,6 +22,7 @@ from ...estimates import Estimate
 from ...rotations import add_scaled, from_rotation_vector, multiply
 from ..core.motion_model import Kinematics
 from ..core.recorder import Node
+from ..selector import LaneSwitch
 from .alignment import BackwardAlignment
 from .path import SmoothedPath
 
@@ -26,7 +31,30 @@ NODES_PER_CHUNK = 500
 
 
 class Smoother:
-    """Keeps the final nodes, and runs the backward pass."""
+    """Smooths each lane by itself, and takes each time from the lane that proved right then."""
+
+    def __init__(self) -> None:
+        self._histories: defaultdict[str, _History] = defaultdict(_History)
+        self._switches = [LaneSwitch(-inf, "imu")]
+
+    def add(self, entry: Node | LaneSwitch) -> None:
+        """Append a lane's next node, or a switch, which may reach back over earlier ones."""
+        if isinstance(entry, Node):
+            self._histories[entry.lane].add(entry)
+        else:
+            self._switches = [*(each for each in self._switches if each.t < entry.t), entry]
+
+    def estimates(self, times: Iterable[float]) -> Iterator[Estimate]:
+        """The smoothed estimate at each time."""
+        for lane, run in groupby(times, self._lane_at):
+            yield from self._histories[lane].estimates(run)
+
+    def _lane_at(self, t: float) -> str:
+        return self._switches[bisect_right(self._switches, t, key=lambda each: each.t) - 1].lane
+
+
+class _History:
+    """Keeps one lane's final nodes, and runs the backward pass."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as this object)
@@ -69,7 +97,7 @@ class Smoother:
             size = jacobian.shape[1]
             state = _corrected(node.kinematics, jacobian.dot(error[:size]).tolist())
             output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
-            path.prepend(node.t, *alignment.apply(node, state, output), node.sources)
+            path.prepend(node.t, *alignment.apply(node, state, output), node)
             error = error + node.correction
         return path
 

@@ -7,11 +7,9 @@ import numpy as np
 from ....rotations import Array
 from ....site import Site
 from ...core import State
-from ...input.records import MapFix
+from ...core.measurement_model import SHARP_SIGMA
 
 INDOOR_SOURCES = ("ble", "wifi", "tdoa")
-CARRIER_PHASE_SIGMA_M = 0.5
-"""Physical limit: a receiver that claims better than this has a clear view of the sky."""
 MULTIPATH_VARIANCES = 80.0
 """At the wall the error is twice the stated one, and some twenty fixes in a row share it. Fitted
 on the simulated journey."""
@@ -32,15 +30,15 @@ class Buildings:
         layers = site.radio_map.layers.values() if site.radio_map else ()
         return np.vstack((np.reshape(placed, (-1, 2)), *(layer.cells for layer in layers)))
 
-    def shade(self, state: State, fix: MapFix) -> float:
-        """From 0 in the open to 1 indoors.
+    def shade(self, state: State, receiver: str, sigma: float) -> float:
+        """From 0 in the open to 1 indoors, for a receiver whose fixes claim that σ.
 
         It is 0 unless an indoor source is at work, so a track that is wrong cannot shut GNSS out.
         """
         if not state.active.were_used(INDOOR_SOURCES, state.t):
             return 0.0
-        reach_m = state.context.sensor(fix.sensor).settings["building_reach"]
-        if not reach_m or fix.covariance.trace() < 2 * CARRIER_PHASE_SIGMA_M**2:
+        reach_m = state.context.sensor(receiver).settings["building_reach"]
+        if not reach_m or sigma < SHARP_SIGMA:
             return 0.0
         nearest_m = np.hypot(*(self._places - state.motion.position[:2]).T).min()
         # Transmitters hang up to a third of the reach from anybody who is indoors.

@@ -1,13 +1,13 @@
 """Loosely coupled GNSS: the antenna's position, height and velocity."""
 
-from math import sqrt
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
 
 from ....estimates import Update
 from ....measurements import GnssVelocity
-from ....rotations import ZERO, from_yaw, rotate
+from ....rotations import ZERO
 from ...core import (
     AidingSource,
     GaussMarkov,
@@ -21,7 +21,7 @@ from ...core import (
 from ...core.measurement_model import FILTERED_S
 from ...input.context import Context
 from ...input.records import MapFix
-from ..point import PointModel, standalone_fix
+from ..point import PointModel, PointSource, enu_to_map, standalone_fix
 from .buildings import MULTIPATH_VARIANCES, Buildings
 from .noise import GnssNoise
 
@@ -53,15 +53,24 @@ class GnssPosition(PointModel):
         root = np.array(((sqrt(xx), 0.0), (xy / sqrt(xx), sqrt(max(yy - xy * xy / xx, 0.0)))))
         jacobian[:2, column : column + 2] = root
         residual = (fix.position - antenna)[:2] - root.dot(bias[:2])
-        shade = self._buildings.shade(state, fix)
+        standalone = standalone_fix(residual, fix.covariance, fix.position)
+        shade = self._buildings.shade(state, self.name, standalone.sigma)
         noise = fix.covariance * (self.noise(state).white + MULTIPATH_VARIANCES * shade**2)
         return Observation(
             residual,
             jacobian[:2],
             noise + identity(2) * self.swing_noise(state),
-            standalone_fix(residual, fix.covariance, fix.position),
+            standalone,
             veto="indoors" if shade == 1 else None,
+            excess=None if shade else standalone._replace(offset=root.dot(bias[:2])),
             detail=shade,
+        )
+
+    def internals(self, state: State) -> dict[str, float]:
+        noise, status = self.noise(state), state.statuses[self]
+        variances = noise.bias + noise.white * status.noise_scale
+        return (
+            {f"{self.name}_sigma_m": status.newest.sigma * sqrt(variances)} if status.newest else {}
         )
 
     def learn(self, state: State, fix: MapFix, verdict: Any, update: Update | None) -> GnssNoise:
@@ -84,7 +93,7 @@ class GnssHeight(PointModel):
 
     def observe(self, state: State, fix: MapFix) -> Observation | None:
         sigma, is_given = fix.vertical_sigma, state.context.parameters["height"] is not None
-        if sigma is None or is_given or self._buildings.shade(state, fix):
+        if sigma is None or is_given or self._buildings.shade(state, self.name, sigma / 2):
             return None
         column, bias = state.augmented(self._horizontal.bias)
         antenna, jacobian = self.point(state)
@@ -96,33 +105,46 @@ class GnssHeight(PointModel):
 
 
 class GnssDoppler(Model):
-    """The antenna's velocity: h = v + R·(ω × l)."""
+    """The antenna's velocity: h = v + R·(ω × l). Near a building it is no better than the fixes."""
 
     quantity = Quantity.VELOCITY
+
+    def __init__(self, name: str, buildings: Buildings) -> None:
+        super().__init__(name)
+        self._receiver, self._buildings = name.replace("_velocity", ""), buildings
 
     def observe(self, state: State, reading: GnssVelocity) -> Observation:
         assert reading.sigma is not None
         context, lever_arm = state.context, self.sensor(state).lever_arm
         if lever_arm == ZERO:
             # Drivers often give the velocity no frame of its own, yet it is the antenna's.
-            lever_arm = context.sensor(self.name.replace("_velocity", "")).lever_arm
+            lever_arm = context.sensor(self._receiver).lever_arm
         velocity, jacobian = state.motion.point_velocity(lever_arm)
-        to_map = from_yaw(-context.datum.yaw if context.datum else 0.0)
-        measured = rotate(to_map, (reading.east, reading.north, reading.up or 0.0))
+        measured = enu_to_map(state) @ (reading.east, reading.north, reading.up or 0.0)
         rows = 2 if reading.up is None else 3
         residual = np.subtract(measured, velocity)[:rows]
         noise = np.diag(np.square((1.0, 1.0, 2.0)[:rows]) * reading.sigma**2)
-        standalone = Standalone(residual[:2], reading.sigma)
-        return Observation(residual, state.widened(jacobian[:rows]), noise, standalone, FILTERED_S)
+        fixes = [each.newest for each in state.statuses.values() if each.sensor == self._receiver]
+        shade = self._buildings.shade(
+            state, self._receiver, fixes[0].sigma if fixes and fixes[0] else inf
+        )
+        return Observation(
+            residual,
+            state.widened(jacobian[:rows]),
+            noise * (1 + MULTIPATH_VARIANCES * shade**2),
+            Standalone(residual[:2], reading.sigma),
+            FILTERED_S,
+            veto="indoors" if shade == 1 else None,
+        )
 
 
 def position_source(name: str, context: Context) -> AidingSource:
     """The models of one receiver's fixes."""
     buildings = Buildings(context.site)
     horizontal = GnssPosition(name, buildings)
-    return AidingSource(horizontal, GnssHeight(horizontal, buildings))
+    return PointSource(horizontal, GnssHeight(horizontal, buildings))
 
 
 def velocity_source(name: str, context: Context) -> AidingSource:
     """The model of one receiver's velocities."""
-    return AidingSource(GnssDoppler(name))
+    return AidingSource(GnssDoppler(name, Buildings(context.site)))

@@ -12,6 +12,8 @@ FIRST_WHITE, MIN_WHITE, MAX_WHITE = 0.35, 0.025, 4.0
 MAX_STAMP_JITTER_M2, BIAS_MEMORY_S, SPEED_UP_RATE = 0.25, 10.0, 0.3
 """The white share of the stated variance; how far jitter in the stamps can scatter even centimetre
 fixes; how fast the bias's size and pace are learnt. Fitted on `hill`, `highway` and `husky.bag`."""
+MAX_SPEED_UP = 600.0
+"""Derived: with the usual correlation time, the bias then lasts a second, and is white noise."""
 
 
 class GnssNoise(NamedTuple):
@@ -52,5 +54,5 @@ class GnssNoise(NamedTuple):
         newest = complex(*residual.tolist())
         newest *= 0.0 if update.rejection else 1 / max(update.innovation_sigma, abs(newest) / 2)
         likeness = (newest * self.residual.conjugate()).real
-        drift = min(max(self.drift * exp(SPEED_UP_RATE * (likeness - 0.1)), 1.0), MAX_INFLATION)
+        drift = min(max(self.drift * exp(SPEED_UP_RATE * (likeness - 0.1)), 1.0), MAX_SPEED_UP)
         return GnssNoise(white, bias, drift, self.fixes + 1, update.t, newest)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....estimates import Update
-from ....measurements import MagneticField
-from ....rotations import Array, wrap_angle, yaw_of
+from ....measurements import MagneticField, source_of
+from ....rotations import Array, inverse, normalized, rotate, wrap_angle, yaw_of
 from ...core import (
     SIGNIFICANT_SIGMAS,
     AidingSource,
@@ -25,11 +25,12 @@ from ...core import (
     Standalone,
     State,
 )
-from ...core.measurement_model import CONSTRAINT_EVIDENCE
+from ...core.measurement_model import CONSTRAINT_EVIDENCE, MAP_PERIOD_S
 from ...core.recovery import RELAPSE_S
 from ...input.context import Context
 from ...input.pdr_front_end import PdrIncrement
 from ...motion.pdr import MISALIGNMENT, POSE_SIGMA_RAD, Pdr
+from ..point import enu_to_map
 from .earth_field import expected_field
 
 NOISE_RAD = 0.08
@@ -61,7 +62,7 @@ class Compass(Model):
     def heading(self, state: State, record: Any) -> _Heading | str:
         """What the record says, or why it says nothing."""
 
-    def observe(self, state: State, record: Any) -> Observation | str:
+    def observe(self, state: State, record: Any) -> Observation | str | None:
         heading = self.heading(state, record)
         if isinstance(heading, str):
             return heading
@@ -70,7 +71,7 @@ class Compass(Model):
             column, (value,) = state.augmented(names)
             difference, jacobian[0, column] = difference - value, 1.0
         residual = np.array([wrap_angle(difference)])
-        standalone = Standalone(residual, self.sensor(state).settings["sigma"])
+        standalone = Standalone(residual, state.kalman.prior_sigma(self.deviation[0]))
         return Observation(
             residual, jacobian, np.array([[variance]]), standalone, restarts=restarts
         )
@@ -99,9 +100,49 @@ class FixedCompass(Compass):
         turned_since = motion.angular_velocity[2] * (state.t - reading.t)
         # A tilt error swings the steep field sideways, which looks like a turn.
         jacobian, level = np.zeros((1, state.kalman.size)), x * x + y * y
-        columns = (*motion.tilt_columns, motion.yaw_column)
-        jacobian[0, columns] = (-x * z / level, -y * z / level, 1.0)
+        swing = (-x * z / level, -y * z / level, 1.0)
+        if mount and not is_in_imu:
+            jacobian[0, : motion.size] = swing @ motion.attitude_jacobian()
+        else:
+            jacobian[0, (*motion.tilt_columns, motion.yaw_column)] = swing
         return _Heading(expected.direction - atan2(y, x) + turned_since, jacobian)
+
+
+class DeviceHeading(FixedCompass):
+    """The orientation that an IMU works out itself. Its zero may be east, or anywhere.
+
+    It is left out where a magnetometer speaks for itself.
+    """
+
+    is_counted = False
+
+    def states(self, state: State, epoch: Any) -> tuple[GaussMarkov, ...]:
+        sample = epoch.sample
+        if not (sample and sample.orientation):
+            return ()
+        sigmas = (state.context.parameters["mag.sigma"],)
+        return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, sigmas, DEVIATION_S)
+
+    def observe(self, state: State, epoch: Any) -> Observation | str | None:
+        sample = epoch.sample
+        if not (sample and sample.orientation and epoch.imu and state.motion.has_attitude):
+            return None
+        if any(
+            source_of(each.sensor) == "mag" and each.confirmations
+            for each in state.statuses.values()
+        ):
+            return None
+        if (sample.yaw_sigma or 0.0) > pi / 2 or (state.heading and not epoch.ends(MAP_PERIOD_S)):
+            return None
+        return super().observe(state, epoch)
+
+    def heading(self, state: State, epoch: Any) -> _Heading | str:
+        motion, sample = state.motion, epoch.sample
+        to_imu = inverse(normalized(sample.orientation))
+        x, y, _ = motion.field_in_map(rotate(to_imu, (1.0, 0.0, 0.0)), None)
+        east, jacobian = enu_to_map(state)[:, 0], np.eye(1, state.kalman.size, motion.yaw_column)
+        turned_since = motion.angular_velocity[2] * (state.t - sample.t)
+        return _Heading(atan2(east[1], east[0]) - atan2(y, x) + turned_since, jacobian)
 
 
 class CarriedCompass(Compass):
@@ -119,8 +160,7 @@ class CarriedCompass(Compass):
 
     def heading(self, state: State, increment: PdrIncrement) -> _Heading | str:
         bearing, motion = increment.bearing, state.motion
-        if not isinstance(motion, Pdr):
-            return "carried by a vehicle"
+        assert isinstance(motion, Pdr)
         if bearing is None or bearing.disturbance > SIGNIFICANT_SIGMAS:
             return "disturbed" if bearing else "no bearing"
         north = expected_field(state.context, state.t, self.name).direction

@@ -36,7 +36,10 @@ class Nhc(Model):
         sway, surge = forward * forward * yaw_rate, forward * motion.acceleration[0]
         jacobian[1, column : column + 3] = (yaw_rate, -roll_rate, sway)
         jacobian[2, column], jacobian[2, column + 3] = -pitch_rate, surge
-        residual = np.array((-left - slip * sway, -up - squat * surge))
+        # An omnidirectional base measures how it moves sideways.
+        wheel = epoch.wheel
+        lateral = (wheel and wheel.lateral) or 0.0
+        residual = np.array((lateral - left - slip * sway, -up - squat * surge))
         # The product of the errors of the axes and of the speed is beyond a linear model. Left out,
         # it would let the constraint seem to show the speed.
         pitch_variance, yaw_variance = map(state.variance, motion.mount_columns)
@@ -44,6 +47,8 @@ class Nhc(Model):
         speed_variance = state.velocity_sigma**2
         sideways = hypot(settings["sigma"], settings["turn_sigma"] * yaw_rate) ** 2
         sideways += speed_variance * yaw_variance
+        if lateral:
+            sideways += (motion.acceleration[1] * epoch.dt) ** 2 * epoch.dt
         upward = settings["vertical_sigma"] ** 2 + speed_variance * pitch_variance
         # The parameters are for one reading a second; the errors of closer ones overlap.
         noise = np.array(((sideways, 0.0), (0.0, upward))) / epoch.dt

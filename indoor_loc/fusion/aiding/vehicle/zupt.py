@@ -31,7 +31,8 @@ MAX_GYRO_BIAS_RAD_S = 0.15
 def is_quiet(state: State, epoch: Epoch) -> bool:
     """Whether the sensors look as they do at rest. Where there are wheels, they decide."""
     if epoch.wheel:
-        return max(abs(epoch.wheel.speed), abs(epoch.wheel.turn_rate or 0.0)) < STOPPED_WHEEL
+        rates = (epoch.wheel.speed, epoch.wheel.lateral or 0.0, epoch.wheel.turn_rate or 0.0)
+        return max(map(abs, rates)) < STOPPED_WHEEL
     settings = state.context.sensor("standstill").settings
     return epoch.vibration.is_quiet(settings["acceleration_spread"], settings["turn_rate_spread"])
 
