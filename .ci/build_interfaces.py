@@ -37,7 +37,14 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators {used})
   find_package(${{package}} REQUIRED)
 endforeach()
+# Python needs neither of these.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces
+  EXCLUDE REGEX "^rosidl_typesupport_(introspection_)?cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {used})
+# C++ headers are slow to compile, so each library in that language becomes one unit.
+foreach(library c fastrtps_c fastrtps_cpp)
+  set_target_properties({name}__rosidl_typesupport_${{library}} PROPERTIES UNITY_BUILD ON)
+endforeach()
 ament_package()
 """
 MANIFEST = """\
