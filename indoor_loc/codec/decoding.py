@@ -27,6 +27,7 @@ from ..parameters import Parameters
 from ..parameters.fields import fields_in
 from ..rotations import is_rotation, yaw_if_valid
 from . import message_types as kinds
+from .encoding import sensor_frame
 from .fields import field_filter
 from .layouts import Unpacked, Values, from_message, unpacker
 from .mountings import MountingResolver
@@ -194,11 +195,14 @@ class Converter:
         mountings, frames = self.mountings, self.mountings.frames
         # The frame_id of a pose names the world, not the sensor.
         is_mounted = source != "reference" and kind not in (kinds.POSE, kinds.POSE_WITH_COVARIANCE)
+        own_frame = sensor_frame(sensor)  # Where `convert` puts the mounting of a pose.
 
         def to_records(message: Any) -> list[Record]:
             t, frame, values = unpack(message)
             if is_mounted and frames.get(sensor) != frame:
                 held.extend(mountings.set_frame(t, sensor, frame))
+            elif source == "pose" and sensor not in frames and mountings.has_frame(own_frame):
+                held.extend(mountings.set_frame(t, sensor, own_frame))
             record = convert(t, values)
             if source == "pose":
                 parent, child = (values[-1], frame) if is_mounted else (frame, "")

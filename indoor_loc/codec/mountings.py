@@ -107,6 +107,10 @@ class MountingResolver:
             and not any(self._given(sensor))
         ]
 
+    def has_frame(self, frame: str) -> bool:
+        """Whether a transform leads to it."""
+        return frame in self._parents
+
     def is_placed(self, sensor: str) -> bool:
         """Whether the transforms or the parameters say where a sensor sits."""
         frame, base = bare(self.frames.get(sensor, "")), self._base

@@ -4,15 +4,17 @@ from math import cos, isnan, pi, sin
 
 import numpy as np
 import pytest
+from rosbags.rosbag2 import Writer
 from support.bags import START, cdr, read, write_rosbag2
 
 from indoor_loc import InputError
 from indoor_loc.codec.decoding import Converter
 from indoor_loc.codec.encoding import to_message, to_transforms
-from indoor_loc.codec.message_types import bag_types
+from indoor_loc.codec.message_types import bag_types, typestore
 from indoor_loc.codec.variances import Unusable
 from indoor_loc.measurements import Imu, Mounting, Pose, WheelSpeed
 from indoor_loc.parameters import Parameters
+from indoor_loc.recordings.bags.writer import LATCHED, write_bag
 
 SPEED, LATERAL, TURN_RATE = 0.8, -0.3, 0.5
 
@@ -151,3 +153,21 @@ def test_a_pose_in_other_frames_is_refused_by_name_until_transforms_join_them():
     converter.mountings.add_transforms(0, link("map", "odom", (10, 0, 0), (0, 0, pi / 2)))
     (pose,) = decode(data)
     assert (pose.x, pose.y, pose.yaw) == pytest.approx((10, 1, 0.5 + pi / 2))
+
+
+def test_a_written_bag_keeps_the_mounting_of_a_pose(tmp_path):
+    records = [Mounting(START, "pose", (0.3, 0.0, 0.0)), Pose(START + 1, 1.0, 2.0)]
+    write_bag(tmp_path / "bag", [(START + 1, record) for record in records])
+    mounting, pose = (record for _, record in read(tmp_path / "bag")[1])
+    assert (mounting.source, mounting.xyz, pose) == ("pose", (0.3, 0, 0), records[1])
+
+
+def test_a_latched_pose_in_a_bag_holds_from_when_it_was_recorded(tmp_path):
+    kind = "geometry_msgs/msg/PoseWithCovarianceStamped"
+    with Writer(tmp_path / "bag", version=8) as writer:
+        topic = writer.add_connection(
+            "/pose", kind, typestore=typestore(), offered_qos_profiles=[LATCHED]
+        )
+        for stamp, received in ((96.0, 100), (100.25, 101)):
+            writer.write(topic, received * 10**9, cdr(to_message(Pose(stamp, 1.0, 2.0), bag_types)))
+    assert [pose.t for pose in read(tmp_path / "bag")[0]] == [100, 100.25]

@@ -12,7 +12,7 @@ from ...codec.decoding import Converter
 from ...codec.layouts import unpack_transforms, unpacker
 from ...codec.variances import Unusable
 from ...errors import InputError
-from ...measurements import Mounting, Record, Reference
+from ...measurements import Mounting, Pose, Record, Reference
 from ...parameters import Parameters
 from ..reading import Arrival, Notes, usual_radio
 from .storage import Bag
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _ENCODINGS = ("cdr", "ros1")
 _SAMPLED_MESSAGES = 50
 _MAX_LISTED_TOPICS = 30
+_FRESH_S = 0.5
 
 
 class BagReader:
@@ -69,6 +70,7 @@ class BagReader:
     def __iter__(self) -> Iterator[Arrival]:
         converter = Converter(self._parameters, self._notes.warn)
         decoders = self._decoders(converter)
+        latched = {channel for channel in decoders if channel.is_latched}
         for received_ns, channel, data in self.bag.messages(decoders):
             received = received_ns / 10**9
             try:
@@ -83,6 +85,10 @@ class BagReader:
             for record in records:
                 if type(record) is Mounting or (type(record) is Reference and not record.t):
                     record.t = received
+                elif channel in latched and type(record) is Pose:
+                    # The recorder got it on subscribing, and it holds however old it is.
+                    latched.remove(channel)
+                    record.t = received if received - record.t > _FRESH_S else record.t
                 yield received, record
         for warning in converter.mountings.unconnected():
             self._notes.warn(warning)
