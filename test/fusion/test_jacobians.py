@@ -14,7 +14,9 @@ from indoor_loc.signals.preintegration import Increment
 LEFT_OUT = {
     "gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
     "second gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
+    "level ground": [MOUNT_PITCH, MOUNT_YAW],
     "zaru": [GYRO_SCALE],
+    "wheel turn rate": [GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW],
 }
 """The errors whose small share a model leaves out on purpose."""
 

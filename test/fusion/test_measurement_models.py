@@ -49,6 +49,8 @@ def meet_every_sensor():
         sensors.magnetic_samples(rng, motion, 10.0),
         site=replace(hall, floor_plan=None),
     )
+    straight = robots.drive((1, 0, 0), (10, 3, 0))
+    robots.follow(robots.oriented(robots.imu(straight), straight), robots.wheels(straight))
     walk = gait.walk(rng, [(2, 3), (7, 3)])
     carried = (*gait.phone_samples(rng, walk), rooms.FIELD.scans(rng, walk.body))
     robots.follow(*carried, site=hall, profile="handheld", particles=100)

@@ -11,10 +11,12 @@ from indoor_loc.fusion.aiding.gnss.buildings import Buildings
 from indoor_loc.fusion.aiding.gnss.models import GnssDoppler, position_source
 from indoor_loc.fusion.aiding.heading import TrueHeading
 from indoor_loc.fusion.aiding.height import GivenHeight
-from indoor_loc.fusion.aiding.magnetic.compass import CarriedCompass, FixedCompass
+from indoor_loc.fusion.aiding.magnetic.compass import CarriedCompass, DeviceHeading, FixedCompass
 from indoor_loc.fusion.aiding.pdr import PdrSpeed, PdrSteps
 from indoor_loc.fusion.aiding.pose import PoseHeight, PosePosition, PoseYaw
 from indoor_loc.fusion.aiding.vehicle.nhc import Nhc
+from indoor_loc.fusion.aiding.vehicle.slope import LevelGround
+from indoor_loc.fusion.aiding.vehicle.turn_rate import WheelTurnRate
 from indoor_loc.fusion.aiding.vehicle.wheel import ForwardSpeed
 from indoor_loc.fusion.aiding.vehicle.zupt import Zaru, Zupt
 from indoor_loc.fusion.core import Alignment, Quantity
@@ -25,7 +27,7 @@ from indoor_loc.fusion.input.records import MapFix
 from indoor_loc.fusion.input.sensor_buffer import Epoch
 from indoor_loc.fusion.motion.ins import Ins
 from indoor_loc.fusion.motion.pdr import Pdr
-from indoor_loc.measurements import GnssVelocity, Heading, MagneticField, Pose, WheelSpeed
+from indoor_loc.measurements import GnssVelocity, Heading, Imu, MagneticField, Pose, WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
 from indoor_loc.signals.compass import Bearing
@@ -62,6 +64,12 @@ def driving(**settings):
     motion.angular_velocity = (0.05, -0.04, 0.3)
     motion.acceleration = (1.0, 0.0, 0.0)
     return aligned(motion, settings)
+
+
+def far_from_the_start():
+    hypothesis = driving()
+    hypothesis.travelled_m = 1000.0
+    return hypothesis
 
 
 def walking(oriented=True):
@@ -105,6 +113,8 @@ _POSE = Pose(NOW, 3.0, 2.0, 1.0, 0.5, (0.1, 0.2, 0.3), 0.1)
 _IMU = Increment(0.1, (0.001, 0.002, -0.003), (0.0, 0.0, 0.98))
 _ROLLING = Epoch(NOW, 0.1, _IMU, Vibration(2.5), WheelSpeed(NOW, 9.0, 0.3))
 _STOPPED = _ROLLING._replace(wheel=WheelSpeed(NOW, 0.0, 0.0))
+_STRAIGHT = _ROLLING._replace(wheel=WheelSpeed(NOW, 9.0, 0.01))
+_ORIENTED = _ROLLING._replace(sample=Imu(NOW, None, None, driving().motion.attitude))
 _STEP = PdrIncrement(NOW, 0.6, 1.3, False, True, False, placed_t=NOW - 0.3)
 _UNORIENTED = partial(walking, oriented=False)
 
@@ -129,10 +139,13 @@ LINEARIZED = {
     "given height": (partial(driving, height=1.0), [GivenHeight("height")], _ROLLING),
     "wheel": (driving, [ForwardSpeed("wheel")], WheelSpeed(NOW, 9.0, sigma=0.1)),
     "nhc": (driving, [Nhc("sideslip")], _ROLLING),
+    "wheel turn rate": (driving, [WheelTurnRate("turn_rate")], _STRAIGHT),
+    "level ground": (far_from_the_start, [LevelGround("slope")], _ROLLING),
     "zupt": (driving, [Zupt("standstill")], _STOPPED),
     "zaru": (driving, [Zaru(Zupt("standstill"), "imu")], _STOPPED),
     "compass in the imu": (driving, [FixedCompass("mag")], _field(driving().motion.mount)),
     "compass apart": (driving, [FixedCompass("mag2")], _field(from_rpy((0.1, 0.2, -1.0)))),
+    "device heading": (driving, [DeviceHeading("imu")], _ORIENTED),
     "carried compass": (walking, [CarriedCompass("mag")], replace(_STEP, bearing=Bearing(1.5))),
     "pdr speed": (walking, [PdrSpeed("standstill")], _STEP),
     "pdr speed without a heading": (_UNORIENTED, [PdrSpeed("standstill")], _STEP),

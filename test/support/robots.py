@@ -6,7 +6,7 @@ import numpy as np
 
 from indoor_loc.evaluation import localize
 from indoor_loc.measurements import Pose
-from indoor_loc.rotations import wrap_angle
+from indoor_loc.rotations import from_yaw, wrap_angle
 from indoor_loc.simulation import sensors
 from indoor_loc.simulation.motion import eased, integral, rolling
 from indoor_loc.simulation.robot import IMU_ERRORS, SKID_TURN_GAIN
@@ -25,6 +25,13 @@ def drive(*legs, heading=0.0):
 def imu(motion, seed=0, xyz=(0.0, 0.0, 0.0), rpy=(0.0, 0.0, 0.0), errors=IMU_ERRORS):
     rng = np.random.default_rng((seed, 1))
     return sensors.imu_samples(rng, motion.at_offset(xyz), 25.0, errors, rpy)
+
+
+def oriented(samples, motion, zero=0.0):
+    """The samples with the device's own orientation, whose yaw is `zero` when facing east."""
+    yaws = motion.yaw(np.array([sample.t for sample in samples])) + zero
+    pairs = zip(samples, yaws.tolist(), strict=True)
+    return [replace(sample, orientation=from_yaw(yaw)) for sample, yaw in pairs]
 
 
 def wheels(motion, seed=0):
