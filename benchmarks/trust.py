@@ -11,10 +11,11 @@ from indoor_loc.evaluation import Run, errors, localize, score
 from indoor_loc.evaluation.faults.blame import blamed
 from indoor_loc.evaluation.faults.injection import injected
 from indoor_loc.evaluation.outcome import warnings_of
-from indoor_loc.measurements import Measurement, Reference
+from indoor_loc.measurements import Imu, Measurement, Reference, WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.recordings.clock_offsets import lags_in, offsets_among
+from indoor_loc.rotations import yaw_of
 
 from .data import data_folder
 from .table import Row
@@ -30,6 +31,14 @@ HILL_IMU_FAULTS = {
 CIRCLES_OFFSET_S = -4.7
 _CITY_LAGS_S = np.arange(0.0, 1.51, 0.05).tolist()
 _ROBOT_DATUM = [48.1, 11.5, 500.0]
+_ROBOT_LIMITS_M = {
+    "gazebo": 0.5,
+    "gyro_reversed": 2.0,
+    "gyro_bias": 2.0,
+    "mecanum": 0.7,
+    "pose_only_odometry": 0.7,
+    "visual_odometry_lost": 0.7,
+}
 
 
 def hill() -> Iterator[Row]:
@@ -114,7 +123,7 @@ def _circles() -> Iterator[Row]:
 
 
 def robots() -> Iterator[Row]:
-    """One real robot, and three simulated ones."""
+    """One real robot, and simulated ones with one habit each."""
     run = localize(load("husky.bag"), {"profile": "robot"}, drops=outages(HUSKY_OUTAGE_STARTS_S))
     found, sigma_m = errors(run.causal, run.withheld), run.localizer.internals().get("gnss_sigma_m")
     own_error = (sigma_m or 0.0) ** 2 * np.array([1.0, 0.0, 1.0])
@@ -126,7 +135,7 @@ def robots() -> Iterator[Row]:
         f"{honesty(result)}; RMS {result.rms:.1f} m; learnt σ {learnt}",
         result.inside_95 >= 0.85,
     )
-    for name, limit_m in (("gazebo", 0.5), ("gyro_reversed", 2.0), ("gyro_bias", 2.0)):
+    for name, limit_m in _ROBOT_LIMITS_M.items():
         run, truth = _robot(name)
         result, names = score(run.causal, truth), blamed(warnings_of(run))
         is_of_gyro = name.startswith("gyro")
@@ -137,6 +146,36 @@ def robots() -> Iterator[Row]:
             + _blames(names),
             result.max <= limit_m and ("imu" in names or not is_of_gyro),
         )
+    yield _robot_yaw("parked_with_amcl", 5.0, 0.0)
+    yield _robot_yaw("imu_heading", 15.0, 2.0)
+    yield _jackal()
+
+
+def _robot_yaw(name: str, limit_deg: float, after_s: float) -> Row:
+    track = _robot(name)[0].causal
+    path = data_folder() / "robots" / f"{name}.reference.csv"
+    truth = np.genfromtxt(path, delimiter=",", names=True)
+    error = track.yaw - np.interp(track.t, truth["t"], np.unwrap(truth["yaw"]))
+    worst = abs(np.angle(np.exp(1j * error[track.t >= track.t[0] + after_s]), deg=True)).max()
+    target = f"Yaw within {limit_deg:g}°" + (f" from {after_s:g} s on" if after_s else "")
+    return Row(f"Simulated `robots/{name}`", target, f"At most {worst:.2f}°", worst <= limit_deg)
+
+
+def _jackal() -> Row:
+    records = list(open_recording(data_folder() / "robots" / "jackal.bag"))
+    imu_t, yaws = np.transpose(
+        [(r.t, yaw_of(r.orientation)) for _, r in records if isinstance(r, Imu) and r.orientation]
+    )
+    t, speeds = np.transpose([(r.t, r.speed) for _, r in records if isinstance(r, WheelSpeed)])
+    way = speeds * np.exp(1j * np.interp(t, imu_t, np.unwrap(yaws))) * np.gradient(t)
+    end = localize(records, {"profile": "robot"}).causal.position[-1]
+    apart_m = abs(complex(*end[:2]) - way.sum())
+    return Row(
+        "Simulated `robots/jackal.bag`, against its wheel speed summed along its IMU's yaw",
+        "Ends ≤ 1 m away",
+        f"{apart_m:.2f} m after {abs(way).sum():.0f} m",
+        apart_m <= 1,
+    )
 
 
 def _robot(name: str) -> tuple[Run, list[Reference]]:
