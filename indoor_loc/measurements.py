@@ -92,7 +92,7 @@ class CellFix(Fix):
 
 @dataclass(slots=True)
 class WheelSpeed(Measurement):
-    """Odometry: the forward speed, negative in reverse, or NaN where only the rest is measured."""
+    """Odometry: the forward speed, negative in reverse. A reading without one is not used."""
 
     source: ClassVar[str] = "wheel"
     sensor: str = field(default="wheel", kw_only=True)

@@ -1,75 +1,66 @@
 """The estimator proper. It sees valid records in time order, and nothing of how they arrived."""
 
-from collections.abc import Sequence
-from math import dist, floor, hypot, inf
+from math import floor, inf
 from typing import Any
 
 import numpy as np
 
-from ..estimates import NO_RESETS, Estimate, Resets, Update
+from ..estimates import Estimate, Update
 from ..measurements import Imu, MagneticField, WheelSpeed, source_of
 from ..rotations import wrap_angle, yaw_of
 from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
-from .core import AidingSource, Model
+from .core import AidingSource
 from .core.dispute import Dispute
-from .core.measurement_model import SHARP_SIGMA
-from .core.recorder import Node
-from .core.resets import Quantity, Reset
-from .input.context import TIMEOUT_S, Context
+from .input.context import Context
 from .input.records import ContextChange, Placement
 from .input.sensor_buffer import MIN_STEP_S, WHEEL_TIMEOUT_S, SensorBuffer
 from .input.timeline import MAX_SILENCE_S, Engine, Output
-from .lane import Lane
-from .motion.constant_velocity import SLOW_M_S
+from .lanes.bank import FALLBACK, LaneBank
+from .lanes.lane import Lane
 from .output.mixture import mixture
 from .output.status import conclude
 from .platforms.base import Fallback, Platform
-from .selector import LaneSwitch, Selector
 
-FALLBACK = "fallback"
 _RESTORED = (RestoredCalibration("learnt"),)
 
 
 class FusionEngine(Engine):
-    """Steps its lanes to each epoch, and to the time of each slow measurement.
+    """Steps the lanes to each epoch, and to the time of each slow measurement."""
 
-    The primary lane is that of the IMU in use. It gives the reports, and also the output unless the
-    selector has found that the fallback, which uses no IMU, predicts the fixes better.
-    """
-
-    PARTS = ("_buffer", "_lanes", "_sources", "_selector")
+    PARTS = ("_buffer", "_bank", "_sources")
 
     def __init__(self, context: Context, platform: type[Platform], smooth: bool) -> None:
         super().__init__(context)
-        self._platform, self._smooth, self._buffer = platform, smooth, SensorBuffer()
-        self._lanes: dict[str, Lane] = {}
-        self._primary = self._leader = "imu"
-        self._selector = Selector()
+        self._platform, self._buffer = platform, SensorBuffer()
+        self._bank = LaneBank(platform, smooth, self.journal)
         self._sources: dict[str, AidingSource] = {}
-        self._resets = NO_RESETS
         self._epoch_t = self._record_t = self._sensed_t = -inf
         """When the next epoch ends; the time of the newest record; and of the newest of motion."""
 
     def process(self, record: Any) -> None:
-        t, kind = record.t, type(record)
+        t, kind, bank = record.t, type(record), self._bank
         if kind is ContextChange:
             self._change_context(record)
             return
         if t - self._record_t > MAX_SILENCE_S:
-            self._start(t)
+            bank.start(self.context, t)
+            self._epoch_t = (
+                floor(t * self._platform.epochs_per_s) + 1
+            ) / self._platform.epochs_per_s
         self._record_t = t
         self.advance(t)
         name, source = record.sensor, source_of(record.sensor)
-        if source in ("imu", "wheel"):
+        if source == "imu" and self._platform.uses_imu:
             self._sensed_t = t
-        if source == "imu" and name not in self._lanes:
-            self._add_lane(name, self._lanes[self._primary].best.t)
+            if name not in bank.lanes:
+                bank.add(name, self.context, bank.best.t)
         if kind is Imu:
             self._buffer.add_imu([record])
         elif source not in self._platform.sources and source != "imu" and kind is not Placement:
             self.journal.append(Update(t, name, "unused by this profile"))
         elif kind is WheelSpeed or kind is MagneticField:
+            self._sensed_t = t if kind is WheelSpeed else self._sensed_t
             self._buffer.add(record)
         else:
             self._apply(record)
@@ -78,7 +69,11 @@ class FusionEngine(Engine):
         # Nearly all are samples of one IMU within an epoch, which are handed on together.
         samples: list[Imu] = []
         for record in records:
-            if type(record) is Imu and record.t <= self._epoch_t and record.sensor == self._primary:
+            if (
+                type(record) is Imu
+                and record.t <= self._epoch_t
+                and record.sensor == self._bank.primary
+            ):
                 samples.append(record)
                 continue
             if samples:
@@ -90,38 +85,15 @@ class FusionEngine(Engine):
 
     def _add_samples(self, samples: list[Imu]) -> None:
         self._buffer.add_imu(samples)
-        self._record_t = self._sensed_t = samples[-1].t
+        self._record_t = samples[-1].t
+        self._sensed_t = self._record_t if self._platform.uses_imu else self._sensed_t
 
     def _change_context(self, change: ContextChange) -> None:
         self.advance(change.t)
         self.context = change.applied_to(self.context)
-        for lane in self._lanes.values():
+        for lane in self._bank.lanes.values():
             for hypothesis in lane.hypotheses:
                 hypothesis.context = self.context
-
-    def _start(self, t: float) -> None:
-        if self._lanes:
-            self._lanes[self._primary].restart(t, keep_position=False)
-            self._publish()
-            self._lanes = {self._primary: self._lanes[self._primary]}
-            self._selector = Selector()
-            self._lead(self._primary, t)
-        else:
-            self._add_lane(self._primary, t)
-        self._epoch_t = (floor(t * self._platform.epochs_per_s) + 1) / self._platform.epochs_per_s
-
-    def _add_lane(self, imu: str, t: float) -> None:
-        primary = self._lanes.get(self._primary)
-        lane = Lane(
-            (Fallback if imu == FALLBACK else self._platform)(imu, self.context),
-            self.context,
-            t,
-            primary.best if primary else None,
-        )
-        self._lanes[imu] = lane
-        self._buffer.open(imu)
-        if self._smooth:
-            lane.start_recording()
 
     def advance(self, t: float) -> None:
         per_s, end = self._platform.epochs_per_s, min(t, self._record_t + MAX_SILENCE_S)
@@ -129,10 +101,12 @@ class FusionEngine(Engine):
             self._close_epoch(self._epoch_t)
             self._epoch_t = (round(self._epoch_t * per_s) + 1) / per_s
 
-    def _predict(self, t: float) -> None:
-        for imu, lane in self._lanes.items():
+    def _predicted(self, t: float, has_fix: bool) -> dict[str, Lane]:
+        lanes = self._bank.due(has_fix)
+        for imu, lane in lanes.items():
             if t - lane.best.t > MIN_STEP_S:
                 lane.predict(self._buffer.take(imu, lane.best.t, t))
+        return lanes
 
     def _source(self, name: str) -> AidingSource:
         if name not in self._sources:
@@ -141,160 +115,75 @@ class FusionEngine(Engine):
         return self._sources[name]
 
     def _apply(self, record: Any) -> None:
-        self._predict(record.t)
-        name, lanes = record.sensor, self._lanes
+        name, bank = record.sensor, self._bank
+        lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
         if name in lanes:
             lanes[name].platform.drive(lanes[name].hypotheses, record)
         elif isinstance(record, Placement):
-            for lane in lanes.values():
-                lane.place(self._source(name).models, record.pose)
-        else:
-            source = self._source(name)
-            if batch := source.take(record, lanes[self._primary].best, self.journal.append):
-                self._offer(name, source.models, *batch)
-        for lane in lanes.values():
+            bank.place(self._source(name).models, record.pose)
+        elif batch := self._source(name).take(record, bank.best, self.journal.append):
+            bank.apply(self._source(name).models, *batch)
+        for lane in bank.lanes.values():
             lane.settle()
-        self._publish()
-        if FALLBACK in lanes:
-            self._choose_leader(record.t)
-
-    def _offer(self, name: str, models: Sequence[Model], record: Any, count: int) -> None:
-        lanes, best = self._lanes, self._lanes[self._primary].best
-        second, is_vouched, sigma = None, False, inf
-        if source_of(name) in Fallback.sources:
-            if best.motion.senses_turns and FALLBACK not in lanes:
-                self._add_lane(FALLBACK, best.t)
-            second = lanes[FALLBACK].apply(models, record, count) if FALLBACK in lanes else None
-        if second and (stated := lanes[FALLBACK].best.statuses[models[0]].newest):
-            is_vouched = self._selector.vouches_for(name, second, stated.sigma < SHARP_SIGMA)
-            sigma = max(lanes[FALLBACK].best.position_sigma, stated.sigma)
-            self._share_noise(models[0])
-        predicted = best.motion.point(best.pivot)[0]
-        for imu, lane in lanes.items():
-            score = lane.apply(models, record, count, is_vouched) if imu != FALLBACK else None
-            if imu == self._primary and score and second and not self._has_other_sources():
-                apart_m = dist(lanes[FALLBACK].best.motion.position[:2], predicted[:2])
-                are_apart = apart_m > sigma * self.context.sensor(name).settings["gate"]
-                is_suspect = best.t - best.misfit_t < TIMEOUT_S
-                self._selector.compare(name, best.t, score, second, are_apart * (1 + is_suspect))
-
-    def _share_noise(self, model: Model) -> None:
-        """Noise that shows without any IMU is the sensor's own."""
-        scale = self._lanes[FALLBACK].best.statuses[model].noise_scale
-        for hypothesis in self._lanes[self._primary].hypotheses if scale > 1 else ():
-            if status := hypothesis.statuses.get(model):
-                status.noise_scale = max(status.noise_scale, scale)
-
-    def _has_other_sources(self) -> bool:
-        """Whether the primary lane is held by a sensor that the fallback does not hear."""
-        best = self._lanes[self._primary].best
-        return any(source_of(name) not in Fallback.sources for name in best.active.at(best.t)[:1])
+        bank.publish(record.t)
 
     def _close_epoch(self, t: float, is_last: bool = False) -> None:
-        self._predict(t)
-        epochs, means = self._buffer.close_epoch(t, 1 / self._platform.epochs_per_s)
+        lanes = self._predicted(t, has_fix=False)
+        epochs, means = self._buffer.close_epoch(lanes, t, 1 / self._platform.epochs_per_s)
         due = [(self._source(mean.sensor), mean, count) for mean, count in means]
         for source in self._sources.values():
-            if batch := source.release(self._lanes[self._primary].best, is_last):
+            if batch := source.release(self._bank.best, is_last):
                 due.append((source, *batch))
-        for imu, lane in self._lanes.items():
+        for imu, lane in lanes.items():
+            epoch = epochs[imu]
             for models in lane.platform.constraints:
-                lane.apply(models, epochs[imu])
+                if models[0].is_due(epoch):
+                    lane.apply(models, epoch)
             if self.context.learnt:
-                lane.apply(_RESTORED, epochs[imu])
+                lane.apply(_RESTORED, epoch)
             for source, record, count in due if imu != FALLBACK else ():
                 lane.apply(source.models, record, count)
-            lane.settle(epochs[imu])
-        self._publish()
-        if len(self._lanes) > 1:
-            self._choose_imu(t)
-            self._choose_leader(t)
-
-    def _choose_imu(self, t: float) -> None:
-        """The primary lane stays so for as long as its IMU reports."""
-        driven = [imu for imu, lane in self._lanes.items() if lane.best.motion.is_driven]
-        if driven and self._primary not in driven:
-            self._lanes[driven[0]].continue_from(self._lanes[self._primary].best)
-            self._primary = driven[0]
-
-    def _choose_leader(self, t: float) -> None:
-        selector, lane = self._selector, self._lanes[self._primary]
-        if selector.nats:
-            # Without fixes the fallback knows nothing. But a passenger's IMU knows less.
-            fallback, is_moving = (
-                self._lanes[FALLBACK].best,
-                hypot(*lane.best.motion.velocity) > SLOW_M_S,
-            )
-            if self._has_other_sources() or (is_moving and not fallback.active.at(t)):
-                selector.nats = 0.0
-        leader = FALLBACK if selector.falls_back else self._primary
-        if leader == self._leader:
-            return
-        if FALLBACK in (leader, self._leader):
-            self._count(Quantity.POSITION, Quantity.VELOCITY, Quantity.YAW)
-        if leader == FALLBACK and lane.best.motion.senses_turns:
-            notice = lane.platform.blame(
-                lane.best, self._lanes[FALLBACK].best.active.strongest or "gnss"
-            )
-            self.journal.extend([notice] if notice else [])
-        self._lead(leader, selector.onset_t if leader == FALLBACK else t)
-
-    def _lead(self, lane: str, since_t: float) -> None:
-        self._leader = lane
-        self.journal.extend([LaneSwitch(since_t, lane)] * self._smooth)
-
-    def _count(self, *quantities: Quantity) -> None:
-        counts = zip(Quantity, self._resets, strict=True)
-        self._resets = Resets(*[count + (quantity in quantities) for quantity, count in counts])
-
-    def _publish(self) -> None:
-        for imu, lane in self._lanes.items():
-            for entry in lane.outbox:
-                if type(entry) is Reset:
-                    self._count(*[entry.quantity] * (imu == self._leader))
-                elif imu == self._primary or type(entry) is Node:
-                    self.journal.append(entry)
-            lane.outbox = ()
+            lane.settle(epoch)
+        self._bank.publish(t)
 
     def _estimate_of(self, imu: str, t: float) -> Estimate:
-        lane = self._lanes[imu]
+        lane = self._bank.lanes[imu]
         return mixture(lane.hypotheses, self._buffer.peek(imu, lane.best.t, t))
 
     def estimate(self, t: float) -> Output | None:
-        if not self._lanes:
+        bank = self._bank
+        if not bank.lanes:
             return None
-        best, estimate = self._lanes[self._leader].best, self._estimate_of(self._leader, t)
-        motion, dispute = best.motion, self._lanes[self._primary].best.dispute_at(t)
+        best, estimate = bank.lanes[bank.leader].best, self._estimate_of(bank.leader, t)
+        motion, dispute = best.motion, bank.best.dispute_at(t)
         disputes = [dispute] if dispute else []
-        if self._selector.is_undecided:
-            other = self._estimate_of(self._primary if self._leader == FALLBACK else FALLBACK, t)
+        if bank.selector.is_undecided:
+            other = self._estimate_of(bank.primary if bank.leader == FALLBACK else FALLBACK, t)
             disputes.append(Dispute(t, t, np.subtract(other.position, estimate.position)))
         is_blind = t - self._sensed_t > WHEEL_TIMEOUT_S and not estimate.sources
         conclude(estimate, self.context, is_blind, disputes)
-        estimate.resets, turned_rad = self._resets, None
+        estimate.resets, turned_rad = bank.resets, None
         if motion.senses_turns:
             turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
         odom_speed = 0.0 if is_blind else motion.odom_speed
         return Output(estimate, turned_rad, odom_speed, best.anchored, best.drift())
 
     def finish(self) -> None:
-        if self._lanes:
+        if self._bank.lanes:
             self._close_epoch(self._epoch_t, is_last=True)
-            for lane in self._lanes.values():
-                lane.stop_recording()
-            self._publish()
+            self._bank.finish()
 
     def internals(self) -> dict[str, float]:
-        if not self._lanes:
+        if not self._bank.lanes:
             return {}
-        best = self._lanes[self._primary].best
+        best = self._bank.best
         values = dict(zip(best.kalman.names, best.kalman.augmented.tolist(), strict=True))
         for model in best.statuses:
             values |= model.internals(best)
         return best.motion.internals() | values
 
     def internal_sigmas(self) -> dict[str, float]:
-        lane = self._lanes.get(self._primary)
+        lane = self._bank.lanes.get(self._bank.primary)
         if lane is None or len(lane.hypotheses) > 1:
             return {}
         states = lane.best.calibration().items()

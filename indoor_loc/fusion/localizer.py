@@ -22,11 +22,11 @@ from .input.context import Context
 from .input.records import Notice
 from .input.timeline import Engine, Timeline
 from .input.validation import MAX_READING
+from .lanes.selector import LaneSwitch
 from .output.odom_frame import OdomFrame
 from .output.statistics import Statistics
 from .output.status import conclude
 from .platforms import PLATFORMS
-from .selector import LaneSwitch
 from .smoothing.rts import Smoother
 
 POSITION_SOURCES = ("gnss", "cell", "pose", "tdoa")
@@ -58,7 +58,8 @@ class Localizer:
         site = site if isinstance(site, Site) else load_site(os.fspath(site))
         datum = Datum(*settings["datum"]) if settings["datum"] else site.datum
         self._statistics = Statistics(observer)
-        self._has_own_frame = datum is not None or site.has_own_frame
+        named = [name.removesuffix(".topic") for name in settings.given]
+        self._named_sources = [name for name in named if source_of(name) in POSITION_SOURCES]
         self._odom = OdomFrame()
         self._smoother = Smoother() if smooth else None
         self._earlier_resets: Resets | None = None
@@ -172,24 +173,25 @@ class Localizer:
         if output is None:
             return None
         estimate = output.estimate
-        if output.anchored:
-            estimate.datum = self._admission.context.datum
-        elif self._has_own_frame:
-            estimate.covariance[(0, 1), (0, 1)] += UNPLACED_SIGMA_M**2
-        if not output.anchored and (self._has_own_frame or self._awaits_position()):
-            estimate.status = "unplaced"
+        self._georeference(estimate, output.anchored)
         if self._earlier_resets:
             estimate.resets = Resets(*map(add, estimate.resets, self._earlier_resets))
         self._flattened(estimate)
         self._odom.follow(output)
         return estimate
 
+    def _georeference(self, estimate: Estimate, is_anchored: bool) -> None:
+        context = self._admission.context
+        if is_anchored:
+            estimate.datum = context.datum
+        elif context.datum or context.site.has_own_frame or self._awaits_position():
+            estimate.covariance[(0, 1), (0, 1)] += UNPLACED_SIGMA_M**2
+            estimate.status = "unplaced"
+
     def _awaits_position(self) -> bool:
         """Whether a source of positions has been named, or has reported that it has none."""
-        named = [
-            name.partition(".")[0] for name in self.parameters.given if name.endswith(".topic")
-        ]
-        return any(source_of(name) in POSITION_SOURCES for name in (*named, *self.health))
+        heard = [name for name in self.health if source_of(name) in POSITION_SOURCES]
+        return any(self.parameters[f"{name}.enabled"] for name in (*self._named_sources, *heard))
 
     def _flattened(self, estimate: Estimate) -> Estimate:
         if self._admission.context.parameters["two_d_mode"]:
@@ -213,9 +215,10 @@ class Localizer:
         return map(self._placed, self._smoother.estimates(times))
 
     def _placed(self, estimate: Estimate) -> Estimate:
-        estimate.datum = self.datum
+        is_anchored = estimate.status != "unplaced"
         if estimate.status != "conflict":
             conclude(estimate, self._admission.context)
+        self._georeference(estimate, is_anchored)
         estimate.odom_position, estimate.odom_orientation = estimate.position, estimate.orientation
         return self._flattened(estimate)
 
@@ -227,7 +230,6 @@ class Localizer:
         """Put the map's origin there. The track starts afresh if the map had another."""
         if self.datum:
             self.reset()
-        self._has_own_frame = True
         self._admission.change(datum=datum)
 
     def set_odom(self, position: Vector, yaw: float) -> None:
@@ -252,7 +254,7 @@ class Localizer:
         self.finish()
         if last := self.estimate():
             self._earlier_resets = Resets(*[count + 1 for count in last.resets])
-        self._start(self._admission.context)
+        self._start(replace(self._admission.context, learnt={}))
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
         """Change noises, gates and `enabled` flags; either all of `changes` apply, or none."""

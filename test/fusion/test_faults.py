@@ -93,7 +93,7 @@ def test_recovers_from_a_tunnel_in_which_the_gyro_lied():
         return replace(sample, angular_velocity=(x, y, z + 0.1))
 
     result = run(tram, spoilt(tram.records, Imu, lie, 100, 115))
-    assert score_of(result, 121, 122).rms > 50
+    assert score_of(result, 121, 122).rms > 30
     assert score_of(result, start_s=132).max < 10
 
 

@@ -13,10 +13,11 @@ class GivenHeight(Model):
 
     quantity, evidence, is_counted = Quantity.HEIGHT, 0.0, False
 
-    def observe(self, state: State, epoch: Epoch) -> Observation | None:
+    def is_due(self, epoch: Epoch) -> bool:
+        return epoch.ends(MAP_PERIOD_S)
+
+    def observe(self, state: State, epoch: Epoch) -> Observation:
         height = state.context.parameters["height"]
-        if height is None or not epoch.ends(MAP_PERIOD_S):
-            return None
         position, jacobian = state.motion.point(state.context.receiver_lever_arm())
         residual, sigma = np.array([height - position[2]]), 2 * MIN_SIGMA
         noise, standalone = np.array([[sigma**2]]), Standalone(residual, sigma)

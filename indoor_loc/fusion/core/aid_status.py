@@ -1,12 +1,16 @@
 """The record that the monitor keeps of each measurement model, in each hypothesis."""
 
-from math import inf
+from math import hypot, inf
 from typing import Any, NamedTuple
 
 from ...forkable import Forkable
 from ...measurements import Vector
-from ...rotations import Array
+from ...rotations import TINY, Array
 from .resets import Quantity
+
+MIN_RUN, RELAPSE_S = 4, 30.0
+"""Multipath gives up to three false fixes in a row, and two faults within this time have one cause.
+Fitted on the simulated faults."""
 
 
 class Standalone(NamedTuple):
@@ -17,6 +21,15 @@ class Standalone(NamedTuple):
     sigma: float
     position: Vector | None = None
     """In the map, for the report."""
+
+    @property
+    def size(self) -> float:
+        """The length of the offset, without a height."""
+        return hypot(*self.offset[:2])
+
+    def cosine(self, other: "Standalone") -> float:
+        """Of the angle between the two offsets."""
+        return float(self.offset[:2] @ other.offset[:2]) / (self.size * other.size + TINY)
 
 
 class Run(NamedTuple):
@@ -30,7 +43,7 @@ class Run(NamedTuple):
 
 
 class AidStatus(Forkable):
-    """Only the monitor writes to it."""
+    """A measurement model may read it, and never writes to it."""
 
     def __init__(self, sensor: str, quantity: Quantity | None, timeout_s: float) -> None:
         self.sensor, self.quantity, self._timeout_s = sensor, quantity, timeout_s
@@ -43,8 +56,8 @@ class AidStatus(Forkable):
         """Of the last of those."""
         self._first_t = inf
         self.run: Run | None = None
-        self.used: Standalone | None = None
-        self.objection: tuple[float, Standalone] | None = None
+        self.last_used: Standalone | None = None
+        self.last_rejected: tuple[float, Standalone] | None = None
         """The last measurement that was used; and the last that was rejected, with its time."""
         self.noise_scale = 1.0
         """The factor on the stated noise, which rises if the sensor overstates its accuracy."""

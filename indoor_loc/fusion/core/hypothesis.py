@@ -115,7 +115,7 @@ class Hypothesis(State):
         self.kalman.covariance = self.kalman.covariance + np.diag(variances)
         self._link(node, identity(self.kalman.size), reset)
 
-    def loosen(self, factor: float, position_sigma: float) -> None:
+    def inflate_navigation(self, factor: float, position_sigma: float) -> None:
         """Multiply the variances of the pose and velocity, which have proved too small.
 
         The heading's stays within reach of a linear filter; the position gets `position_sigma` too.

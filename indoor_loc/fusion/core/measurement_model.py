@@ -9,6 +9,7 @@ from ...forkable import Forkable
 from ...rotations import Array
 from ..input.context import TIMEOUT_S, Sensor
 from ..input.records import Notice
+from ..input.sensor_buffer import Epoch
 from .aid_status import Standalone
 from .kalman import GaussMarkov
 from .particles import ImportanceUpdate
@@ -44,7 +45,7 @@ class Observation(NamedTuple):
     """Columns on which the update is conditional."""
     veto: str | None = None
     """Why it must not be fused, although it can tell hypotheses apart."""
-    excess: Standalone | None = None
+    bias: Standalone | None = None
     """The estimated bias of a position, with the stated σ."""
     is_gated: bool = True
     restarts: bool = False
@@ -67,7 +68,7 @@ class Likelihood(NamedTuple):
     update: Update | None = None
     """The figures for the report, and a rejection where `power` is 0."""
     standalone: Standalone | None = None
-    objects: bool = False
+    contradicts: bool = False
     """Whether `standalone` fits far better than the state does."""
     notes: tuple[Update | Notice, ...] = ()
     detail: Any = None
@@ -103,6 +104,10 @@ class Model(ABC):
     def sensor(self, state: State) -> Sensor:
         """Its settings and mounting."""
         return state.context.sensor(self.name)
+
+    def is_due(self, epoch: Epoch) -> bool:
+        """For a constraint: whether it could apply to any hypothesis in this epoch."""
+        return True
 
     def states(self, state: State, record: Any) -> tuple[GaussMarkov, ...]:
         """The augmented states that `observe` needs."""

@@ -1,4 +1,4 @@
-"""The one way in which any measurement reaches the hypotheses: align, gate, fuse, score, reset.
+"""How a measurement reaches the hypotheses: align, gate, fuse, score, reset.
 
 A measurement passes the gate if its normalised innovation squared (NIS), taken with the stated
 noise, is at most gate² + rows − 2. `recovery` decides what follows when it does not.
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...estimates import Update
 from ...rotations import TINY
-from . import recovery
+from . import conflicts, recovery, sensor_noise
 from .aid_status import AidStatus, Standalone
 from .hypothesis import Hypothesis
 from .kalman import Innovation
@@ -116,8 +116,11 @@ def _offer(
     if verdict is not None and not isinstance(verdict, str):
         verdict = _aligned(hypothesis, model, status, record, verdict, overrules)
     outcome = _use(hypothesis, model, status, verdict)
-    has_objected = status.run and status.run.last_t == hypothesis.t
-    if has_objected and recovery.resolve(hypothesis, model, status, outcome.update, is_vouched):
+    is_in_run = status.run and status.run.last_t == hypothesis.t
+    if is_in_run and (
+        recovery.inflate_for(hypothesis, model, status, outcome.update, is_vouched)
+        or recovery.resolve(hypothesis, model, status)
+    ):
         verdict = model.observe(hypothesis, record)
         # The score stays that of the prediction, or a hypothesis would gain by being reset.
         outcome = outcome._replace(update=_use(hypothesis, model, status, verdict).update)
@@ -153,7 +156,7 @@ def _use(hypothesis: Hypothesis, model: Model, status: AidStatus, verdict: Verdi
     if isinstance(verdict, Likelihood):
         return _reweight(hypothesis, model, status, verdict)
     if isinstance(verdict, Standalone):
-        recovery.note_objection(hypothesis, model, status, verdict)
+        recovery.note_rejection(status, hypothesis.t, verdict)
         return _Outcome(Update(hypothesis.t, model.name, "outlier", position=verdict.position))
     return _Outcome(Update(hypothesis.t, model.name, verdict) if verdict else None)
 
@@ -177,13 +180,14 @@ def _fuse(
     if veto or not innovation.nis <= limit:
         update.rejection, update.gain = veto or "outlier", 0.0
         if model.is_constraint and model.evidence and model.quantity is None:
-            hypothesis.misfit_t = hypothesis.t
+            hypothesis.constraint_failed_t = hypothesis.t
         if standalone and not veto:
-            recovery.note_objection(hypothesis, model, status, standalone)
+            recovery.note_rejection(status, hypothesis.t, standalone)
         return outcome
     nis_per_row, prior_sigma = innovation.nis / len(residual), hypothesis.position_sigma
     if standalone:
-        recovery.learn_noise(hypothesis, status, standalone, nis_per_row, update.gain or 0.0)
+        is_manoeuvring = hypothesis.motion.is_manoeuvring
+        sensor_noise.note_used(status, standalone, nis_per_row, update.gain or 0.0, is_manoeuvring)
     if repeats > 1:
         innovation = hypothesis.kalman.innovation(residual, jacobian, noise * repeats, given)
     prior = hypothesis.kalman.covariance
@@ -204,8 +208,8 @@ def _fuse(
         elif model.quantity in (Quantity.POSITION, Quantity.VELOCITY):
             hypothesis.find_velocity(correction)
     recovery.note_agreement(hypothesis, model, status, standalone)
-    if observation.excess and status.noise_scale < 2:
-        recovery.note_excess(hypothesis, model, observation.excess)
+    if observation.bias and status.noise_scale < 2:
+        conflicts.note_bias(hypothesis, model, observation.bias)
     hypothesis.report(*observation.notes)
     return outcome
 
@@ -250,8 +254,8 @@ def _reweight(
         if standalone:
             update.gain = _note_position(hypothesis, model.name, prior_sigma)
             hypothesis.motion.note_scan()
-    if standalone and likelihood.objects:
-        recovery.note_objection(hypothesis, model, status, standalone)
+    if standalone and likelihood.contradicts:
+        recovery.note_rejection(status, hypothesis.t, standalone)
     elif standalone and power:
         recovery.note_agreement(hypothesis, model, status, standalone)
     return _Outcome(update, -log_evidence if is_comparable else None)

@@ -55,7 +55,7 @@ class Motion(Forkable, ABC):
     """In `base_link`, without gravity, smoothed over the last steps."""
     odom_speed: float | None = None
     """The forward speed for `odom`, in a model whose velocity does not add up to the way gone."""
-    is_agitated = False
+    is_manoeuvring = False
     """Whether the innovations have driven its process noise far above the parameter."""
     is_driven = False
     """Whether an IMU drives the prediction at present."""

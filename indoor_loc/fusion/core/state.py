@@ -36,7 +36,7 @@ class State(Forkable):
     label: Mapping[str, Any] = {}
     """The discrete choices that it stands for, such as a quarter turn of the IMU."""
     dispute: Dispute | None = None
-    misfit_t = -inf
+    constraint_failed_t = -inf
     """When a constraint last contradicted the prediction, which no outlier of a fix can explain."""
     travelled_m = 0.0
     particles: ParticleSet | None = None

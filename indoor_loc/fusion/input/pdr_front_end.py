@@ -73,7 +73,7 @@ class PdrFrontEnd(ABC):
         self._imu_t = self._increment_t = self._bearing_t = -inf
         self._field_count = self._pose_changes = 0
         self._had_bearing = False
-        self._has_compass = context.sensor(magnetometer_of(imu)).settings["enabled"]
+        self._has_compass = True
 
     def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
         """The records that the engine gets in its place, or why it is refused."""
@@ -82,6 +82,8 @@ class PdrFrontEnd(ABC):
             if t < self._imu_t:
                 return "out of order"
             is_due = t - self._increment_t > PERIOD_S - TICK_S / 2
+            if is_due:
+                self._has_compass = context.sensor(magnetometer_of(self._imu)).settings["enabled"]
             if is_due and (mount := context.sensor(self._imu).rotation) and mount != self._mount:
                 self._mount = mount
                 odometer.mount(mount)

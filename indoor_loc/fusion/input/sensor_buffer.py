@@ -1,5 +1,6 @@
 """Downsamples the fast sensors to the filter's steps, once for all hypotheses."""
 
+from collections.abc import Iterable
 from math import floor, hypot
 from operator import add
 from typing import Any, NamedTuple
@@ -88,13 +89,14 @@ class SensorBuffer(Forkable):
         self._readings: dict[str, tuple[Any, ...]] = {}
         self._wheel: WheelSpeed | None = None
 
-    def open(self, imu: str) -> None:
-        """Make room for an IMU."""
-        self._imus[imu] = _ImuStream()
+    def _stream(self, imu: str) -> _ImuStream:
+        if imu not in self._imus:
+            self._imus[imu] = _ImuStream()
+        return self._imus[imu]
 
     def add_imu(self, samples: list[Imu]) -> None:
         """Take in samples of one IMU."""
-        stream = self._imus[samples[0].sensor]
+        stream = self._stream(samples[0].sensor)
         stream.integrator.add(*samples)
         stream.newest = samples[-1]
 
@@ -110,11 +112,11 @@ class SensorBuffer(Forkable):
 
     def peek(self, imu: str, start: float, t: float) -> Interval:
         """The interval up to `t`, for an output; nothing changes."""
-        return Interval(t, t - start, self._imus[imu].integrator.peek(t), self._live_wheel(t))
+        return Interval(t, t - start, self._stream(imu).integrator.peek(t), self._live_wheel(t))
 
     def take(self, imu: str, start: float, t: float) -> Interval:
         """The interval up to `t`; that IMU's next one starts there."""
-        stream = self._imus[imu]
+        stream = self._stream(imu)
         increment = stream.take(t)
         vibration, is_shock = stream.vibration, False
         if increment and increment.velocity and vibration.is_ready:
@@ -123,7 +125,9 @@ class SensorBuffer(Forkable):
             )
         return Interval(t, t - start, increment, self._live_wheel(t), vibration.whiteness, is_shock)
 
-    def close_epoch(self, t: float, dt: float) -> tuple[dict[str, Epoch], list[tuple[Any, int]]]:
+    def close_epoch(
+        self, imus: Iterable[str], t: float, dt: float
+    ) -> tuple[dict[str, Epoch], list[tuple[Any, int]]]:
         """The epoch by IMU, and each other sensor's mean reading with its number of messages."""
         means = {name: (_mean(each), len(each)) for name, each in self._readings.items()}
         wheel, self._readings = self._live_wheel(t), {}
@@ -131,7 +135,7 @@ class SensorBuffer(Forkable):
             wheel = means[wheel.sensor][0]
         epochs = {
             name: Epoch(t, dt, stream.close_epoch(), stream.vibration, wheel, stream.newest)
-            for name, stream in self._imus.items()
+            for name, stream in zip(imus, map(self._stream, imus), strict=True)
         }
         return epochs, [*means.values()]
 
@@ -143,9 +147,13 @@ def _mean(readings: tuple[Any, ...]) -> Any:
     t = last.t + sum([reading.t - last.t for reading in readings]) / count
     if isinstance(last, WheelSpeed):
         speed = sum([reading.speed for reading in readings]) / count
-        turn_rate = last.turn_rate and sum([each.turn_rate or 0.0 for each in readings]) / count
-        lateral = last.lateral and sum([each.lateral or 0.0 for each in readings]) / count
-        sigmas = (last.lateral_sigma, last.turn_sigma)
-        return WheelSpeed(t, speed, turn_rate, last.sigma, lateral, *sigmas, sensor=last.sensor)
+        turn_rate = _mean_of([each.turn_rate for each in readings])
+        lateral = _mean_of([each.lateral for each in readings])
+        return WheelSpeed(t, speed, turn_rate, last.sigma, lateral, sensor=last.sensor)
     x, y, z = (sum(axis) / count for axis in zip(*[each.field for each in readings], strict=True))
     return MagneticField(t, (x, y, z), sensor=last.sensor)
+
+
+def _mean_of(values: list[float | None]) -> float | None:
+    measured = [value for value in values if value is not None]
+    return sum(measured) / len(measured) if measured else None

@@ -60,17 +60,15 @@ def _if_below(value: float | None, limit: float = MAX_READING) -> float | None:
 
 
 def _wheel(reading: WheelSpeed, sensor: Sensor, warn: Warn) -> WheelSpeed | str:
-    turn_rate, lateral = _if_below(reading.turn_rate), _if_below(reading.lateral)
-    if not abs(reading.speed) < MAX_READING:
-        return NOT_FINITE
+    turn_rate = _if_below(reading.turn_rate) if (reading.turn_sigma or 0) < MAX_READING else None
+    lateral = _if_below(reading.lateral) if (reading.lateral_sigma or 0) < MAX_READING else None
     # Drivers often claim the encoder's resolution, which says nothing of slip.
     sigma = max(_sigma_or(reading.sigma, 0.0), sensor.settings["sigma"])
+    if not abs(reading.speed) < MAX_READING:
+        return NOT_FINITE
     if sigma > MAX_READING:
         return "no speed"
-    across = max(_sigma_or(reading.lateral_sigma, 0.0), sensor.settings["sigma"])
-    lateral = lateral if across < MAX_READING else None
-    values = (reading.speed, turn_rate, sigma, lateral, across, reading.turn_sigma)
-    return WheelSpeed(reading.t, *values, sensor=sensor.name)
+    return WheelSpeed(reading.t, reading.speed, turn_rate, sigma, lateral, sensor=sensor.name)
 
 
 def _field(reading: MagneticField, sensor: Sensor, warn: Warn) -> MagneticField | str:

@@ -40,8 +40,9 @@ class ConstantVelocity(Motion):
     size, yaw_column = 7, 6
     senses_turns = oriented = False
 
-    def __init__(self) -> None:
-        self._agility = 1.0
+    def __init__(self, least_agility: float = 1.0) -> None:
+        """The agility is the factor on the variance that `motion.acceleration_sigma` gives."""
+        self._agility = self._least_agility = least_agility
         self._since_fix_s = inf
         self._is_indoors = self._starts_indoors = False
 
@@ -92,8 +93,8 @@ class ConstantVelocity(Motion):
     def note_fix(self, nis_per_row: float, position_sigma: float) -> None:
         self._since_fix_s, self._is_indoors = 0.0, False
         # It follows quickly, but only innovations that are clearly too large.
-        self._agility = adapted(self._agility, nis_per_row * 2 / 3, 3.0)
-        self.is_agitated = self._agility > MAX_INFLATION / 3
+        self._agility = adapted(self._agility, nis_per_row * 2 / 3, 3.0, self._least_agility)
+        self.is_manoeuvring = self._agility > MAX_INFLATION / 3
 
     def note_scan(self) -> None:
         self._starts_indoors |= self._since_fix_s == inf and not self._is_indoors

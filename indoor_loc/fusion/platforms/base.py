@@ -17,7 +17,6 @@ from ..core.hypothesis import Hypothesis
 from ..core.motion_model import Motion
 from ..input.admission import FrontEnd
 from ..input.context import Context
-from ..input.records import Notice
 from ..input.sensor_buffer import Epoch
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.singer import Singer
@@ -28,6 +27,9 @@ Hypotheses = tuple[Hypothesis, ...]
 class Platform(Forkable):
     """A platform without an IMU. The others build on it."""
 
+    uses_imu = False
+    fallback_agility = 1.0
+    """The least factor on the process noise of the lane without an IMU."""
     epochs_per_s = 10
     """Resource limit: how often the covariance is stepped and the constraints are applied."""
     sources: ClassVar[Mapping[str, Callable[[str, Context], AidingSource]]] = {
@@ -62,9 +64,8 @@ class Platform(Forkable):
     def drive(self, hypotheses: Hypotheses, increment: Any) -> None:
         """Take in a record that the front end has made of this platform's IMU."""
 
-    def blame(self, best: Hypothesis, fixes: str) -> Notice | None:
-        """What to tell the user when those fixes have proved the prediction wrong."""
-        return None
+    def blame(self, best: Hypothesis, fixes: str) -> None:
+        """Tell the user that those fixes have proved the prediction wrong."""
 
     def steer(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
         """After each epoch: switch motion models, and join hypotheses. The best is first."""
@@ -80,8 +81,8 @@ class Fallback(Platform):
 
     sources = {name: Platform.sources[name] for name in ("gnss", "pose")}  # noqa: RUF012
 
-    def __init__(self, imu: str, context: Context) -> None:
-        self.imu, self.constraints = imu, ()
+    def __init__(self, name: str, least_agility: float) -> None:
+        self.imu, self.constraints, self._least_agility = name, (), least_agility
 
     def first_motion(self, context: Context) -> Motion:
-        return ConstantVelocity()
+        return ConstantVelocity(self._least_agility)

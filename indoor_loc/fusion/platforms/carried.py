@@ -10,9 +10,9 @@ from ...rotations import wrap_angle
 from ..aiding.magnetic.compass import CarriedCompass
 from ..aiding.pdr import PdrSpeed, PdrSteps
 from ..core import SIGNIFICANT_SIGMAS, Alignment, Quantity, monitor
+from ..core.aid_status import MIN_RUN
 from ..core.hypothesis import Hypothesis
 from ..core.motion_model import Motion
-from ..core.recovery import MIN_RUN
 from ..input.admission import FrontEnd
 from ..input.context import TIMEOUT_S, Context
 from ..input.pdr_front_end import (
@@ -33,7 +33,8 @@ MAX_SCALE_CHANGE = 0.45
 class Walker(Platform):
     """Steps from a phone, or from an IMU on the thigh. It needs only one hypothesis."""
 
-    on_wheels = False
+    uses_imu, on_wheels = True, False
+    fallback_agility = 4.0  # a passenger accelerates as a vehicle does
 
     def __init__(self, imu: str, context: Context) -> None:
         super().__init__(imu, context)

@@ -5,7 +5,16 @@ from math import dist, hypot, inf, log, pi
 import numpy as np
 
 from ...measurements import Vector
-from ...rotations import IDENTITY, ZERO, angle_between, rotate, wrap_angle, yaw_of
+from ...rotations import (
+    IDENTITY,
+    ZERO,
+    add_scaled,
+    angle_between,
+    difference,
+    rotate,
+    wrap_angle,
+    yaw_of,
+)
 from ..aiding.magnetic.compass import DeviceHeading, compass_source
 from ..aiding.vehicle.nhc import Nhc
 from ..aiding.vehicle.slope import LevelGround
@@ -16,27 +25,24 @@ from ..core import SIGNIFICANT_SIGMAS, Alignment, Quantity, identity
 from ..core.gaussian_sum import PRUNE_NATS, SECTORS, reduced, split_heading
 from ..core.hypothesis import Hypothesis
 from ..core.measurement_model import SHARP_SIGMA
-from ..core.recovery import RELAPSE_S
 from ..input.context import TIMEOUT_S, Context, Sensor
-from ..input.records import Notice
 from ..input.sensor_buffer import WHEEL_TIMEOUT_S, Epoch
 from ..motion.constant_velocity import ConstantVelocity
 from ..motion.ins import Ins
 from ..motion.ins_errors import ATTITUDE, GYRO_BIAS, VELOCITY
-from . import mounting
+from . import diagnosis, mounting
 from .base import Hypotheses, Platform
-from .cross_check import CLEAR_TURN_RAD, SLOW_S, CrossCheck
+from .cross_check import CLEAR_TURN_RAD, CrossCheck
 from .mounting import UNLIKELY
 
 QUIET_CRUISE_NATS_PER_S = 0.3
 """Lasting quiet counts this much against a smooth cruise. Fitted on the simulated smooth rides."""
-LARGE_BIAS_RAD_S = 0.017
-"""Physical limit: a degree a second is more than a sound gyro's bias changes within a run."""
 
 
 class Wheeled(Platform):
     """Constant velocity until an IMU or wheels report; then a hypothesis for each start."""
 
+    uses_imu = True
     PARTS = ("_cross_check",)
     sources = {**Platform.sources, "wheel": wheel_source, "mag": compass_source}  # noqa: RUF012
 
@@ -66,6 +72,8 @@ class Wheeled(Platform):
         best = hypotheses[0]
         motion, imu = best.motion, best.context.sensor(self.imu)
         self._wheels_turn = None if epoch.wheel is None else not is_quiet(best, epoch)
+        if not motion.has_attitude:
+            _roll_on(best, epoch)
         if epoch.vibration.is_ready and not (isinstance(motion, Ins) and self._still_fits(imu)):
             return self._start_with_imu(best, epoch, imu)
         if not isinstance(motion, Ins):
@@ -88,21 +96,12 @@ class Wheeled(Platform):
             self._tilt_rad = 0.0
         if len(hypotheses) == 1 or hypotheses[1].log_weight < -PRUNE_NATS:
             mounting.warn_of_findings(best, motion, bool(epoch.wheel))
-        self._warn_of_faults(best, motion, imu)
+        diagnosis.warn_of_cross_check(best, motion, self._cross_check)
+        self._known_bias = diagnosis.watch_bias(best, motion, self._known_bias)
         return self._rejoin(hypotheses, epoch)
 
-    def blame(self, best: Hypothesis, fixes: str) -> Notice | None:
-        speeds = [
-            each.sensor for each in best.statuses.values() if each.quantity is Quantity.VELOCITY
-        ]
-        has_misfit = best.t - best.misfit_t < RELAPSE_S
-        suspects = [*speeds * (not has_misfit), *[self.imu] * bool(self._started_with)] or speeds
-        text = (
-            f"The motion from {' and '.join(suspects)} does not fit {fixes}, whose positions agree "
-            f"with each other, so the track followed {fixes} alone for a while. Check the axes, "
-            f"units, scale and fastening, and {fixes}.delay."
-        )
-        return Notice(f"{self.imu} at fault", text) if suspects else None
+    def blame(self, best: Hypothesis, fixes: str) -> None:
+        diagnosis.blame_motion(best, self.imu if self._started_with else None, fixes)
 
     def _cross_checked(self, hypotheses: Hypotheses, motion: Ins, epoch: Epoch) -> Hypotheses:
         """Where gyro and wheels turn opposite ways, one hypothesis believes each."""
@@ -121,34 +120,6 @@ class Wheeled(Platform):
             (fork if check.gyro_is_proven else hypothesis).log_weight += log(UNLIKELY)
             forks.append(fork)
         return reduced((*hypotheses, *forks))
-
-    def _warn_of_faults(self, best: Hypothesis, motion: Ins, imu: Sensor) -> None:
-        name, check = imu.name, self._cross_check
-        if motion.turns_by_wheels:
-            best.warn(
-                f"{name} gyro",
-                f"The gyro of {name} contradicts the wheels' turn rate, so the wheels give the "
-                f"heading. Check its sign, that its driver fills it in, and {name}.mount_rpy.",
-            )
-        if check.accelerating_s > SLOW_S + TIMEOUT_S and not check.accelerometer_is_proven:
-            best.warn(
-                f"{name} accelerometer",
-                f"The accelerometer of {name} does not show the wheels' changes of speed, so "
-                f"the wheels give it. In a simulator that is usual; else check {name}.mount_rpy.",
-            )
-        sigma = max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
-        if (
-            self._known_bias is None
-            and SIGNIFICANT_SIGMAS * sigma < imu.settings["gyro_bias_sigma"]
-        ):
-            self._known_bias = motion.gyro_bias
-        change = dist(motion.gyro_bias, self._known_bias or motion.gyro_bias)
-        if change > LARGE_BIAS_RAD_S + SIGNIFICANT_SIGMAS * sigma:
-            best.warn(
-                f"{name} gyro bias",
-                f"The gyro of {name} has an unexpected bias of {change:.3f} rad/s or more, which "
-                "was learnt on the move. Start at rest, and keep the IMU at one temperature.",
-            )
 
     def _still_fits(self, imu: Sensor) -> bool:
         """A mounting that changes by no more than its own error needs no new start."""
@@ -209,6 +180,7 @@ class Wheeled(Platform):
         if epoch.wheel:
             _limit_speed(resting, abs(epoch.wheel.speed))
             motion.gyro_bias = _as_bias(epoch.vibration.rate) if quiet else ZERO
+            motion.velocity = rotate(motion.orientation, (epoch.wheel.speed, 0.0, 0.0))
         cruising = resting.fork()
         sigmas, motion.follows_wheels = motion.initial_sigmas(resting.context), True
         self._known_bias = None
@@ -278,6 +250,15 @@ class Vehicle(Wheeled):
     """Too heavy to change its motion much in a fifth of a second."""
 
     epochs_per_s = 5
+
+
+def _roll_on(hypothesis: Hypothesis, epoch: Epoch) -> None:
+    """Until inertial navigation has started, the wheels move a track that nothing else holds."""
+    motion = hypothesis.motion
+    motion.odom_speed = epoch.wheel.speed if epoch.wheel else None
+    if epoch.wheel and (hypothesis.heading or not hypothesis.anchored):
+        way = rotate(motion.orientation, (epoch.wheel.speed, epoch.wheel.lateral or 0.0, 0.0))
+        motion.position = add_scaled(motion.position, difference(way, motion.velocity), epoch.dt)
 
 
 def _is_decided(hypotheses: Hypotheses) -> bool:

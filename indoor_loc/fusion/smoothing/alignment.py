@@ -39,6 +39,11 @@ class BackwardAlignment:
         self._angle, self._shift = 0.0, ZERO
         self._joint: _Joint | None = None
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether the last node that it took has a place in the map."""
+        return self._later_anchored or self._joint is not None
+
     def apply(self, node: Node, state: Kinematics, output: Array) -> tuple[Kinematics, Array, bool]:
         """The state and its 9×9 covariance in the map, and whether the yaw is known."""
         if node.anchored:

@@ -13,8 +13,8 @@ from ..core.recorder import Node
 
 _POSITION, _ORIENTATION, _VELOCITY, _RATE = slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 13)
 _VARIANCES, _COVARIANCE = slice(13, 19), slice(19, 28)
-_Flags = tuple[tuple[str, ...], bool]
-"""The active sources, and whether the position is disputed."""
+_Flags = tuple[tuple[str, ...], str]
+"""The active sources, and as much of the status as the nodes can tell."""
 
 
 class SmoothedPath:
@@ -26,7 +26,13 @@ class SmoothedPath:
         self._shared_flags: dict[_Flags, _Flags] = {}
 
     def prepend(
-        self, t: float, state: Kinematics, output: Array, oriented: bool, node: Node
+        self,
+        t: float,
+        state: Kinematics,
+        output: Array,
+        oriented: bool,
+        node: Node,
+        is_placed: bool,
     ) -> None:
         """Add an earlier state with its 9×9 covariance. Of two at one time, the later stays."""
         if self._times and t >= self._times[-1]:
@@ -38,7 +44,8 @@ class SmoothedPath:
         self._rows.extend((*state.position, *state.orientation, *state.velocity))
         position = output[:3, :3] + (node.dispute.covariance(t) if node.dispute else 0.0)
         self._rows.extend((*state.angular_velocity, *variances, *position.ravel().tolist()))
-        flags = (node.sources, bool(node.dispute and node.dispute.is_conflict))
+        status = "conflict" if node.dispute and node.dispute.is_conflict else "tracking"
+        flags = (node.sources, status if is_placed else "unplaced")
         self._flags.append(self._shared_flags.setdefault(flags, flags))
 
     def at(self, times: Iterable[float]) -> Iterator[Estimate]:
@@ -79,5 +86,5 @@ def _as_estimate(t: float, row: Array, flags: _Flags) -> Estimate:
         (svx, svy, svz),
         (wx, wy, wz),
         sources=flags[0],
-        status="conflict" if flags[1] else "tracking",
+        status=flags[1],
     )

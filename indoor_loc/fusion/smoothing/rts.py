@@ -22,7 +22,7 @@ from ...estimates import Estimate
 from ...rotations import add_scaled, from_rotation_vector, multiply
 from ..core.motion_model import Kinematics
 from ..core.recorder import Node
-from ..selector import LaneSwitch
+from ..lanes.selector import LaneSwitch
 from .alignment import BackwardAlignment
 from .path import SmoothedPath
 
@@ -97,7 +97,7 @@ class _History:
             size = jacobian.shape[1]
             state = _corrected(node.kinematics, jacobian.dot(error[:size]).tolist())
             output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
-            path.prepend(node.t, *alignment.apply(node, state, output), node)
+            path.prepend(node.t, *alignment.apply(node, state, output), node, alignment.is_placed)
             error = error + node.correction
         return path
 

@@ -62,7 +62,7 @@ class GnssPosition(PointModel):
             noise + identity(2) * self.swing_noise(state),
             standalone,
             veto="indoors" if shade == 1 else None,
-            excess=None if shade else standalone._replace(offset=root.dot(bias[:2])),
+            bias=None if shade else standalone._replace(offset=root.dot(bias[:2])),
             detail=shade,
         )
 

@@ -25,10 +25,11 @@ from ...core import (
     Standalone,
     State,
 )
+from ...core.aid_status import RELAPSE_S
 from ...core.measurement_model import CONSTRAINT_EVIDENCE, MAP_PERIOD_S
-from ...core.recovery import RELAPSE_S
 from ...input.context import Context
 from ...input.pdr_front_end import PdrIncrement
+from ...input.sensor_buffer import Epoch
 from ...motion.pdr import MISALIGNMENT, POSE_SIGMA_RAD, Pdr
 from ..point import enu_to_map
 from .earth_field import expected_field
@@ -116,23 +117,23 @@ class DeviceHeading(FixedCompass):
 
     is_counted = False
 
-    def states(self, state: State, epoch: Any) -> tuple[GaussMarkov, ...]:
+    def is_due(self, epoch: Epoch) -> bool:
         sample = epoch.sample
-        if not (sample and sample.orientation):
-            return ()
+        return bool(
+            epoch.imu and sample and sample.orientation and (sample.yaw_sigma or 0) < pi / 2
+        )
+
+    def states(self, state: State, epoch: Any) -> tuple[GaussMarkov, ...]:
         sigmas = (state.context.parameters["mag.sigma"],)
         return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, sigmas, DEVIATION_S)
 
     def observe(self, state: State, epoch: Any) -> Observation | str | None:
-        sample = epoch.sample
-        if not (sample and sample.orientation and epoch.imu and state.motion.has_attitude):
+        if not state.motion.has_attitude or (state.heading and not epoch.ends(MAP_PERIOD_S)):
             return None
         if any(
             source_of(each.sensor) == "mag" and each.confirmations
             for each in state.statuses.values()
         ):
-            return None
-        if (sample.yaw_sigma or 0.0) > pi / 2 or (state.heading and not epoch.ends(MAP_PERIOD_S)):
             return None
         return super().observe(state, epoch)
 

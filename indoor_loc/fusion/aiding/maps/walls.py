@@ -29,12 +29,15 @@ class Walls(Model):
 
     is_counted = False
 
+    def is_due(self, epoch: Epoch) -> bool:
+        return epoch.ends(MAP_PERIOD_S)
+
     def states(self, state: State, epoch: Epoch) -> tuple[GaussMarkov, ...]:
         return registration_states(state.context.site)
 
     def observe(self, state: State, epoch: Epoch) -> Likelihood | None:
         plan, weight = state.context.site.floor_plan, state.context.parameters["floor_plan.weight"]
-        if not (plan and weight and epoch.ends(MAP_PERIOD_S) and state.anchored) or state.standing:
+        if not (plan and weight and state.anchored) or state.standing:
             return None
         sigma, (here, jacobian) = state.position_sigma, mapped_point(state, ZERO)
         is_far_off = _is_far_off(plan, here, SIGNIFICANT_SIGMAS * sigma)

@@ -26,7 +26,7 @@ from ..maps.registration import lasting_error_m, mapped_point, registration_stat
 from ..maps.walls import CROSSING_NATS
 from .coverage import WINDOW_S, Coverage, RssiObservation
 from .fading import Fading, aged, weigh
-from .search import NODES_PER_REACH, log_likelihood, search, tempering
+from .search import GRID_NODES_PER_REACH, log_likelihood, search, tempering
 
 BIAS = GaussMarkov(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0), 400.0, 12.0)
 """A map is wrong in the same way for some metres, and even at rest the surroundings change. The
@@ -35,7 +35,7 @@ SECOND_SOURCE_WEIGHT = 0.4
 """The same walls and the same body shade BLE and WiFi, so the second adds little. Fitted."""
 VAGUE_REACHES = 0.6
 """A track this vague has too few particles where it matters, so they are drawn anew. Fitted."""
-OBJECTION_NATS = 5.0
+CONTRADICTION_NATS = 5.0
 """A window that fits another place this much better contradicts the track. Fitted."""
 OUTSIDE = "outside the covered area"
 
@@ -57,7 +57,7 @@ class _Memory(NamedTuple):
     t: float = -inf
     travelled_m: float = 0.0
     checked_t: float = -inf
-    objection: Standalone | None = None
+    better_place: Standalone | None = None
     """The better place that the last check has found, if it found one."""
 
 
@@ -100,18 +100,18 @@ class SignalStrengths(Model):
             return self._drawn(state, batch, min(power, 0.5))
         memory = state.memory(self) or _Memory()
         if is_second or (not _only_radio_holds(state) and state.position_sigma < self._sigma_m):
-            memory = memory._replace(objection=None)
+            memory = memory._replace(better_place=None)
         elif state.t - memory.checked_t > WINDOW_S - MAP_PERIOD_S / 2:
             place, gap_nats = self._best_place(state, batch.window)
-            objects = gap_nats * min(power, batch.batches**0.5) > OBJECTION_NATS
-            memory = memory._replace(checked_t=state.t, objection=place if objects else None)
+            contradicts = gap_nats * min(power, batch.batches**0.5) > CONTRADICTION_NATS
+            memory = memory._replace(checked_t=state.t, better_place=place if contradicts else None)
         power *= batch.heard.window_share * (self._second_weight if is_second else 1.0)
         own = Standalone(np.zeros(2), inf if is_second else self._sigma_m)
         likelihood = self._weighed(state, batch, min(power, 1.0), memory)
-        if memory.objection is None or memory.objection.position is None:
+        if memory.better_place is None or memory.better_place.position is None:
             return likelihood._replace(standalone=own)
-        offset = np.subtract(memory.objection.position, state.motion.position)[:2]
-        return likelihood._replace(standalone=own._replace(offset=offset), objects=True)
+        offset = np.subtract(memory.better_place.position, state.motion.position)[:2]
+        return likelihood._replace(standalone=own._replace(offset=offset), contradicts=True)
 
     def learn(self, state: State, batch: Batch, verdict: Any, update: Update | None) -> Any:
         return verdict.detail if isinstance(verdict, Likelihood) else state.memory(self)
@@ -208,7 +208,9 @@ class SignalStrengths(Model):
         particles = state.importance_update(afresh=True)
         count, random = len(particles.weights), particles.random
         points = nodes[systematic_choice(weights / weights.sum(), count, random)]
-        points += coverage.calibration.reach_m / NODES_PER_REACH * (random.random((count, 2)) - 0.5)
+        points += (
+            coverage.calibration.reach_m / GRID_NODES_PER_REACH * (random.random((count, 2)) - 0.5)
+        )
         particles.condition(points - centre, jacobian, identity(2) * TINY)
         cost = np.zeros(count)
         if plan := state.context.site.floor_plan:

@@ -7,7 +7,7 @@ from ...core import SIGNIFICANT_SIGMAS
 from .coverage import SCAN_SIZE_PRIOR, Coverage, RssiObservation, around
 from .fading import weigh
 
-NODES_PER_REACH = 20
+GRID_NODES_PER_REACH = 20
 """Resource limit."""
 
 
@@ -30,7 +30,7 @@ def search(
     seeds, reach_m = coverage.seeds(heard), coverage.calibration.reach_m
     fit = power * log_likelihood(coverage, heard, seeds, sigma_db)
     nodes = around(
-        seeds[fit > fit.max() - SIGNIFICANT_SIGMAS**2], reach_m / 2, reach_m / NODES_PER_REACH
+        seeds[fit > fit.max() - SIGNIFICANT_SIGMAS**2], reach_m / 2, reach_m / GRID_NODES_PER_REACH
     )
     log_prior = coverage.log_prior(coverage.remoteness(nodes))
     return nodes, log_likelihood(coverage, heard, nodes, sigma_db), log_prior

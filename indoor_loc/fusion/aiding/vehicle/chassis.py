@@ -3,7 +3,7 @@
 from ...core import GaussMarkov, State
 
 CHASSIS = ("axle_x_m", "axle_z_m", "slip_rad_per_m_s2", "squat_rad_per_m_s2")
-SLOW_M_S = 3.0
+ROBOT_PACE_M_S = 3.0
 """Fitted on `husky.bag` and the simulated robot."""
 
 
@@ -17,4 +17,4 @@ def chassis_states(state: State) -> tuple[GaussMarkov, ...]:
 
 def consider_when_slow(state: State, wheel_speed: float) -> list[int]:
     """At a robot's pace, what a constraint seems to say of the heading is linearisation noise."""
-    return state.motion.heading_columns() if abs(wheel_speed) < SLOW_M_S else []
+    return state.motion.heading_columns() if abs(wheel_speed) < ROBOT_PACE_M_S else []

@@ -8,6 +8,7 @@ import numpy as np
 from ....estimates import Update
 from ....rotations import ZERO
 from ...core import Model, Observation, Quantity, State
+from ...core.measurement_model import MAP_PERIOD_S
 from ...input.sensor_buffer import Epoch
 from ...motion.constant_velocity import SLOW_M_S
 from ...motion.ins_errors import SLOPE_CHANGE_RAD2_M
@@ -23,6 +24,9 @@ class LevelGround(Model):
     """
 
     evidence, is_constraint, is_counted = 0.0, True, False
+
+    def is_due(self, epoch: Epoch) -> bool:
+        return epoch.ends(2 * MAP_PERIOD_S)
 
     def observe(self, state: State, epoch: Epoch) -> Observation | None:
         sigma, motion = state.context.parameters["motion.slope_sigma"], state.motion

@@ -23,8 +23,12 @@ class WheelTurnRate(Model):
 
     evidence, is_constraint, is_counted = 0.0, True, False
 
+    def is_due(self, epoch: Epoch) -> bool:
+        turn_rate = epoch.wheel.turn_rate if epoch.wheel else None
+        return turn_rate is not None and abs(turn_rate) < MAX_GYRO_BIAS_RAD_S / 3
+
     def states(self, state: State, epoch: Epoch) -> tuple[GaussMarkov, ...]:
-        return (CURVATURE,) if epoch.wheel and epoch.wheel.turn_rate is not None else ()
+        return (CURVATURE,)
 
     def observe(self, state: State, epoch: Epoch) -> Observation | None:
         wheel, imu, motion = epoch.wheel, epoch.imu, state.motion
@@ -32,7 +36,7 @@ class WheelTurnRate(Model):
             return None
         if state.standing or (state.memory(self) and not wheel.turn_rate):
             return None
-        if abs(wheel.turn_rate) > MAX_GYRO_BIAS_RAD_S / 3 or state.label.get("turn") == "wheels":
+        if state.label.get("turn") == "wheels":
             return None
         up = rotate(inverse(motion.mount), (0.0, 0.0, 1.0))
         rate = np.dot(up, motion.corrected_rate(scaled(imu.rotation, 1 / imu.dt)))

@@ -9,11 +9,11 @@ IMU is at fault. Page's cumulative sum (CUSUM) of the log likelihood ratio tells
 from math import inf, log
 from typing import NamedTuple
 
-from ..forkable import Forkable
-from .core.measurement_model import FILTERED_S
-from .core.monitor import Score
-from .core.recovery import MIN_RUN
-from .output.mixture import MIN_WEIGHT
+from ...forkable import Forkable
+from ..core.aid_status import MIN_RUN
+from ..core.measurement_model import FILTERED_S
+from ..core.monitor import Score
+from ..output.mixture import MIN_WEIGHT
 
 OUTLIER_NATS, THRESHOLD_NATS = 5.0, 8.5
 """Derived: one fix in 150 is an outlier, so none counts for more; the IMU fails once in 5,000."""
@@ -58,12 +58,18 @@ class Selector(Forkable):
         return fallback.is_used and (self.falls_back or is_expected)
 
     def compare(
-        self, sensor: str, t: float, primary: Score, fallback: Score, at_stake: int
+        self,
+        sensor: str,
+        t: float,
+        primary: Score,
+        fallback: Score,
+        are_apart: bool,
+        is_suspect: bool,
     ) -> None:
         """Take in how well each lane has predicted a measurement.
 
-        `at_stake` is 0 while the lanes agree on the position, and else 1; or 2 where the IMU has
-        also contradicted a constraint, so that a single fix may decide.
+        Nothing counts for a switch unless the lanes `are_apart`. If the IMU `is_suspect`, since it
+        has also failed a constraint, a single fix may decide.
         """
         last_t, last_period_s, streak = self._streaks.get(sensor, (-inf, inf, 0))
         period_s = t - last_t
@@ -75,9 +81,10 @@ class Selector(Forkable):
         if not self.nats:
             self.onset_t = max(last_t, self.onset_t)
         if streak >= MIN_RUN or (primary.is_used and not fallback.is_used):
+            most = OUTLIER_NATS * (1 + is_suspect) if are_apart or self.falls_back else 0.0
             ratio = min(
                 max(primary.cost - fallback.cost, -OUTLIER_NATS),
-                OUTLIER_NATS * max(at_stake, self.falls_back),
+                most,
             )
             nats = self.nats + (ratio - DRIFT_NATS) * min(period_s / FILTERED_S, 1.0)
             self.nats = min(max(nats, 0.0), 2 * THRESHOLD_NATS)

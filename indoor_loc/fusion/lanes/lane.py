@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..forkable import Forkable
-from ..rotations import ZERO, add_scaled, difference, wrap_angle, yaw_of
-from .core import Alignment, Model, Quantity, monitor
-from .core.gaussian_sum import reduced
-from .core.hypothesis import Hypothesis
-from .core.recorder import Recorder
-from .core.resets import Reset
-from .input.context import Context
-from .input.records import Notice
-from .input.sensor_buffer import Epoch, Interval
-from .input.validation import MAX_DISTANCE_M
-from .platforms.base import Hypotheses, Platform
+from ...forkable import Forkable
+from ...rotations import ZERO, add_scaled, difference, wrap_angle, yaw_of
+from ..core import Alignment, Model, Quantity, monitor
+from ..core.gaussian_sum import reduced
+from ..core.hypothesis import Hypothesis
+from ..core.recorder import Recorder
+from ..core.resets import Reset
+from ..input.context import Context
+from ..input.sensor_buffer import Epoch, Interval
+from ..input.validation import MAX_DISTANCE_M
+from ..platforms.base import Hypotheses, Platform
 
 
 class Lane(Forkable):
@@ -25,40 +24,45 @@ class Lane(Forkable):
     PARTS = ("platform", "hypotheses")
 
     def __init__(
-        self, platform: Platform, context: Context, t: float, previous: Hypothesis | None
+        self,
+        platform: Platform,
+        context: Context,
+        t: float,
+        previous: Hypothesis | None,
+        smooth: bool,
     ) -> None:
-        """It starts where `previous` is, if that is given."""
-        self.platform = platform
+        """It starts where `previous` is, if that is given. With `smooth`, it reports its nodes."""
+        self.platform, self._smooth = platform, smooth
         self.outbox: tuple[Any, ...] = ()
-        self.hypotheses: Hypotheses = (self._first_hypothesis(context, t, previous),)
+        self._start(context, t, previous)
 
     @property
     def best(self) -> Hypothesis:
         """The likeliest hypothesis."""
         return self.hypotheses[0]
 
-    def _first_hypothesis(
-        self, context: Context, t: float, previous: Hypothesis | None
-    ) -> Hypothesis:
+    def _start(self, context: Context, t: float, previous: Hypothesis | None) -> None:
         hypothesis = Hypothesis(context, t, self.platform.first_motion(context))
         motion, height = hypothesis.motion, context.parameters["height"]
         if previous:
-            motion.position, hypothesis.turned_rad = (
-                previous.motion.point(ZERO)[0],
-                previous.turned_rad,
-            )
+            motion.position = previous.motion.point(ZERO)[0]
             hypothesis.inflate(dict.fromkeys(range(3), previous.position_sigma))
-            hypothesis.alignment = previous.alignment
+            hypothesis.alignment = {**previous.alignment, Quantity.YAW: Alignment.NONE}
             hypothesis.active, hypothesis.dispute = previous.active, previous.dispute
+            hypothesis.turned_rad = previous.turned_rad
+        if previous and previous.lost:
             # A compass may have caused the loss, so motion must confirm it first.
-            for model, status in previous.statuses.items():
-                if previous.lost and status.quantity is Quantity.YAW:
-                    hypothesis.statuses[model] = status.fork()
+            headings = previous.statuses.items()
+            hypothesis.statuses = {k: each for k, each in headings if each.quantity is Quantity.YAW}
             hypothesis.align(Quantity.YAW, Alignment.NONE)
+        elif previous and previous.oriented and self.platform.uses_imu:
+            hypothesis.turn(yaw_of(previous.motion.orientation), previous.yaw_sigma)
+            hypothesis.align(Quantity.YAW, previous.heading)
         if height is not None:
             motion.position = (*motion.position[:2], height - context.receiver_lever_arm()[2])
             hypothesis.align(Quantity.HEIGHT, Alignment.FULL)
-        return hypothesis
+        hypothesis.recorder = Recorder() if self._smooth else None
+        self.hypotheses: Hypotheses = (hypothesis,)
 
     def predict(self, interval: Interval) -> None:
         """Move on to the interval's end."""
@@ -73,7 +77,7 @@ class Lane(Forkable):
 
     def place(self, models: Sequence[Model], pose: Any) -> None:
         """Reset the state to a pose, whatever is known."""
-        self.hypotheses = self.hypotheses[:1]
+        self.hypotheses, self.best.dispute = self.hypotheses[:1], None
         monitor.apply(self.hypotheses, models, pose, count=0, overrules=True)
 
     def settle(self, epoch: Epoch | None = None) -> None:
@@ -86,11 +90,12 @@ class Lane(Forkable):
         self._collect()
         best = self.best
         if has_diverged := not best.position_sigma < MAX_DISTANCE_M:
-            self.outbox += (
-                Notice("diverged", "The position was lost, so the filter started afresh."),
-            )
+            best.warn("diverged", "The position was lost, so the filter started afresh.")
         if has_diverged or best.lost:
-            self.restart(best.t, keep_position=not has_diverged)
+            best.report(*map(Reset, Quantity))
+            self.finish()
+            self._start(best.context, best.t, None if has_diverged else best)
+            self.best.turned_rad = best.turned_rad
         elif epoch:
             self.hypotheses = self.platform.steer(self.hypotheses, epoch)
         self.hypotheses = self.platform.split(self.hypotheses)
@@ -102,35 +107,16 @@ class Lane(Forkable):
             hypothesis.outbox = ()
         if len(self.hypotheses) == 1:
             best.log_weight = 0.0
-            self._drain()
+            nodes = best.recorder.drain() if best.recorder else []
+            for node in nodes:
+                node.lane = self.platform.imu
+            self.outbox += tuple(nodes)
 
-    def _drain(self) -> None:
-        for node in self.best.recorder.drain() if self.best.recorder else ():
-            node.lane = self.platform.imu
-            self.outbox += (node,)
-
-    def restart(self, t: float, keep_position: bool) -> None:
-        """Forget all that was learnt."""
-        old, was_recording = self.best, self.best.recorder is not None
-        self.stop_recording()
-        hypothesis = self._first_hypothesis(old.context, t, old if keep_position else None)
-        hypothesis.turned_rad, self.hypotheses = old.turned_rad, (hypothesis,)
-        self.outbox += tuple(map(Reset, Quantity))
-        if was_recording:
-            self.start_recording()
-
-    def start_recording(self) -> None:
-        """From now on, report the nodes that the smoother needs."""
-        for hypothesis in self.hypotheses:
-            hypothesis.recorder = Recorder()
-
-    def stop_recording(self) -> None:
+    def finish(self) -> None:
         """Report all that is held back, and a last node."""
         self.best.end_record()
-        self.outbox += self.best.outbox
-        self._drain()
-        for hypothesis in self.hypotheses:
-            hypothesis.recorder, hypothesis.outbox = None, ()
+        self.hypotheses = self.hypotheses[:1]
+        self._collect()
 
     def continue_from(self, other: Hypothesis) -> None:
         """Take over from a lane whose pose was as good until now, so that nothing jumps."""

@@ -1,0 +1,58 @@
+"""When a hypothesis holds a `Dispute`: where the data allow two stories of the position."""
+
+import numpy as np
+
+from .adaptation import SIGNIFICANT_SIGMAS
+from .aid_status import MIN_RUN, RELAPSE_S, AidStatus, Run, Standalone
+from .dispute import Dispute
+from .hypothesis import Hypothesis
+from .measurement_model import Model
+from .resets import Quantity
+
+
+def note_run(hypothesis: Hypothesis, model: Model, run: Run, has_won: bool = False) -> None:
+    """The other story is the run's. Once the run has won it is the old state's, for a while."""
+    until = hypothesis.t + (RELAPSE_S if has_won else model.timeout_s)
+    sensor = None if has_won else model.name
+    if model.quantity is Quantity.POSITION:
+        hypothesis.dispute = Dispute(run.first_t, until, run.last.offset, 0.0, sensor)
+    elif model.quantity is Quantity.VELOCITY and run.length >= MIN_RUN:
+        hypothesis.dispute = Dispute(run.first_t, until, np.zeros(2), run.last.size, sensor)
+
+
+def note_end_of_run(
+    hypothesis: Hypothesis, model: Model, run: Run, used: Standalone | None
+) -> None:
+    """The sensor agrees again. If it is only that the gate has grown, nothing is settled."""
+    if hypothesis.dispute and hypothesis.dispute.sensor == model.name:
+        hypothesis.dispute = None
+        if (
+            used
+            and 2 * used.size > run.first.size
+            and hypothesis.statuses[model].confirmations > MIN_RUN
+        ):
+            note_run(hypothesis, model, run._replace(last=run.first), has_won=True)
+
+
+def note_bias(hypothesis: Hypothesis, model: Model, bias: Standalone) -> None:
+    """A bias far beyond what a sensor claims may just as well be the error of the track."""
+    t, sigmas = hypothesis.t, bias.size / bias.sigma
+    other = hypothesis.dispute_at(t)
+    if sigmas > SIGNIFICANT_SIGMAS and (other is None or other.sensor == model.name):
+        until, gate = t + model.timeout_s / 2, model.sensor(hypothesis).settings["gate"]
+        hypothesis.dispute = Dispute(t, until, bias.offset, 0.0, model.name, sigmas > gate)
+
+
+def note_inflation(
+    hypothesis: Hypothesis, status: AidStatus, fix: Standalone, is_near: bool
+) -> None:
+    """The prediction is made to give way. Unless a constraint has failed too, it may be right.
+
+    Inertial navigation that keeps its constraints remains a story as such jumps add up.
+    """
+    t, old = hypothesis.t, hypothesis.dispute_at(hypothesis.t)
+    if t - hypothesis.constraint_failed_t > RELAPSE_S:
+        if old and not old.sensor and hypothesis.motion.has_attitude:
+            hypothesis.dispute = Dispute(t, t + RELAPSE_S, old.offset[:2] + fix.offset[:2])
+        elif not is_near and t - status.reset_t > RELAPSE_S:
+            hypothesis.dispute = Dispute(t, t + RELAPSE_S, fix.offset)
