@@ -139,7 +139,7 @@ def test_a_gyro_that_contradicts_the_wheels_is_overruled_and_named(fault):
     assert warned(run, "gyro of imu")
 
 
-@pytest.mark.xfail(strict=True, reason="with noisy wheels, the bias is learnt without a warning")
+@pytest.mark.xfail(strict=True, reason="the vaguest axis hides the bias of the other two")
 def test_a_gyro_bias_is_found_from_a_moving_start_and_named():
     def biased(sample):
         rate = np.add(sample.angular_velocity, (0.05, -0.03, 0.04))
