@@ -166,6 +166,11 @@ class FusionEngine(Engine):
         if motion.senses_turns:
             turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
         odom_speed = 0.0 if is_blind else motion.odom_speed
+        if odom_speed is None and best.anchored and len(bank.lanes[bank.leader].hypotheses) > 2:
+            # The mean velocity of rival headings says nothing of the motion in base_link.
+            wheel = self._buffer.peek(bank.leader, best.t, t).wheel
+            if not (wheel and wheel.lateral):
+                odom_speed = wheel.speed if wheel else float(np.hypot(*motion.velocity[:2]))
         return Output(estimate, turned_rad, odom_speed, best.anchored, best.drift())
 
     def finish(self) -> None:

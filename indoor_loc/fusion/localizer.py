@@ -78,6 +78,9 @@ class Localizer:
         self._admission = Admission(self._timeline, front_end, statistics.enter, statistics.warn)
         self._received, self._stamp_jumps, self._finished = -inf, StampJumpDetector(), False
         self._odom.restart()
+        if settings["initial_pose"]:
+            x, y, *height, yaw = settings["initial_pose"]
+            self.set_pose(Pose(0.0, x, y, height[0] if height else None, yaw))
 
     @property
     def parameters(self) -> Parameters:

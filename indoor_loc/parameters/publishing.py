@@ -37,7 +37,7 @@ PARAMETERS = (
         "initial_pose",
         "reals",
         None,
-        "Where fusion_node starts in the map: x, y and yaw, or x, y, z and yaw. Its errors are "
+        "Where the track starts in the map: x, y and yaw, or x, y, z and yaw. Its errors are "
         "pose.sigma and pose.yaw_sigma. A state_file wins.",
         limits=(-1e6, 1e6),
         lengths=(3, 4),

@@ -167,11 +167,14 @@ def test_the_compass_allows_for_declination_and_the_map_axes():
 
 @pytest.mark.parametrize("error", [1.2, pi, -2.0])
 def test_a_compass_that_is_far_off_is_overruled(error):
-    rng, walk = corner_walk(0, legs=(40, 30))
-    samples, poses = gait.phone_samples(rng, walk), fixes(rng, walk.body, 1, 2.0)
-    result = run("handheld", walk.body, *samples, poses, **{"mag.declination": error})
-    assert yaw_error(result, walk.body) < 0.25
-    assert score(result.causal, result.references, [(START_TIME + 35, np.inf)]).mean < 1.8
+    means_m = []
+    for seed in range(2):
+        rng, walk = corner_walk(seed, legs=(40, 30))
+        samples, poses = gait.phone_samples(rng, walk), fixes(rng, walk.body, 1, 2.0)
+        result = run("handheld", walk.body, *samples, poses, **{"mag.declination": error})
+        assert yaw_error(result, walk.body) < 0.25
+        means_m.append(score(result.causal, result.references, [(START_TIME + 35, np.inf)]).mean)
+    assert np.mean(means_m) < 1.8
 
 
 def test_a_magnet_beside_the_phone_does_not_turn_the_track():

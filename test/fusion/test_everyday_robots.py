@@ -78,7 +78,6 @@ def test_a_single_pose_places_a_parked_robot_and_keeps_its_yaw(age_s):
 @pytest.mark.parametrize(
     ("profile", "speed", "has_wheels"), [("robot", 1.5, True), ("vehicle", 25.0, False)]
 )
-@pytest.mark.xfail(strict=True, reason="odom turns towards the course until the IMU has started")
 def test_odom_runs_straight_after_a_start_in_motion(profile, speed, has_wheels):
     motion = robots.drive((8, speed, 0), heading=2.5)
     errors = sensors.ImuErrors(accelerometer_vibration=0.4 / speed, gyro_vibration=0.01 / speed)

@@ -6,7 +6,7 @@ import pytest
 from support import robots
 from support.robots import drive, follow, misses
 
-from indoor_loc import GnssFix, Localizer, Pose
+from indoor_loc import GnssFix, Localizer, Pose, WheelSpeed
 from indoor_loc.simulation.scenario import ORIGIN, START_TIME
 from indoor_loc.site import Site
 
@@ -83,3 +83,32 @@ def test_a_vehicle_that_spins_for_a_second_keeps_its_imu():
     assert sum(s.angular_velocity[2] > 2.7 for s in imu if s.t > START_TIME) >= 25
     assert run.localizer.health["imu"].used == len(imu)
     assert misses(run.causal, motion, 10)[1].max() < 10
+
+
+def test_the_initial_pose_places_the_track_at_the_start_and_after_a_reset():
+    localizer = Localizer("robot", {"initial_pose": [3.0, -4.0, 1.0]})
+    for start_s in (0.0, 10.0):
+        for step in range(20):
+            localizer.add(WheelSpeed(start_s + step / 10, 0.0, 0.0))
+        estimate = localizer.estimate()
+        assert (*estimate.position[:2], estimate.yaw) == pytest.approx((3, -4, 1), abs=0.01)
+        assert estimate.status != "unplaced"
+        localizer.set_pose(Pose(0.0, 50.0, 50.0))
+        localizer.reset()
+
+
+def test_a_set_pose_ends_a_conflict():
+    localizer = Localizer("tag")
+    after_poses(localizer, range(10))
+    assert after_poses(localizer, [10, 11], x=200.0).status == "conflict"
+    localizer.set_pose(Pose(0.0, 200.0, 0.0))
+    assert after_poses(localizer, [12], x=200.0).status == "tracking"
+
+
+def test_the_smoother_carries_nothing_across_a_reset():
+    localizer = Localizer("tag", smooth=True)
+    after_poses(localizer, range(5))
+    localizer.reset()
+    after_poses(localizer, range(5, 10), x=30.0)
+    xs = [each.position[0] for each in localizer.smoothed([1.0, 4.0, 5.0, 8.0])]
+    assert xs == pytest.approx([0, 0, 30, 30], abs=0.2)

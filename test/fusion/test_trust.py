@@ -82,9 +82,6 @@ def test_a_frozen_receiver_is_left_out_and_named():
     assert run.causal.status[-1] == "tracking"
 
 
-@pytest.mark.xfail(
-    strict=True, reason="the track keeps the covariance that the first fixes claimed"
-)
 def test_a_receiver_that_overstates_its_accuracy_has_its_noise_learnt():
     """It errs by 3 m along each axis, and claims 3 cm."""
     run = located(with_fault(records_with_fixes(0.02), "gnss", "overstated", 0, inf))

@@ -65,12 +65,7 @@ def test_sharp_fixes_hold_the_track_when_the_imu_fails(fault):
     assert result.inside_95 >= 0.85
 
 
-UNNAMED = pytest.mark.xfail(strict=True, reason="the step is learnt as noise, with no warning")
-
-
-@pytest.mark.parametrize(
-    "fault", ["frozen", pytest.param("gyro_bias_step", marks=UNNAMED), "knocked", "gyro_wrong_sign"]
-)
+@pytest.mark.parametrize("fault", ["frozen", "gyro_bias_step", "knocked", "gyro_wrong_sign"])
 def test_a_faulty_imu_is_named(fault):
     assert blamed(with_faulty_imu(fault).warnings) == ["imu"]
 
@@ -95,7 +90,6 @@ def test_a_poor_imu_does_no_harm_and_invents_no_speed():
     assert top_speed(run) < 1.5 * 8
 
 
-@pytest.mark.xfail(strict=True, reason="a ZUPT applies while the speed is still unknown")
 def test_a_launch_in_a_smooth_cruise_is_not_taken_for_rest():
     motion = robots.drive((14, 2, 0), heading=2.0)
     samples = robots.imu(motion, errors=sensors.ImuErrors(accelerometer_noise=0.15 / 25**0.5))
@@ -106,7 +100,6 @@ def test_a_launch_in_a_smooth_cruise_is_not_taken_for_rest():
     assert top_speed(run) < 2 * 2
 
 
-@pytest.mark.xfail(strict=True, reason="the constraints drag the wheels' scale along")
 def test_wheels_are_believed_when_the_accelerometer_shows_gravity_alone():
     motion = robots.drive((2, 0, 0), (5, 1, 0), (2, 0, 0), (4, 1.5, 1.5), (2, 0, 0), (5, 2, 0))
     rng = np.random.default_rng(0)
@@ -139,7 +132,6 @@ def test_a_gyro_that_contradicts_the_wheels_is_overruled_and_named(fault):
     assert warned(run, "gyro of imu")
 
 
-@pytest.mark.xfail(strict=True, reason="the vaguest axis hides the bias of the other two")
 def test_a_gyro_bias_is_found_from_a_moving_start_and_named():
     def biased(sample):
         rate = np.add(sample.angular_velocity, (0.05, -0.03, 0.04))
@@ -164,7 +156,6 @@ def test_a_sound_gyro_outweighs_a_false_turn_rate_of_the_wheels(factor):
     assert not factor or warned(run, "turn rate")
 
 
-@pytest.mark.xfail(strict=True, reason="an IMU without gravity is left out whole")
 def test_the_gyro_is_still_used_when_the_accelerometer_is_left_at_zero():
     records = changed(
         on_wheels(two_corners((2, 0, 0))),
@@ -219,7 +210,6 @@ def test_a_receiver_that_goes_on_indoors_does_no_harm():
     assert result.inside_95 >= 0.85
 
 
-@pytest.mark.xfail(strict=True, reason="false steps carry the track away from the radio")
 def test_after_the_phone_was_waved_about_the_radio_holds_the_track_and_the_heading_is_found():
     rng = np.random.default_rng(0)
     walk = gait.walk(rng, rooms.WAY[:3], pauses={0.0: 32.0}, height=1.2)

@@ -58,14 +58,15 @@ class PdrSteps(Model):
         jacobian = np.eye(2, state.kalman.size, LEAD_X)
         jacobian[:, VELOCITY] = multiplier(-lag_s)
         residual = _pair(complex(*motion.velocity[:2]) * lag_s - motion.lead)
-        is_followed = bool(state.active.at(state.t)) and state.position_sigma < 2 * SWAY_SIGMA_M
+        is_held = bool(state.active.at(state.t))
+        is_followed = is_held and state.position_sigma < 2 * SWAY_SIGMA_M
         is_measured = is_followed and bool(state.memory(self))
         return Observation(
             residual,
             jacobian,
             identity(2) * SWAY_SIGMA_M**2,
             given=None if is_measured else FACTOR,
-            is_gated=is_measured,
+            is_gated=is_held,  # fixes can show that steps were missed
             detail=is_followed,
         )
 

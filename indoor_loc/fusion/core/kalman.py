@@ -28,6 +28,8 @@ class GaussMarkov(NamedTuple):
     sigmas: tuple[float, ...]
     time_constant_s: float = inf
     length_m: float = inf
+    needs_fixes: bool = False
+    """Whether constraints only consider them, and leave their correction to absolute sensors."""
 
 
 class Innovation(NamedTuple):
@@ -87,12 +89,18 @@ class Kalman(Forkable):
         self.names: tuple[str, ...] = ()
         self.augmented: Array = np.zeros(0)
         """The values of the augmented states. The motion model keeps its own."""
+        self._needing_fixes: tuple[int, ...] = ()
         self._declared: dict[str, GaussMarkov] = {}
         self._variances = self._per_s = self._per_m = self.augmented
 
     def is_declared(self, states: GaussMarkov) -> bool:
         """Whether these states are in the filter, and decay as they say."""
         return self._declared.get(states.names[0]) == states
+
+    @property
+    def columns_needing_fixes(self) -> list[int]:
+        """Those that no constraint may correct."""
+        return [self.motion_size + index for index in self._needing_fixes]
 
     def prior_sigma(self, name: str) -> float:
         """The σ that an augmented state was declared with."""
@@ -111,6 +119,8 @@ class Kalman(Forkable):
         self._variances, self._per_s, self._per_m = np.array(rows).T
         if not is_new:
             return None
+        if states.needs_fixes:
+            self._needing_fixes += tuple(range(len(self.names), len(self.names) + count))
         self.names += states.names
         self.augmented = np.append(self.augmented, np.zeros(count))
         transition = np.eye(self.size + count, self.size)

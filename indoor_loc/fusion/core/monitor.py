@@ -182,7 +182,14 @@ def _fuse(
         if model.is_constraint and model.evidence and model.quantity is None:
             hypothesis.constraint_failed_t = hypothesis.t
         if standalone and not veto:
+            scale = status.noise_scale
             recovery.note_rejection(status, hypothesis.t, standalone)
+            is_young = (
+                model.quantity is Quantity.POSITION and status.confirmations < recovery.MIN_RUN
+            )
+            if is_young and status.noise_scale > scale:
+                # The track rests on a few of these fixes, so it is no better than their scatter.
+                hypothesis.inflate(dict.fromkeys((0, 1), update.innovation or 0.0))
         return outcome
     nis_per_row, prior_sigma = innovation.nis / len(residual), hypothesis.position_sigma
     if standalone:
@@ -196,7 +203,8 @@ def _fuse(
         _note_position(hypothesis, model.name, prior_sigma)
         hypothesis.motion.note_fix(nis_per_row, hypothesis.position_sigma)
     else:
-        correction = hypothesis.update(innovation, consider)
+        held = hypothesis.kalman.columns_needing_fixes if model.is_constraint else ()
+        correction = hypothesis.update(innovation, (*consider, *held))
     # The errors of coarse fixes repeat each other too, so those say nothing of the IMU.
     if model.quantity is not Quantity.HEIGHT and (
         model.is_constraint or (standalone and standalone.sigma < SHARP_SIGMA)

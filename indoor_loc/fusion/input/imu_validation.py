@@ -64,6 +64,12 @@ class ImuValidator:
             self._check_t = sample.t + CHECK_PERIOD_S
             rate_fault, force_fault = self._check_rate(sample), self._check_force(sample)
             self._fault = rate_fault or force_fault
+        rate = sample.angular_velocity
+        if self._fault == "no gravity" and force == ZERO and rate and rate != ZERO:
+            # The driver leaves the accelerometer empty, and the gyro is still of use.
+            return Imu(
+                sample.t, None, rate, sample.orientation, sample.yaw_sigma, sensor=self._name
+            )
         return self._fault or self._check_frozen(sample) or sample
 
     def _check_frozen(self, sample: Imu) -> str | None:

@@ -48,7 +48,8 @@ class ConstantVelocity(Motion):
 
     def initial_sigmas(self, context: Context) -> Array:
         speed = context.parameters["motion.initial_speed_sigma"]
-        return np.array((*ZERO, speed, speed, speed * VERTICAL_SHARE, 0.0))
+        climb = speed * VERTICAL_SHARE if context.parameters["height"] is None else 0.0
+        return np.array((*ZERO, speed, speed, climb, 0.0))
 
     def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
         dt, settings, speed = interval.dt, context.parameters, hypot(*self.velocity[:2])

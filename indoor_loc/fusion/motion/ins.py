@@ -141,7 +141,8 @@ class Ins(Motion):
         change = max(min(abs(speed - self._wheel_speed), 1.0), self._wheel_change / 2)
         self._wheel_speed, self._wheel_change = speed, change
         if self.follows_wheels:
-            variances[3:5] += (2 * change) ** 2
+            # An accelerometer that misses changes of speed misses the centripetal part too.
+            variances[3:5] += (2 * hypot(change, speed * self.angular_velocity[2] * dt)) ** 2
         if self.turns_by_wheels:
             variances[self.yaw_column] += errors.wheel_turn_sigma(wheel, context) ** 2 * dt
 

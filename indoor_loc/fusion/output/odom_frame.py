@@ -6,6 +6,7 @@ from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD
 from ...measurements import Vector
 from ...rotations import ZERO, add_scaled, from_yaw, multiply, rotate, wrap_angle
 from ..input.context import TIMEOUT_S
+from ..input.sensor_buffer import WHEEL_TIMEOUT_S
 from ..input.timeline import Output
 
 MAX_SLEW_RAD_S = 1.5
@@ -20,6 +21,7 @@ class OdomFrame:
         self._turned: float | None = None
         self._position = self._velocity = ZERO
         self._yaw = self._map_to_odom = self._position_sigma = self._yaw_sigma = 0.0
+        self._age_s = 0.0
 
     def move_to(self, position: Vector, yaw: float) -> None:
         """Carry on from a pose of an earlier run."""
@@ -32,13 +34,18 @@ class OdomFrame:
     def restart(self) -> None:
         """Carry on from the same pose, with an estimator that has started afresh."""
         self._t = self._turned = None
+        self._age_s = 0.0
 
     def follow(self, output: Output) -> None:
         """Fill in the `odom` pose of its estimate."""
         estimate, turned, speed, _, (speed_sigma, rate_sigma) = output
         dt = 0.0 if self._t is None else min(max(estimate.t - self._t, 0.0), TIMEOUT_S)
         yaw = estimate.yaw
-        if turned is None:
+        self._age_s += dt
+        if turned is None and self._age_s < WHEEL_TIMEOUT_S:
+            # An IMU may be about to start, and finding the course is no turn.
+            self._map_to_odom = self._yaw - yaw
+        elif turned is None:
             wanted, most = wrap_angle(yaw + self._map_to_odom - self._yaw), MAX_SLEW_RAD_S * dt
             self._yaw += min(max(wanted, -most), most)
         else:

@@ -1,7 +1,7 @@
 """Walkers and wheelchairs, whose IMU is carried along in no fixed pose."""
 
 from cmath import phase
-from math import log
+from math import inf, log
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Walker(Platform):
         self._compass = CarriedCompass(magnetometer_of(imu))
         self._speed, self._steps = PdrSpeed("standstill"), PdrSteps("steps")
         self._settled_scale, self._rejected_steps = 1.0, 0.0
+        self._pose_changed_t = -inf
 
     @classmethod
     def front_end(cls) -> FrontEnd:
@@ -62,6 +63,11 @@ class Walker(Platform):
         motion = hypothesis.motion
         assert isinstance(motion, Pdr)
         hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
+        if increment.pose_changed:
+            # A device that keeps being turned over is being waved, and its steps are false.
+            since_s, self._pose_changed_t = increment.t - self._pose_changed_t, increment.t
+            if since_s < 2 * TIMEOUT_S and hypothesis.active.at(increment.t):
+                hypothesis.inflate(dict.fromkeys((0, 1), abs(increment.speed) * since_s))
         if increment.bearing or increment.field_count:
             monitor.apply([hypothesis], [self._compass], increment, increment.field_count)
         self._apply_motion(hypothesis, motion, increment)

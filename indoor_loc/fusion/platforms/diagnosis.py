@@ -1,7 +1,5 @@
 """Tells the user which part of a wheeled platform's motion sensors has proved wrong."""
 
-from math import dist
-
 from ...measurements import Vector
 from ..core import SIGNIFICANT_SIGMAS, Quantity
 from ..core.aid_status import RELAPSE_S
@@ -12,6 +10,8 @@ from .cross_check import SLOW_S, CrossCheck
 
 LARGE_BIAS_RAD_S = 0.017
 """Physical limit: a degree a second is more than a sound gyro's bias changes within a run."""
+LARGE_NOISE_SCALE = 25.0
+"""Of a gyro's learnt noise over its stated one. Fitted: ten times what sound recordings reach."""
 
 
 def blame_motion(best: Hypothesis, imu: str | None, fixes: str) -> None:
@@ -49,12 +49,23 @@ def warn_of_cross_check(best: Hypothesis, motion: Ins, check: CrossCheck) -> Non
 def watch_bias(best: Hypothesis, motion: Ins, known: Vector | None) -> Vector | None:
     """Name a gyro whose bias has left the `known` one. Returns that, once there is one."""
     name, sigma = motion.imu, max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
+    if motion.noise.gyro > LARGE_NOISE_SCALE**2:
+        best.warn(
+            f"{name} gyro noise",
+            f"The gyro of {name} errs by far more than {name}.gyro_sigma, so it counts for "
+            "little. Check its bias, its scale and its fastening.",
+        )
     if known is None:
         is_clear = (
             SIGNIFICANT_SIGMAS * sigma < best.context.sensor(name).settings["gyro_bias_sigma"]
         )
         return motion.gyro_bias if is_clear else None
-    if (change := dist(motion.gyro_bias, known)) > LARGE_BIAS_RAD_S + SIGNIFICANT_SIGMAS * sigma:
+    axes = zip(motion.gyro_bias, known, motion.gyro_bias_columns, strict=True)
+    change = max(
+        abs(bias - old) - SIGNIFICANT_SIGMAS * best.variance(column) ** 0.5
+        for bias, old, column in axes
+    )
+    if change > LARGE_BIAS_RAD_S:
         best.warn(
             f"{name} gyro bias",
             f"The gyro of {name} has an unexpected bias of {change:.3f} rad/s or more, which was "

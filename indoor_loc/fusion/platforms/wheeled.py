@@ -43,6 +43,8 @@ class Wheeled(Platform):
     """Constant velocity until an IMU or wheels report; then a hypothesis for each start."""
 
     uses_imu = True
+    has_abrupt_wheels = True
+    """Whether its speed can step between two IMU samples. With no position, its wheels decide."""
     PARTS = ("_cross_check",)
     sources = {**Platform.sources, "wheel": wheel_source, "mag": compass_source}  # noqa: RUF012
 
@@ -135,7 +137,8 @@ class Wheeled(Platform):
         assert isinstance(motion, Ins)
         if self._started_with and motion.lever_arm != imu.lever_arm:
             motion.move_mount(imu.lever_arm)
-        motion.follows_wheels = not self._cross_check.accelerometer_is_proven
+        is_on_its_own = self.has_abrupt_wheels and not hypothesis.anchored
+        motion.follows_wheels = is_on_its_own or not self._cross_check.accelerometer_is_proven
         # A wrong hypothesis would survive by blaming the IMU.
         if learns:
             motion.noise.step(epoch.dt)
@@ -249,7 +252,7 @@ class Wheeled(Platform):
 class Vehicle(Wheeled):
     """Too heavy to change its motion much in a fifth of a second."""
 
-    epochs_per_s = 5
+    epochs_per_s, has_abrupt_wheels = 5, False
 
 
 def _roll_on(hypothesis: Hypothesis, epoch: Epoch) -> None:

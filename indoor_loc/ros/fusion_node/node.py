@@ -236,7 +236,6 @@ class FusionNode(BaseNode):
 
     def _start_afresh(self) -> None:
         self._localizer.reset()
-        self._restarts.place_initially()
         self._outputs.restart()
         self._held = None
 

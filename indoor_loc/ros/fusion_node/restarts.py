@@ -1,4 +1,4 @@
-"""Where a run begins: at `initial_pose`, or where `state_file` says that the last one ended."""
+"""Lets a run begin where `state_file` says that the last one ended."""
 
 import math
 import os
@@ -12,7 +12,6 @@ from ...codec.decoding import Converter
 from ...errors import InputError
 from ...estimates import Estimate
 from ...fusion.localizer import Localizer
-from ...measurements import Pose
 from ...rotations import IDENTITY, yaw_of
 from ..common.geometry import Transform
 from .carry_over import resume, setup_of, snapshot
@@ -42,22 +41,14 @@ class Restarts:
         name = localizer.parameters["state_file"]
         self._path = Path(name).expanduser() if name else None
         self._waiting = self._read(self._path) if self._path else None
-        self._first_t, self._is_overruled = math.inf, False
+        self._first_t = math.inf
         self._writer: threading.Thread | None = None
         self._saved_t: float | None = None
-        if self._waiting is None:
-            self.place_initially()
-
-    def place_initially(self) -> None:
-        """Put an estimator that has started afresh at `initial_pose`, if that is set."""
-        if given := self._localizer.parameters["initial_pose"]:
-            x, y, *height, yaw = given
-            self._localizer.set_pose(Pose(0.0, x, y, height[0] if height else None, yaw))
 
     def overrule(self) -> None:
         """The user has placed the track, so a state that still waits is not to move it."""
         if self._waiting:
-            self._waiting.pose, self._is_overruled = None, True
+            self._waiting.pose = None
 
     def is_ready(self, now: float) -> bool:
         """Whether measurements may go to the estimator. Takes up the saved state when it can."""
@@ -125,15 +116,11 @@ class Restarts:
             return
         if state.pose:
             self.placed_until = state.t
-        elif not self._is_overruled:
-            self.place_initially()
         place = f"with σ = {sigma:.2f} m" if state.pose else "which has no place in the map"
         self._inform(f"resumed after {gap_s:.1f} s from {self._path}, {place}")
 
     def _pass_over(self, cause: str) -> None:
         self._warn(f"state_file {cause}; passed over")
-        if not self._is_overruled:
-            self.place_initially()
 
     def _wheel_pose(self, t: float | None = None) -> Numbers | None:
         """Where the first odometry last saw base_link, unless that was long before `t`."""

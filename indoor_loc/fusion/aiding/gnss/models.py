@@ -74,7 +74,8 @@ class GnssPosition(PointModel):
         )
 
     def learn(self, state: State, fix: MapFix, verdict: Any, update: Update | None) -> GnssNoise:
-        if verdict.detail or update is None:
+        # While the monitor scales the noise, learning it here too would count it twice.
+        if verdict.detail or update is None or state.statuses[self].noise_scale > 2:
             return self.noise(state)
         column, (x, y, _) = state.augmented(self.bias)
         bias_square = (x * x + y * y + state.variance(column) + state.variance(column + 1)) / 2

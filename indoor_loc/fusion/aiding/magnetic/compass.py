@@ -124,7 +124,7 @@ class DeviceHeading(FixedCompass):
         )
 
     def states(self, state: State, epoch: Any) -> tuple[GaussMarkov, ...]:
-        sigmas = (state.context.parameters["mag.sigma"],)
+        sigmas = (epoch.sample.yaw_sigma or state.context.parameters["mag.sigma"],)
         return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, sigmas, DEVIATION_S)
 
     def observe(self, state: State, epoch: Any) -> Observation | str | None:

@@ -8,7 +8,7 @@ from ....estimates import Update
 from ....rotations import inverse, rotate, scaled
 from ...core import GaussMarkov, Model, Observation, State
 from ...input.sensor_buffer import Epoch
-from .zupt import MAX_GYRO_BIAS_RAD_S
+from .zupt import MAX_GYRO_BIAS_RAD_S, STOPPED_WHEEL
 
 CURVATURE = GaussMarkov(("wheel_curvature_rad_m",), (0.02,), length_m=50.0)
 """Physical limit of the false curvature κ: wheels half a metre apart differ in size by 1 %, and
@@ -34,7 +34,7 @@ class WheelTurnRate(Model):
         wheel, imu, motion = epoch.wheel, epoch.imu, state.motion
         if not (wheel and imu and motion.has_attitude) or wheel.turn_rate is None:
             return None
-        if state.standing or (state.memory(self) and not wheel.turn_rate):
+        if abs(wheel.speed) < STOPPED_WHEEL or (state.memory(self) and not wheel.turn_rate):
             return None
         if state.label.get("turn") == "wheels":
             return None

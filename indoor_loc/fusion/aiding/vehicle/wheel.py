@@ -28,7 +28,9 @@ class ForwardSpeed(Model):
 
     def states(self, state: State, reading: WheelSpeed) -> tuple[GaussMarkov, ...]:
         sigma = self.sensor(state).settings["scale_sigma"]
-        return (GaussMarkov(self._scale, (sigma,), SCALE_TIME_CONSTANT_S), *chassis_states(state))
+        # Left to the accelerometer, noise would drag the scale down.
+        scale = GaussMarkov(self._scale, (sigma,), SCALE_TIME_CONSTANT_S, needs_fixes=True)
+        return (scale, *chassis_states(state))
 
     def observe(self, state: State, reading: WheelSpeed) -> Observation | str:
         motion = state.motion
@@ -47,8 +49,7 @@ class ForwardSpeed(Model):
         jacobian[0, column] = speed
         sigma = hypot(reading.sigma, SLIP_PER_M_S2 * acceleration * speed)
         residual = np.array([reading.speed - (1 + scale_error) * speed])
-        # Only a fix can show the scale. Left to the accelerometer, noise would drag it down.
-        consider = [column, *consider_when_slow(state, reading.speed)]
+        consider = consider_when_slow(state, reading.speed)
         noise = np.array([[sigma * sigma]])
         return Observation(residual, jacobian, noise, Standalone(residual, sigma), 0.0, consider)
 

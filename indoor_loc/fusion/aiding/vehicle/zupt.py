@@ -84,6 +84,9 @@ class Zupt(Model):
             tilt_sigma = sqrt(abs(state.variance(motion.tilt_columns[0])))
             allowed = MAX_ACCELERATION_M_S2 + STANDARD_GRAVITY * tilt_sigma
         is_slow = state.velocity_known and hypot(*motion.velocity) <= most
+        if stops.settled_t == -inf and state.anchored and not state.standing:
+            # Before the first stop, a speed that is merely unknown must not pass for zero.
+            is_slow &= state.velocity_sigma < 2 * CREEP_M_S
         return is_slow and hypot(*motion.acceleration[:2]) < allowed
 
     def learn(self, state: State, epoch: Epoch, verdict: Any, update: Update | None) -> _Stops:
