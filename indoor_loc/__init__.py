@@ -20,13 +20,22 @@ _MODULES = {
         "MagneticField",
         "Mounting",
         "Pose",
+        "RangeReading",
+        "RangeSet",
         "RssiReading",
         "TdoaReading",
         "TdoaSet",
         "WheelSpeed",
         "WifiScan",
     ),
-    "codec.tables": ("read_rssi_table", "read_tdoa_table", "rssi_table", "tdoa_table"),
+    "codec.tables": (
+        "range_table",
+        "read_range_table",
+        "read_rssi_table",
+        "read_tdoa_table",
+        "rssi_table",
+        "tdoa_table",
+    ),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOME)

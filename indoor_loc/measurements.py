@@ -171,6 +171,26 @@ class TdoaSet(Measurement):
 
 
 @dataclass(slots=True)
+class RangeReading:
+    """The distance to anchor `id` in metres, from a round trip. A MAC is its 48-bit integer."""
+
+    id: int
+    range: float
+    stddev: float | None = None
+    age: float = 0.0
+    """Seconds before the set's `t` at which it was measured."""
+
+
+@dataclass(slots=True)
+class RangeSet(Measurement):
+    """Two-way ranges that were reported together: UWB, or WiFi round-trip time."""
+
+    source: ClassVar[str] = "range"
+    sensor: str = field(default="range", kw_only=True)
+    readings: tuple[RangeReading, ...]
+
+
+@dataclass(slots=True)
 class Pose(Measurement):
     """A pose in the map frame from another system, such as AMCL or SLAM. None is unmeasured."""
 
@@ -219,6 +239,8 @@ class Reference:
 
 Record = Measurement | Mounting | Reference
 """Whatever a recording can hold."""
+Table = RssiScan | TdoaSet | RangeSet
+"""A measurement that holds `readings`."""
 
 SOURCES: tuple[str, ...] = tuple(
     kind.source
@@ -253,3 +275,31 @@ def canonical_mac(text: str) -> str:
     if len(octets) != 6:
         raise ValueError(f"{text!r} is not a MAC address such as B8:27:EB:45:21:B4")
     return octets.hex(":").upper()
+
+
+@lru_cache(maxsize=4096)
+def anchor_id(text: str) -> int:
+    """The id in a decimal number, one that starts with 0x, or a MAC; ValueError if it is none."""
+    text = text.strip()
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,12}", text):
+        return int(text, 16)
+    # Twelve digits that start with a zero are a MAC without its colons.
+    decimal = re.fullmatch(r"(?!0[0-9]{11}$)([0-9]{1,15})([.,]0{1,2})?", text)
+    if decimal and int(decimal[1]) < 2**48:
+        return int(decimal[1])
+    try:
+        if not re.search(r"\.[0-9]*[eE]|^-|^[0-9]*\.[0-9]*$", text):  # Not a spoilt number.
+            return int(canonical_mac(text).replace(":", ""), 16)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{text[:40]!r} is not an id; write a whole number such as 7, a hexadecimal one such as "
+        "0x0CA8, or a MAC address"
+    )
+
+
+def anchor_name(anchor: int) -> str:
+    """An id as people read it: a MAC if it is too large for the 32 bits of any other id."""
+    return (
+        int(anchor).to_bytes(6, "big").hex(":").upper() if 2**32 <= anchor < 2**48 else str(anchor)
+    )

@@ -16,6 +16,7 @@ from ..measurements import (
     MagneticField,
     Measurement,
     Pose,
+    RangeSet,
     Record,
     Reference,
     TdoaSet,
@@ -33,7 +34,7 @@ from .layouts import Unpacked, Values, from_message, unpacker
 from .mountings import MountingResolver
 from .odometry import OdometryReader
 from .pose_frames import in_map
-from .tables import read_rssi_table, read_tdoa_table
+from .tables import read_range_table, read_rssi_table, read_tdoa_table
 from .variances import UNMEASURED_VARIANCE, measured, sigma_of
 
 _NO_FIX = -1
@@ -135,6 +136,7 @@ CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Any]]] = {
     "ble": {kinds.CLOUD: lambda t, values: BleScan(t, read_rssi_table(*values))},
     "wifi": {kinds.CLOUD: lambda t, values: WifiScan(t, read_rssi_table(*values))},
     "tdoa": {kinds.CLOUD: lambda t, values: TdoaSet(t, read_tdoa_table(*values))},
+    "range": {kinds.CLOUD: lambda t, values: RangeSet(t, read_range_table(*values))},
     "pose": dict.fromkeys(_POSES, _pose),
     "heading": dict.fromkeys((kinds.QUATERNION, kinds.IMU), _heading),
     "reference": dict.fromkeys((kinds.POSE, *_POSES, kinds.POINT, kinds.TRANSFORM), _reference)

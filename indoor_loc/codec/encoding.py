@@ -16,6 +16,7 @@ from ..measurements import (
     Measurement,
     Mounting,
     Pose,
+    RangeSet,
     Reference,
     RssiScan,
     TdoaSet,
@@ -26,7 +27,7 @@ from ..parameters import default_topic
 from ..rotations import IDENTITY, ZERO, Array, from_rpy, from_yaw
 from . import message_types as kinds
 from .message_types import Types, header, ros_types
-from .tables import rssi_table, tdoa_table
+from .tables import range_table, rssi_table, tdoa_table
 
 GEODETIC_REFERENCE_TOPIC = "reference/fix"
 _UNMEASURED = 1e6
@@ -183,6 +184,7 @@ _BUILDERS: dict[type, Callable[[Any, Types, str], Any]] = {
     WheelSpeed: _wheel_speed,
     RssiScan: lambda scan, types, frame: rssi_table(scan.readings, scan.t, frame, types),
     TdoaSet: lambda cycle, types, frame: tdoa_table(cycle.readings, cycle.t, frame, types),
+    RangeSet: lambda table, types, frame: range_table(table.readings, table.t, frame, types),
     Pose: _external_pose,
     Heading: _heading,
     Reference: _reference,

@@ -1,4 +1,4 @@
-"""RSSI and TDOA tables: point clouds with named fields, one row per reading."""
+"""RSSI, TDOA and range tables: point clouds with named fields, one row per reading."""
 
 from array import array
 from collections.abc import Iterable, Sequence
@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..measurements import RssiReading, TdoaReading, canonical_mac
+from ..measurements import RangeReading, RssiReading, TdoaReading, canonical_mac
 from .message_types import CLOUD, Types, header, ros_types, seconds
 
 RSSI_REQUIRED = ("mac", "rssi")
 TDOA_REQUIRED = ("id", "ref_id", "tdoa")
+RANGE_REQUIRED = ("id", "range")
 
 _CODES = dict(enumerate("bBhHiIfdqQ?", 1))
 """The struct code of each PointField datatype."""
@@ -33,6 +34,13 @@ _RSSI_COLUMNS = {
 _TDOA_COLUMNS = dict.fromkeys(("id", "ref_id"), (1, "I")) | dict.fromkeys(
     ("tdoa", "stddev", "age", "ref_age"), (1, "d")
 )
+_RANGE_COLUMNS = {
+    "id": (1, "I"),
+    "range": (1, "d"),
+    "stddev": (1, "d"),
+    "age": (1, "d"),
+    "mac": (6, "B"),
+}
 _Row = dict[str, tuple[Any, ...]]
 _struct = lru_cache(maxsize=256)(Struct)
 
@@ -80,6 +88,35 @@ def tdoa_table(
     return _cloud(_TDOA_COLUMNS, rows, stamp, frame_id, types)
 
 
+def range_table(
+    readings: Iterable[RangeReading],
+    stamp: Any,
+    frame_id: str = "base_link",
+    types: Types = ros_types,
+) -> Any:
+    """A sensor_msgs/PointCloud2 for `range/anchors`; `stamp` is a Time or seconds.
+
+    An id of more than 32 bits is a MAC. It goes whole into the field `mac`, and its end into `id`.
+    """
+    rows: list[_Row] = []
+    for reading in readings:
+        if not 0 <= reading.id < 2**48:
+            raise InputError(f"an anchor's id must be from 0 up and fit 48 bits, not {reading.id}")
+        high, low = divmod(int(reading.id), 2**32)
+        rows.append(
+            {
+                "id": (low,),
+                "range": (reading.range,),
+                "stddev": (nan if reading.stddev is None else reading.stddev,),
+                "age": (reading.age,),
+                "mac": tuple(int(reading.id).to_bytes(6, "big") if high else bytes(6)),
+            }
+        )
+    has_macs = any(any(row["mac"]) for row in rows)
+    columns = {name: kind for name, kind in _RANGE_COLUMNS.items() if has_macs or name != "mac"}
+    return _cloud(columns, rows, stamp, frame_id, types)
+
+
 def read_rssi_table(cloud: Any) -> tuple[RssiReading, ...]:
     """The rows of an RSSI table, whatever its fields' types, order and padding."""
     return tuple(map(_rssi_reading, _rows(cloud, RSSI_REQUIRED, _RSSI_COLUMNS)))
@@ -88,6 +125,11 @@ def read_rssi_table(cloud: Any) -> tuple[RssiReading, ...]:
 def read_tdoa_table(cloud: Any) -> tuple[TdoaReading, ...]:
     """The rows of a TDOA table, whatever its fields' types, order and padding."""
     return tuple(map(_tdoa_reading, _rows(cloud, TDOA_REQUIRED, _TDOA_COLUMNS)))
+
+
+def read_range_table(cloud: Any) -> tuple[RangeReading, ...]:
+    """The rows of a range table, whatever its fields' types, order and padding."""
+    return tuple(map(_range_reading, _rows(cloud, RANGE_REQUIRED, _RANGE_COLUMNS)))
 
 
 def _rssi_reading(row: _Row) -> RssiReading:
@@ -122,6 +164,20 @@ def _tdoa_reading(row: _Row) -> TdoaReading:
     )
 
 
+def _range_reading(row: _Row) -> RangeReading:
+    mac = int.from_bytes(_octets(row["mac"], 6, "mac"), "big") if "mac" in row else 0
+    anchor = mac or _identifier(row, "id")
+    if anchor is None:
+        raise InputError("a range table's id must be a whole number from 0 up")
+    stddev = _optional(row, "stddev")
+    return RangeReading(
+        anchor,
+        float(row["range"][0]),
+        stddev if stddev and stddev > 0 else None,
+        _optional(row, "age") or 0.0,
+    )
+
+
 def _optional(row: _Row, name: str) -> float | None:
     return None if name not in row or isnan(row[name][0]) else float(row[name][0])
 
@@ -135,7 +191,7 @@ def _octets(values: Sequence[Any], count: int, name: str) -> bytes:
     if len(values) == 1 and 0 <= values[0] < 256**count:
         return int(values[0]).to_bytes(count, "big")
     if len(values) < count or not all(map(isfinite, values)):
-        raise InputError(f"an RSSI table's {name} must be {count} values of uint8")
+        raise InputError(f"a table's {name} must be {count} values of uint8")
     return bytes(int(value) & 0xFF for value in values[:count])
 
 

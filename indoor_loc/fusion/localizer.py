@@ -29,7 +29,7 @@ from .output.status import conclude
 from .platforms import PLATFORMS
 from .smoothing.rts import Smoother
 
-POSITION_SOURCES = ("gnss", "cell", "pose", "tdoa")
+POSITION_SOURCES = ("gnss", "cell", "pose", "tdoa", "range")
 """Those whose presence says that a position is to be expected. Scans are heard without a site."""
 
 

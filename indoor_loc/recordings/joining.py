@@ -1,11 +1,13 @@
-"""Puts together what logs spread over several rows or files: IMU samples and radio scans."""
+"""Puts together what logs spread over several rows or files: IMU samples, scans and ranges."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, groupby
 from math import inf
 from operator import itemgetter
+from typing import Any
 
-from ..measurements import Imu, Quaternion, RssiScan, Vector, WifiScan
+from ..measurements import Imu, Quaternion, Table, Vector, WifiScan
 from .reading import Arrival
 
 _HOLD_S = 0.5
@@ -100,21 +102,22 @@ def _one_scan(pieces: list[WifiScan]) -> WifiScan:
 
 
 def joined(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
-    """The same stream, with whole IMU samples and one scan per source and time."""
+    """The same stream, with whole IMU samples and one table per sensor and time."""
     imu = _ImuJoiner()
     for received, together in groupby(_whole_wifi_scans(arrivals), itemgetter(0)):
         parts: list[Imu] = []
-        scans: dict[tuple[type[RssiScan], float], list[RssiScan]] = {}
+        tables: dict[tuple[str, float], list[Any]] = {}
         for arrival in together:
             record = arrival[1]
             if isinstance(record, Imu):
                 parts.append(record)
-            elif isinstance(record, RssiScan):
-                scans.setdefault((type(record), record.t), []).append(record)
+            elif isinstance(record, Table):
+                tables.setdefault((record.sensor, record.t), []).append(record)
             else:
                 yield arrival
         if parts:
             for sample in imu.join(parts):
                 yield received, sample
-        for (kind, t), pieces in scans.items():
-            yield received, kind(t, tuple(chain.from_iterable(p.readings for p in pieces)))
+        for pieces in tables.values():
+            readings = tuple(chain.from_iterable(piece.readings for piece in pieces))
+            yield received, replace(pieces[0], readings=readings)

@@ -1,4 +1,4 @@
-"""What is known of a place: its datum, floor plan, transmitters, radio map and ultrasound."""
+"""What is known of a place: datum, floor plan, transmitters, radio map, anchors and ultrasound."""
 
 from .floor_plan import FloorPlan
 from .site_file import Site, load_site, save_site

@@ -1,6 +1,7 @@
 """The site file, which names everything that is known of a place."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from ..errors import InputError
 from ..files.atomic import atomic_write
 from ..files.yaml_documents import read_yaml
 from ..geodesy import Datum
-from ..measurements import RADIOS
+from ..measurements import RADIOS, Vector
+from .anchors import anchor_entries, parse_anchors
 from .fields import existing_file, mapping_of, number, shown
 from .floor_plan import FloorPlan, load_floor_plan, save_floor_plan
 from .radio_map import RadioMap
@@ -19,9 +21,10 @@ from .radio_map_file import load_radio_map, save_radio_map
 from .transmitters import Transmitter, parse_transmitters
 from .ultrasound import Ultrasound, parse_ultrasound
 
-FORMAT = 1
+FORMATS = (1, 2)
 SIGNATURE = "# Written by indoor_loc, which may replace this file.\n"
-_KEYS = ("format", "datum", "floor_plan", "radio_map", "ble", "wifi", "ultrasound")
+_KEYS = ("format", "datum", "floor_plan", "radio_map", "ble", "wifi", "ultrasound", "anchors")
+_UNSUPPORTED_KEYS = ("floors", "routes")
 _DATUM_LIMITS = {"latitude": 90.0, "longitude": 180.0, "altitude": 1e5, "yaw": 6.3}
 
 
@@ -35,11 +38,16 @@ class Site:
     ble: tuple[Transmitter, ...] = ()
     wifi: tuple[Transmitter, ...] = ()
     ultrasound: Ultrasound | None = None
+    anchors: Mapping[int, Vector] = field(default_factory=dict, hash=False)
+    """The positions of the anchors of two-way ranges, by id."""
+    anchor_biases: Mapping[int, float] = field(default_factory=dict, hash=False)
+    """How many metres too long an anchor's ranges read, for those that are calibrated."""
 
     @property
     def has_own_frame(self) -> bool:
         """Whether it places things in a map frame of its own."""
-        return bool(self.ble or self.wifi or self.ultrasound or self.radio_map or self.floor_plan)
+        beacons = self.ble or self.wifi or self.ultrasound or self.anchors
+        return bool(beacons or self.radio_map or self.floor_plan)
 
 
 def load_site(path: str | PathLike[str]) -> Site:
@@ -63,6 +71,8 @@ def load_site(path: str | PathLike[str]) -> Site:
             parts[key] = parse_transmitters(value, path.parent, where)
         elif key == "ultrasound":
             parts[key] = parse_ultrasound(value, where)
+        elif key == "anchors":
+            parts[key], parts["anchor_biases"] = parse_anchors(value, where)
     return Site(**parts)
 
 
@@ -70,7 +80,8 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
     """Write site.yaml and all that it refers to into `folder`; return the path of site.yaml."""
     path = Path(folder) / "site.yaml"
     path.parent.mkdir(parents=True, exist_ok=True)
-    document: dict[str, Any] = {"format": FORMAT}
+    # The oldest format that holds it, so that an older indoor_loc can read it.
+    document: dict[str, Any] = {"format": 2 if site.anchors else 1}
     if site.datum:
         document["datum"] = {key: float(value) for key, value in asdict(site.datum).items()}
     if site.floor_plan:
@@ -84,6 +95,8 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
             document[key] = [transmitter.to_mapping() for transmitter in transmitters]
     if site.ultrasound:
         document["ultrasound"] = site.ultrasound.to_mapping()
+    if site.anchors:
+        document["anchors"] = anchor_entries(site.anchors, site.anchor_biases)
     with atomic_write(path) as file:
         file.write(SIGNATURE)
         yaml.safe_dump(document, file, sort_keys=False, default_flow_style=None)
@@ -91,14 +104,22 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
 
 
 def _check_format(document: Any, path: Path) -> None:
-    entries = document.items() if isinstance(document, dict) else ()
-    version = next((value for key, value in entries if str(key).lower() == "format"), None)
+    items = document.items() if isinstance(document, dict) else ()
+    entries = {str(key).strip().lower(): value for key, value in items}
+    version = entries.get("format")
     if version is None:
-        raise InputError(f"{path}: a site file starts with the line 'format: {FORMAT}'")
-    if str(version) not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(f"{path}: a site file starts with the line 'format: 1' or 'format: 2'")
+    if str(version).removesuffix(".0") not in map(str, FORMATS):
         raise InputError(
-            f"{path}: format is {shown(version)}, and this version of indoor_loc reads format "
-            f"{FORMAT}; correct it, or upgrade indoor_loc"
+            f"{path}: format is {shown(version)}, and this version of indoor_loc reads formats "
+            "1 and 2; correct it, or upgrade indoor_loc"
+        )
+    if entries.get("anchors") and float(version) < 2:
+        raise InputError(f"{path}: anchors belong to format 2; write 'format: 2' in this file")
+    for key in filter(entries.__contains__, _UNSUPPORTED_KEYS):
+        raise InputError(
+            f"{path}: this version of indoor_loc cannot use {key}; remove that key, or upgrade "
+            "indoor_loc"
         )
 
 

@@ -41,6 +41,15 @@ def test_format_1_is_still_read_and_survives_saving(tmp_path):
         assert heard.level_dbm[0, 0] == pytest.approx(-75.60, abs=0.05)
 
 
+def test_format_2_is_read_and_written_only_where_it_is_needed(tmp_path):
+    first, mac = load_site(SAMPLE.with_name("site_2")), 0x123456102030
+    for site in (first, load_site(save_site(first, tmp_path))):
+        assert site.anchors == {1: (0, 3, 1), 0xCA8: (8, 0, 2.25), mac: (12, 3.5, 2.8)}
+        assert site.anchor_biases == {0xCA8: 0.21, mac: -1.5}
+    assert "format: 2" in (tmp_path / "site.yaml").read_text()
+    assert "format: 1" in save_site(Site(wifi=first.wifi), tmp_path).read_text()
+
+
 @pytest.mark.parametrize("mac", ["b8:27:eb:45:21:b4", "B8-27-EB-45-21-B4", "b827eb4521b4"])
 def test_any_spelling_of_an_address_is_the_same_transmitter(tmp_path, mac):
     site = site_of(tmp_path, f"format: 1\nble:\n- {{mac: {mac}, position: [1, 2, 3]}}")
@@ -57,7 +66,14 @@ def test_a_beacon_table_is_read_as_a_spreadsheet_saves_it(tmp_path):
     ("text", "message"),
     [
         ("ble: []", "format: 1"),
-        ("format: 2", "upgrade"),
+        ("format: 3", "upgrade"),
+        ("format: 1\nanchors: [{id: 1, position: [0, 0, 0]}]", "write 'format: 2'"),
+        ("format: 2\nfloors: []", "cannot use floors"),
+        ("format: 2\nroutes: lines.geojson", "cannot use routes"),
+        ("format: 2\nanchors: [{id: 1, position: [0, 0]}]", "entry 1: position must be .* 3"),
+        ("format: 2\nanchors: [{id: 0CA8, position: [0, 0, 0]}]", "such as 0x0CA8"),
+        ("format: 2\nanchors: [{id: -1, position: [0, 0, 0]}]", "not an id"),
+        ("format: 2\nanchors: [&a {id: 1, position: [0, 0, 0]}, *a]", "occurs twice"),
         ("format: 1\nfloorplan: a", "nearest is 'floor_plan'"),
         ("format: 1\nradio_map: none.npz", "no file 'none.npz'"),
         ("format: 1\nradio_map: site.yaml", "not a radio map"),

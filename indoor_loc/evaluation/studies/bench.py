@@ -25,7 +25,7 @@ from ..truth import Truth
 
 Arrivals = list[tuple[float, Record]]
 
-ABSOLUTE_SOURCES = ("gnss", "pose", "tdoa", "wifi", "ble", "cell")
+ABSOLUTE_SOURCES = ("gnss", "pose", "tdoa", "range", "wifi", "ble", "cell")
 """A study varies the first of these that the recording has, unless it is told another."""
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...estimates import SINGLE_READINGS, Update
 from ...geodesy import Datum
-from ...measurements import SOURCES, Fix, Imu, Measurement, Pose, RssiScan, TdoaSet, source_of
+from ...measurements import SOURCES, Fix, Imu, Measurement, Pose, Table, source_of
 from .clocks import SensorClock, Warn
 from .context import Context
 from .georeference import Georeferencer
@@ -125,7 +125,7 @@ class Admission:
         record = validated(measurement, self.context.sensor(measurement.sensor), self._warn)
         if isinstance(record, Fix):
             return self._in_map(record, port.georeferencer)
-        if isinstance(record, RssiScan | TdoaSet) and isinstance(measurement, RssiScan | TdoaSet):
+        if isinstance(record, Table) and isinstance(measurement, Table):
             reason = SINGLE_READINGS + impossible_reading(record)
             if dropped := len(measurement.readings) - len(record.readings):
                 self._count(Update(record.t, record.sensor, reason, dropped))

@@ -13,7 +13,7 @@ CLOCK_TOLERANCE_S = TIME_JUMP_S / 2
 """Derived: two times that each jitter by less than this cannot look like a jump."""
 MAX_STRAGGLERS = 5
 """So many late messages in a row mean another clock. Fitted on the simulated faults."""
-BATCHED_SOURCES = ("ble", "wifi", "tdoa")
+BATCHED_SOURCES = ("ble", "wifi", "tdoa", "range")
 """Several of their messages may rightly share one stamp."""
 
 Warn = Callable[[str, str], None]

@@ -60,5 +60,5 @@ class Context:
 
     def receiver_lever_arm(self) -> Vector:
         """Where the receiver sits whose height the `height` parameter gives."""
-        lever_arms = [self.sensor(name).lever_arm for name in ("tdoa", "ble", "wifi")]
+        lever_arms = [self.sensor(name).lever_arm for name in ("tdoa", "range", "ble", "wifi")]
         return max(lever_arms, key=lambda lever_arm: abs(lever_arm[2]))

@@ -15,6 +15,7 @@ from ...measurements import (
     MagneticField,
     Measurement,
     Pose,
+    RangeSet,
     RssiScan,
     TdoaSet,
     WheelSpeed,
@@ -137,6 +138,14 @@ def _differences(table: TdoaSet, sensor: Sensor, warn: Warn) -> TdoaSet | str:
     return _with_readings(table, readings)
 
 
+def _ranges(table: RangeSet, sensor: Sensor, warn: Warn) -> RangeSet | str:
+    # Near an anchor, a negative bias gives a sound range below zero.
+    readings = [
+        r for r in table.readings if abs(r.range) < MAX_DISTANCE_M and abs(r.age) < TIMEOUT_S
+    ]
+    return _with_readings(table, readings)
+
+
 def _with_readings(table: Any, readings: list[Any]) -> Any:
     if not readings:
         return impossible_reading(table) if table.readings else "empty"
@@ -157,4 +166,5 @@ _VALIDATORS: tuple[tuple[type[Measurement], Callable[[Any, Sensor, Warn], Any]],
     (Heading, _heading),
     (RssiScan, _scan),
     (TdoaSet, _differences),
+    (RangeSet, _ranges),
 )

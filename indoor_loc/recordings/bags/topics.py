@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...codec import message_types as kinds
 from ...codec.decoding import CONVERSIONS, message_types_of
 from ...codec.encoding import GEODETIC_REFERENCE_TOPIC
-from ...codec.tables import RSSI_REQUIRED, TDOA_REQUIRED
+from ...codec.tables import RANGE_REQUIRED, RSSI_REQUIRED, TDOA_REQUIRED
 from ...errors import InputError
 from ...measurements import SOURCES, source_of
 from ...parameters import Parameters, default_topic
@@ -27,7 +27,12 @@ _RIVALS = {"gnss": "cell", "ble": "wifi", "wifi": "ble", "imu": "heading"}
 """Sources of the same type, which only a topic's name tells apart."""
 _RECEIVER_NAME = re.compile(r"gps|gnss|fix|ublox|navsat|utm|/vel$")
 _BODY_NAME = re.compile("wheel|odom|body|local|can")
-_TABLE_FIELDS = {"ble": RSSI_REQUIRED, "wifi": RSSI_REQUIRED, "tdoa": TDOA_REQUIRED}
+_TABLE_FIELDS = {
+    "ble": RSSI_REQUIRED,
+    "wifi": RSSI_REQUIRED,
+    "tdoa": TDOA_REQUIRED,
+    "range": RANGE_REQUIRED,
+}
 
 
 class AmbiguousTopic(InputError):

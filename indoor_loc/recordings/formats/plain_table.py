@@ -15,17 +15,22 @@ from ...measurements import (
     GnssFix,
     Imu,
     MagneticField,
+    RangeReading,
+    RangeSet,
     Record,
     Reference,
     RssiReading,
+    TdoaReading,
+    TdoaSet,
     Vector,
     WheelSpeed,
     WifiScan,
+    anchor_id,
     canonical_mac,
 )
 from ...parameters import DECLARED
 from ..reading import Arrival, Input, radios_of, sorted_by_time, usual_radio
-from .table_columns import GROUPS, SPELLINGS, unit_factor
+from .table_columns import GROUPS, SPELLINGS, checked_factors, unit_factor
 from .table_times import TimeColumn
 
 _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e9))
@@ -46,6 +51,9 @@ class _Table:
         self._drop_incomplete_groups()
         self._times = TimeColumn(table, file.notes.warn)
         self._factors = {n: unit_factor(table, n) for n in table.columns}
+        self._stddev_factors: dict[str, float] = {}
+        for name in table.columns.keys() & ("range", "tdoa"):
+            self._factors[name], self._stddev_factors[name] = checked_factors(table, name)
         # The estimator applies a unit that a parameter states, so it must not be applied here too.
         for prefix, unit in (("a", "imu.acceleration_unit"), ("g", "imu.angular_velocity_unit")):
             if file.parameters[unit] != DECLARED[unit].default:
@@ -61,21 +69,37 @@ class _Table:
             ("speed", self._speed),
             ("wheel_speed", self._wheel_speed),
             ("rssi", self._scan),
+            ("range", self._range),
+            ("tdoa", self._difference),
             ("x", self._reference),
         ]
         self._readers = [read for names, read in readers if table.columns.keys() & names.split()]
 
     def _drop_incomplete_groups(self) -> None:
         columns = self._table.columns
+        complete = [group for group in GROUPS if columns.keys() >= set(group)]
+        if len(complete) > 1 and "range" in columns and not self._is_range():
+            complete = [group for group in complete if "range" not in group]
+            del columns["range"]
+        used = {name for group in complete for name in group}
+        # Tables of any kind have an id, and those of ranges often a signal strength or a MAC.
+        harmless = {"id", "x", "y", *(("mac", "rssi") if "id" in used else ())}
+        harmless |= set() if self._is_range() else {"range"}
         for group in GROUPS:
             missing = [name for name in group if name not in columns]
-            if missing and len(missing) < len(group) and "x" not in group:
+            if missing and set(group) - set(missing) - harmless:
                 self._file.notes.warn(
                     f"{self._file.path}: has no column {' or '.join(missing)}, so the rest of "
                     f"{','.join(group)} is not used"
                 )
-            for name in group if missing else ():
-                columns.pop(name, None)
+        for name in {name for group in GROUPS for name in group} - used:
+            columns.pop(name, None)
+
+    def _is_range(self) -> bool:
+        """A `distance` may also be the way travelled, or a guess from a signal strength."""
+        column, site = self._table.columns.get("range"), self._file.site
+        is_named = column is not None and "range" in self._table.headings[column].lower()
+        return is_named or bool(site and site.anchors)
 
     def _timed_rows(self, skip: Callable[[int, str], None]) -> Iterator[tuple[float, Row]]:
         self._times.rewind()
@@ -210,9 +234,34 @@ class _Table:
             return True
         return usual_radio(self._file.site) == "wifi"
 
+    def _range(self, t: float, row: Row) -> Record | None:
+        metres = self._value(row, "range")
+        if metres is None:
+            return None
+        stddev, age = self._stddev(row, "range"), self._value(row, "age") or 0.0
+        return RangeSet(t, (RangeReading(_id(row, "id"), metres, stddev, age),))
+
+    def _difference(self, t: float, row: Row) -> Record | None:
+        seconds = self._value(row, "tdoa")
+        if seconds is None:
+            return None
+        ids, age = (_id(row, "id"), _id(row, "ref_id")), self._value(row, "age") or 0.0
+        return TdoaSet(t, (TdoaReading(*ids, seconds, self._stddev(row, "tdoa"), age, age),))
+
+    def _stddev(self, row: Row, name: str) -> float | None:
+        value = row.number("stddev")
+        return value * self._stddev_factors[name] if value and value > 0 else None
+
     def _reference(self, t: float, row: Row) -> Record | None:
         x, y = self._value(row, "x"), self._value(row, "y")
         return None if x is None or y is None else Reference(t, (x, y, self._value(row, "z")))
+
+
+def _id(row: Row, name: str) -> int:
+    try:
+        return anchor_id(row.text(name))
+    except ValueError as error:
+        raise InputError(f"{row.where}: {error}") from None
 
 
 def read(file: Input) -> Iterator[Arrival]:

@@ -4,6 +4,7 @@ import re
 from math import pi
 
 from ...devices.nmea import KNOT_M_S
+from ...errors import InputError
 from ...files.csv_tables import CsvTable, plain_name
 from ...files.times import TICKS_PER_SECOND
 from ...geodesy import STANDARD_GRAVITY
@@ -49,6 +50,11 @@ _HEADINGS = {
         northing="utmnorthing utmy",
         mac="bssid macaddress address",
         rssi="rss signal level",
+        id="anchor anchorid beaconid mac bssid macaddress address",
+        ref_id="ref refanchor referenceid referenceanchor",
+        range="distance dist",
+        tdoa="timedifference",
+        stddev="std sigma rangestddev distancestddev tdoastddev",
         age="",
         ssid="",
         frequency="freq",
@@ -69,6 +75,8 @@ GROUPS = (
     ("lat", "lon"),
     ("zone", "easting", "northing"),
     ("mac", "rssi"),
+    ("id", "range"),
+    ("id", "ref_id", "tdoa"),
     ("speed",),
     ("wheel_speed",),
     ("x", "y"),
@@ -76,6 +84,9 @@ GROUPS = (
 """Columns that make a record together."""
 
 _LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_DURATION = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_DURATION |= dict.fromkeys(("sec", "seconds"), 1.0)
+_RANGE = _LENGTH | dict.fromkeys(("meters", "metres"), 1.0)
 _SPEED = {"ms": 1.0, "mps": 1.0, "mph": 0.44704, "kmh": 1 / 3.6, "kph": 1 / 3.6}
 _SPEED |= dict.fromkeys(("kn", "kt", "knots"), KNOT_M_S)
 _ACCELERATION = {"ms2": 1.0, "mps2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000}
@@ -90,7 +101,9 @@ _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("x", "y", "z", "alt", "accuracy", "easting", "northing"), _LENGTH),
     **dict.fromkeys(("speed", "wheel_speed"), _SPEED),
     **dict.fromkeys(("lat", "lon", "bearing"), _ANGLE),
-    "age": {"s": 1.0, "ms": 0.001},
+    "range": _RANGE,
+    **dict.fromkeys(("tdoa", "age"), _DURATION),
+    "stddev": _RANGE | _DURATION,
     "rssi": {"dbm": 1.0},
 }
 """The factor to our unit, for each unit that a heading may end in or give in brackets."""
@@ -105,8 +118,30 @@ SPELLINGS = {
 def unit_factor(table: CsvTable, name: str) -> float:
     """What a column's values are multiplied by, going by the unit in its heading."""
     units = _UNITS.get(name, {})
+    return next((units[unit] for unit in _stated_units(table, name) if unit in units), 1.0)
+
+
+def checked_factors(table: CsvTable, name: str) -> tuple[float, float]:
+    """The factors of `range` or `tdoa` and of its `stddev`, which by default has the same unit.
+
+    Nothing in these values betrays a wrong unit, so one that does not suit is refused.
+    """
+    units, factors = _UNITS[name], [1.0]
+    for column in (name, "stddev"):
+        stated = _stated_units(table, column) if column in table.columns else []
+        if stated and stated[0] not in units:
+            raise InputError(
+                f"{table.path}: {column} is in {stated[0][:20]!r}; give it in one of "
+                f"{', '.join(units)}"
+            )
+        factors.append(units[stated[0]] if stated else factors[-1])
+    return factors[1], factors[2]
+
+
+def _stated_units(table: CsvTable, name: str) -> list[str]:
+    """What the heading has in brackets, then any unit that it ends in."""
     heading = plain_name(table.headings[table.columns[name]])
     words = [plain_name(word) for word in (name, *_HEADINGS[name])]
     endings = [heading.removeprefix(word) for word in words if heading.startswith(word)]
     bracketed = plain_name(re.sub("[°º]", "deg", table.unit(name)))
-    return next((units[unit] for unit in (bracketed, *endings) if unit in units), 1.0)
+    return [bracketed] * bool(bracketed) + [e for e in endings if e in _UNITS.get(name, ())]

@@ -9,7 +9,7 @@ from ....site import Site
 from ...core import State
 from ...core.measurement_model import SHARP_SIGMA
 
-INDOOR_SOURCES = ("ble", "wifi", "tdoa")
+INDOOR_SOURCES = ("ble", "wifi", "tdoa", "range")
 MULTIPATH_VARIANCES = 80.0
 """At the wall the error is twice the stated one, and some twenty fixes in a row share it. Fitted
 on the simulated journey."""
