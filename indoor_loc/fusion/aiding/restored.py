@@ -15,7 +15,7 @@ class RestoredCalibration(Model):
     The σ is doubled, since a sensor has changed a little by the time that it is restarted.
     """
 
-    evidence, is_constraint, is_counted = 0.0, True, False
+    evidence, is_counted = 0.0, False
 
     def observe(self, state: State, epoch: Epoch) -> Observation | None:
         for name, (value, sigma) in state.context.learnt.items():
