@@ -17,6 +17,7 @@ NODES = [
     "ble_node",
     "wifi_node",
     "ultrasound_node",
+    "range_node",
 ]
 MANIFEST = Path(__file__).with_name("package.xml").read_text(encoding="utf-8")
 

@@ -23,6 +23,7 @@ DRIVER_FRAMES = {
     "ble": "ble_link",
     "wifi": "wifi_link",
     "ultrasound": "tdoa_link",
+    "range": "range_link",
 }
 ARGUMENTS = {
     "profile": ("", "vehicle, robot, wheelchair, handheld, thigh or tag; overrides params_file."),

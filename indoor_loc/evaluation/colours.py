@@ -24,6 +24,7 @@ _SOURCE_COLOURS = {
     "ble": PURPLE,
     "wifi": GREEN,
     "tdoa": PINK,
+    "range": "#4f46e5",
     "pose": "#0891b2",
     "dead reckoning": ORANGE,
 }

@@ -18,6 +18,7 @@ NODES = {
     "ble_node": "drivers.ble_node:BleNode",
     "wifi_node": "drivers.wifi_node:WifiNode",
     "ultrasound_node": "drivers.ultrasound_node:UltrasoundNode",
+    "range_node": "drivers.range_node:RangeNode",
 }
 ROS_MISSING = (
     "ROS 2 is not available. Source its setup file, or run pip install '.[ros]' in the "

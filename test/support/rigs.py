@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
-from .emulators import boards
+from .emulators import boards, dwm1001
 from .emulators.bus import Bus, ibeacon
 from .emulators.gpsd import Gpsd
 from .emulators.nl80211 import Kernel
@@ -174,7 +174,16 @@ def sound_card(folder, monkeypatch):
         )
 
 
+def uwb_tag(folder, _):
+    anchors = [{"id": name, "position": list(xyz)} for name, xyz in dwm1001.ANCHORS.items()]
+    site = write_site(folder, format=2, anchors=anchors)
+    fusion = {"profile": "tag", "height": dwm1001.TAG[2], "site": site}
+    with Port(folder, dwm1001.Dwm1001()) as port:
+        parameters = {"device": port.path}
+        yield Rig("range_node", parameters, port.unplug, port.plug, fusion, dwm1001.TAG[:2], 0.1)
+
+
 RIGS = {
     rig.__name__: contextmanager(rig)
-    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card)
+    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card, uwb_tag)
 }

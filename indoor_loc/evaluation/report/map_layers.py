@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...measurements import anchor_name
 from ...rotations import Array
 from ...site import FloorPlan
 from ..colours import INK, RED, SMOOTHED_COLOUR, STATUS_COLOURS, colour_of, method_colours
@@ -83,6 +84,7 @@ def _beacons(subject: Subject) -> Iterator[Layer]:
         ("ble", "BLE beacons", [(b.name or b.mac, b.position) for b in site.ble]),
         ("wifi", "access points", [(b.name or b.mac, b.position) for b in site.wifi]),
         ("tdoa", "TDOA beacons", [(f"beacon {i}", b.position) for i, b in ultrasonic.items()]),
+        ("range", "anchors", [(f"anchor {anchor_name(i)}", at) for i, at in site.anchors.items()]),
     ):
         if named:
             labels, positions = zip(*named[:_LAYER_POINTS], strict=True)

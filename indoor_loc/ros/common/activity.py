@@ -21,7 +21,7 @@ class Activity:
     steps: int = 0
     distance: float = 0.0
     heard: list[str] = field(default_factory=list)
-    """MAC addresses, and the ids of TDOA beacons."""
+    """MAC addresses, and the ids of TDOA beacons and of anchors."""
     fixes: list[tuple[str, bool, float, float, float]] = field(default_factory=list)
     """Source, whether it was used, and x, y, z."""
 

@@ -11,7 +11,7 @@ from std_msgs.msg import String
 from ...errors import InputError
 from ...estimates import UNPLACED_SIGMA_M, Estimate, Event, Step
 from ...geodesy import Datum
-from ...measurements import Record, RssiScan, TdoaSet
+from ...measurements import RangeSet, Record, RssiScan, TdoaSet
 from ...rotations import from_yaw, inverse, rotate, to_matrix
 from ..common import qos
 from ..common.activity import ACTIVITY_TOPIC, Activity
@@ -92,6 +92,8 @@ class Outputs:
             self._activity.heard += [reading.mac for reading in record.readings]
         elif isinstance(record, TdoaSet):
             self._activity.heard += [str(i) for r in record.readings for i in (r.id, r.ref_id)]
+        elif isinstance(record, RangeSet):
+            self._activity.heard += [str(reading.id) for reading in record.readings]
 
     def note_event(self, event: Event) -> None:
         """Count a step, or remember a raw fix."""

@@ -34,6 +34,7 @@ SOURCE_COLOURS = {
     "ble": _colour("56b4e9"),
     "wifi": _colour("e69f00"),
     "tdoa": _colour("009e73"),
+    "range": _colour("7b3fbf"),
     "pose": _colour("cc79a7"),
 }
 UNHELD, REJECTED, CAPTION = _colour("808080"), _colour("d50000"), _colour("202020")
@@ -63,6 +64,7 @@ class Scene:
         beacons += [(each.mac, "wifi", each.position) for each in site.wifi]
         if site.ultrasound:
             beacons += [(str(b.id), "tdoa", b.position) for b in site.ultrasound.beacons.values()]
+        beacons += [(str(anchor), "range", position) for anchor, position in site.anchors.items()]
         self._beacons = {
             name: (_point(position), source) for name, source, position in beacons[:MAX_BEACONS]
         }
