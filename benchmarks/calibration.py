@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from indoor_loc.calibration import imu, mounting, pathloss
+from indoor_loc.calibration import anchors, imu, mounting, pathloss
 from indoor_loc.calibration.findings import Evidence
 from indoor_loc.evaluation import Errors, errors, localize
 from indoor_loc.measurements import GnssFix
 from indoor_loc.parameters import Parameters
-from indoor_loc.recordings import open_recording
+from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.site import Site, load_site
 
 from . import vehicle
@@ -22,15 +22,18 @@ from .table import Row
 
 AUTHORS_DEGREES = {"pitch": 6.8, "yaw": 5.4}
 RESTAMPED_S = 0.2
+HELD_OUT_S = 20.0
 LAG = "fixes later than the IMU by"
 EARLY_OUTAGE_STARTS_S = ((42,), (50,), (60,))
 """The car sets off at about 40 s, so by then the estimator has had little time to learn."""
 
 
 def recordings() -> Iterator[Row]:
-    """`hill` and the office."""
+    """`hill`, the office, and the recordings of ranges."""
     yield from _hill()
     yield from _office()
+    yield from _anchors("trolley", {"height": 0.97})
+    yield from _anchors("canteen", {"height": 1.0})
 
 
 def _effect(case: str, before_m: float, after_m: float) -> Row:
@@ -101,4 +104,42 @@ def _office() -> Iterator[Row]:
         "",
         f"{len(off_m)} of {len(true)} placed, {np.mean(off_m):.1f} m off on average; the test's "
         f"mean error is then {mean_error(placed.values, placed.site):.2f} m",
+    )
+
+
+def _anchors(name: str, values: Mapping[str, Any]) -> Iterator[Row]:
+    """Calibrated on every other stretch of the walk, and scored on the stretches between."""
+    folder, settings = data_folder() / "ranges", {"profile": "tag", **values}
+    site, records = load_site(folder / f"{name}.yaml"), [*open_recording(folder / f"{name}.csv.gz")]
+    marks = read_reference(folder / f"{name}.reference.csv")
+
+    def is_held_out(t: float) -> bool:
+        return (t - marks[0].t) // HELD_OUT_S % 2 == 1
+
+    walk = [arrival for arrival in records if not is_held_out(arrival[0])]
+    truth = [mark for mark in marks if is_held_out(mark.t)]
+
+    def calibrated(given: Site) -> Site:
+        found = anchors.calibrate(Evidence([walk], Parameters(settings), given, references=marks))
+        assert found.site is not None
+        return found.site
+
+    def mean_error(place: Site) -> float:
+        return errors(localize(records, settings, place).causal, truth).score().mean
+
+    kept, placed = calibrated(site), calibrated(Site())
+    biases = sorted(kept.anchor_biases.values())
+    moved = sum(kept.anchors[anchor] != position for anchor, position in site.anchors.items())
+    yield Row(
+        f"`anchors` on `{name}`, given the positions",
+        "",
+        f"Biases of {biases[0]:.2f} to {biases[-1]:.2f} m, {moved} anchors moved; mean error on "
+        f"the other half {mean_error(kept):.3f} m, and {mean_error(site):.3f} m without",
+    )
+    off_m = [dist(xyz[:2], site.anchors[anchor][:2]) for anchor, xyz in placed.anchors.items()]
+    yield Row(
+        f"`anchors` on `{name}`, given no positions",
+        "",
+        f"{len(off_m)} of {len(site.anchors)} placed, {np.mean(off_m):.2f} m off on average and "
+        f"{max(off_m):.2f} m at most; mean error on the other half {mean_error(placed):.3f} m",
     )

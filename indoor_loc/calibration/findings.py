@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..measurements import Record, Reference
 from ..parameters import Parameters
 from ..site import Site
+from .baselines import Baseline
 
 Records = Iterable[tuple[float, Record]]
 
@@ -24,9 +25,11 @@ class Evidence:
     parameters: Parameters = field(default_factory=Parameters)
     site: Site = field(default_factory=Site)
     distances_m: Sequence[float] = ()
-    """The length of each walk."""
+    """The length of each walk, or the distance to the anchors in each recording."""
     references: Sequence[Reference] = ()
     """For walks that hold none of their own."""
+    baselines: Sequence[Baseline] = ()
+    """Distances between anchors."""
 
 
 @dataclass

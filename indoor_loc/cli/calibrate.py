@@ -5,6 +5,7 @@ import importlib
 import os
 from pathlib import Path
 
+from ..calibration.baselines import Baseline, read_baselines
 from ..calibration.findings import Calibration, Evidence
 from ..errors import InputError
 from ..files.atomic import cannot_write
@@ -22,9 +23,10 @@ KINDS = {
     "clocks": "from a drive: offsets of up to 30 s between the sensors' stamps",
     "stride": "from walks of known length: the step length",
     "pathloss": "from a survey: each transmitter's power, exponent and position",
+    "anchors": "from a walk with a reference, or known distances: their positions and biases",
 }
 """Each is the module of that name in `calibration`."""
-_OF_WALKS = ("stride", "pathloss")
+_OF_WALKS = ("stride", "pathloss", "anchors")
 _OURS = b"# indoor_loc parameters"
 
 
@@ -41,9 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=float,
         metavar="METRES",
-        help="for stride: the length of every walk, or repeated, of each in turn",
+        help="for stride, the length of the walk; for anchors, the tag's distance from them. "
+        "One for every input, or repeated, one for each in turn",
     )
-    add("--reference", metavar="FILE_OR_TOPIC", help="for stride and pathloss: the true positions")
+    add(
+        "--reference", metavar="FILE_OR_TOPIC", help="for stride, pathloss, anchors: true positions"
+    )
     add_parameter_options(parser)
 
 
@@ -53,12 +58,15 @@ def run(arguments: argparse.Namespace) -> None:
     parameters = given if kind == "clocks" else given.first_sensors_only()
     inputs = list(recordings_in(arguments.inputs))
     is_of_walks = kind in _OF_WALKS
-    if (arguments.distance and kind != "stride") or (arguments.reference and not is_of_walks):
-        raise InputError("--distance is for stride only, and --reference for stride and pathloss")
+    if arguments.distance and kind not in ("stride", "anchors"):
+        raise InputError("--distance is for stride and anchors only")
+    if arguments.reference and not is_of_walks:
+        raise InputError("--reference is for stride, pathloss and anchors only")
     site, out = site_from(parameters), _output_path(arguments, [*inputs, parameters["site"]])
-    journeys = [[each] for each in inputs] if is_of_walks else [inputs]
+    baselines = _baselines(arguments, inputs) if kind == "anchors" else []
+    journeys = [] if baselines else [[each] for each in inputs] if is_of_walks else [inputs]
     recordings = [open_recording(paths, parameters, site) for paths in journeys]
-    evidence = Evidence(recordings, parameters, site, arguments.distance)
+    evidence = Evidence(recordings, parameters, site, arguments.distance, baselines=baselines)
     if arguments.reference:
         evidence.references = read_reference(arguments.reference, inputs, parameters, warn)
     try:
@@ -74,6 +82,17 @@ def run(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise cannot_write(out, error) from error
     print("\n\n".join(filter(None, ("\n".join(result.notes), _table(result), "\n".join(written)))))
+
+
+def _baselines(arguments: argparse.Namespace, inputs: list[Path]) -> list[Baseline]:
+    tables = [table for table in map(read_baselines, inputs) if table]
+    is_mixed = len(tables) < len(inputs) or arguments.distance or arguments.reference
+    if (tables and is_mixed) or (arguments.distance and arguments.reference):
+        raise InputError(
+            "give walks, --distance or distances between anchors, one kind at a time; pass the "
+            "site that one writes to the next"
+        )
+    return [row for table in tables for row in table]
 
 
 def _output_path(arguments: argparse.Namespace, inputs: list[Path | str | None]) -> Path:

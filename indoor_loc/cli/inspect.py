@@ -8,7 +8,7 @@ from math import acos, degrees, hypot
 
 from ..evaluation.progress import watched
 from ..evaluation.text_table import aligned
-from ..measurements import SOURCES, Vector
+from ..measurements import SOURCES, Vector, anchor_name, source_of
 from ..parameters import Parameters, next_sensor
 from ..recordings import Recording, open_recording
 from ..recordings.bags.topics import AmbiguousTopic
@@ -21,6 +21,8 @@ from .options import add_parameter_options, parameters_from, site_from
 
 _FOREIGN_LEAD_S = 0.5
 _UPRIGHT_DEGREES = 30
+_MOST_NAMES = 10
+_FURTHEST_RANGE_M = 200
 _SI_UNITS = {"acceleration_unit": "m/s²", "angular_velocity_unit": "rad/s", "unit": "T"}
 
 
@@ -163,7 +165,12 @@ def _findings(
         yield f"{sensor}: " + (default if sigma is None else f"median σ {sigma:.3g} m")
     for sensor, heard in found.heard.items():
         advice = "; give --site to use them" if site == Site() else ""
-        yield f"{sensor}: {len(heard)} transmitters heard{advice}"
+        is_ranging = source_of(sensor) == "range"
+        if is_ranging and not advice and (unlisted := heard - site.anchors.keys()):
+            names = [anchor_name(anchor) for anchor in sorted(map(int, unlisted))]
+            advice = f"; not in the site: {', '.join(names[:_MOST_NAMES])}"
+            advice += ", ..." * (len(names) > _MOST_NAMES)
+        yield f"{sensor}: {len(heard)} {'anchors' if is_ranging else 'transmitters'} heard{advice}"
     for (sensor, fault), count in (+found.faults).items():
         yield f"{sensor}: {count} {fault}"
     for sensor, timing in found.timings.items():
@@ -197,6 +204,10 @@ def _units(found: Inspection, settings: dict[str, str | bool]) -> Iterator[str]:
     for wheel in found.sensors("wheel"):
         if (speed := found.quantile(wheel, "speed", 0.99)) is not None:
             yield f"{wheel}: speed stays under {speed:.3g} m/s for 99 %"
+    for tag in found.sensors("range"):
+        if (metres := found.quantile(tag, "range")) is not None:
+            doubt = "; if these are cm or mm, say so in the heading" * (metres > _FURTHEST_RANGE_M)
+            yield f"{tag}: the median is {metres:.3g} m{doubt}"
 
 
 def _gravity(imu: str, up: Vector, found: Inspection, parameters: Parameters) -> str:

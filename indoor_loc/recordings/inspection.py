@@ -16,6 +16,7 @@ from ..measurements import (
     Imu,
     MagneticField,
     Mounting,
+    RangeSet,
     Reference,
     RssiScan,
     TdoaSet,
@@ -159,7 +160,7 @@ class Inspection:
             return "tag", "it has no IMU"
         if self._walking_share(imus[0]) > _WALKING_SHARE:
             return "handheld", "the IMU shows steps; use thigh if it is strapped to one"
-        if not self.sensors("gnss") and self.sensors("ble", "wifi", "tdoa"):
+        if not self.sensors("gnss") and self.sensors("ble", "wifi", "tdoa", "range"):
             return "wheelchair", "it is indoors and the IMU shows no steps"
         return "vehicle", "the IMU shows no steps"
 
@@ -193,6 +194,9 @@ class Inspection:
         elif isinstance(record, TdoaSet):
             ids = (number for r in record.readings for number in (r.id, r.ref_id))
             self.heard.setdefault(record.sensor, set()).update(ids)
+        elif isinstance(record, RangeSet):
+            self.heard.setdefault(record.sensor, set()).update(r.id for r in record.readings)
+            self._series[record.sensor, "range"].extend(r.range for r in record.readings)
 
     def _note_imu(self, received: float, sample: Imu) -> None:
         imu, force, rate = sample.sensor, sample.acceleration, sample.angular_velocity

@@ -86,7 +86,7 @@ GROUPS = (
 _LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _DURATION = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _DURATION |= dict.fromkeys(("sec", "seconds"), 1.0)
-_RANGE = _LENGTH | dict.fromkeys(("meters", "metres"), 1.0)
+LENGTH_UNITS = _LENGTH | dict.fromkeys(("meters", "metres"), 1.0)
 _SPEED = {"ms": 1.0, "mps": 1.0, "mph": 0.44704, "kmh": 1 / 3.6, "kph": 1 / 3.6}
 _SPEED |= dict.fromkeys(("kn", "kt", "knots"), KNOT_M_S)
 _ACCELERATION = {"ms2": 1.0, "mps2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000}
@@ -101,9 +101,9 @@ _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("x", "y", "z", "alt", "accuracy", "easting", "northing"), _LENGTH),
     **dict.fromkeys(("speed", "wheel_speed"), _SPEED),
     **dict.fromkeys(("lat", "lon", "bearing"), _ANGLE),
-    "range": _RANGE,
+    "range": LENGTH_UNITS,
     **dict.fromkeys(("tdoa", "age"), _DURATION),
-    "stddev": _RANGE | _DURATION,
+    "stddev": LENGTH_UNITS | _DURATION,
     "rssi": {"dbm": 1.0},
 }
 """The factor to our unit, for each unit that a heading may end in or give in brackets."""
