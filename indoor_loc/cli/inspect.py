@@ -14,6 +14,7 @@ from ..recordings import Recording, open_recording
 from ..recordings.bags.topics import AmbiguousTopic
 from ..recordings.clock_offsets import lags_between, offsets_among
 from ..recordings.inspection import Inspection, Timing
+from ..recordings.likely_profile import likely_profile
 from ..recordings.motion_signals import MotionLog
 from ..rotations import from_rpy, rotate
 from ..site import Site
@@ -50,9 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
     arrivals = watched(recording, "Reading", lambda _: recording.progress, every=200)
     found = Inspection(motion.watched(arrivals))
     offsets = offsets_among(lags_between(motion))
-    profile, reason = found.likely_profile()
-    if "profile" in given.given:
-        profile, reason = given["profile"], "as given"
+    is_given = "profile" in given.given
+    profile, reason = (given["profile"], "as given") if is_given else likely_profile(found)
     settings = found.likely_settings(profile)
     notes += _findings(found, given.updated({"profile": profile}), site, settings)
     notes += [offset.advice(chosen) for offset in offsets]

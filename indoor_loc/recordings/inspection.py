@@ -9,7 +9,6 @@ from math import hypot, isfinite
 import numpy as np
 
 from ..fusion.input.clocks import BATCHED_SOURCES
-from ..geodesy import STANDARD_GRAVITY
 from ..measurements import (
     RADIOS,
     Fix,
@@ -26,16 +25,12 @@ from ..measurements import (
     source_of,
 )
 from ..rotations import ZERO, Array
-from ..signals.steps import BounceDetector
-from ..signals.ticks import TICK_S, Resampler
+from ..signals.ticks import Resampler
 from .reading import Arrival
 
 _GAP_INTERVALS = 5
 _SHORTEST_GAP_S = 0.2
 _SHORTEST_RADIO_GAP_S = 5.0
-_STEP_S = 0.55
-_WALKING_SHARE = 0.25
-_FASTEST_ROBOT_M_S = 3.0
 
 
 @dataclass
@@ -125,7 +120,7 @@ class Inspection:
 
     def up(self, imu: str) -> Vector | None:
         """The accelerometer's typical reading, which points away from the earth."""
-        samples = self.series(imu, "acceleration", 4)[:, 1:]
+        samples = self.series(imu, "ticks", 7)[:, 1:4]
         if not len(samples):
             return None
         x, y, z = np.median(samples, axis=0).tolist()
@@ -134,7 +129,7 @@ class Inspection:
     def likely_settings(self, profile: str) -> dict[str, str | bool]:
         """The parameters that the sizes of the readings call for."""
         settings: dict[str, str | bool] = {}
-        fastest_rad_s = 15.0 if profile in ("handheld", "thigh") else 4.0
+        fastest_rad_s = 15.0 if profile in ("handheld", "thigh", "wheelchair") else 4.0
         for imu in self.sensors("imu"):
             force = self.quantile(imu, "force")
             if force is not None and force < 4:
@@ -150,30 +145,6 @@ class Inspection:
                 settings[f"{mag}.unit"] = "uT" if field > 3 else "gauss"
         return settings
 
-    def likely_profile(self) -> tuple[str, str]:
-        """A profile, and why."""
-        if wheels := self.sensors("wheel"):
-            if (self.quantile(wheels[0], "speed", 0.99) or 0.0) < _FASTEST_ROBOT_M_S:
-                return "robot", "it has wheel odometry and is slow"
-            return "vehicle", "it has wheel speed and is fast"
-        if not (imus := self.sensors("imu")):
-            return "tag", "it has no IMU"
-        if self._walking_share(imus[0]) > _WALKING_SHARE:
-            return "handheld", "the IMU shows steps; use thigh if it is strapped to one"
-        if not self.sensors("gnss") and self.sensors("ble", "wifi", "tdoa", "range"):
-            return "wheelchair", "it is indoors and the IMU shows no steps"
-        return "vehicle", "the IMU shows no steps"
-
-    def _walking_share(self, imu: str) -> float:
-        samples = self.series(imu, "acceleration", 4)
-        if not len(samples):
-            return 0.0
-        scale = STANDARD_GRAVITY if f"{imu}.acceleration_unit" in self.likely_settings("") else 1.0
-        detector = BounceDetector()
-        sizes = scale * np.linalg.norm(samples[:, 1:], axis=1)
-        steps = sum(map(len, map(detector.add, samples[:, 0].tolist(), sizes.tolist())))
-        return steps * _STEP_S / (len(samples) * TICK_S)
-
     def _note(self, received: float, record: object) -> None:
         if isinstance(record, Imu):
             self._note_imu(received, record)
@@ -185,7 +156,10 @@ class Inspection:
             place = record.latitude, record.longitude
             if not record.valid or place == (0, 0) or not isfinite(sum(place)):
                 self.faults[record.sensor, "without a fix"] += 1
-            elif record.sigma:
+                return
+            if abs(record.latitude) <= 90 and abs(record.longitude) <= 360:
+                self._series[record.sensor, "fixes"].extend((received, *place))
+            if record.sigma:
                 self._series[record.sensor, "sigma"].append(max(record.sigma[:2]))
         elif isinstance(record, RssiScan):
             self.heard.setdefault(record.sensor, set()).update(r.mac for r in record.readings)
@@ -206,7 +180,9 @@ class Inspection:
         t = sample.t if abs(received - sample.t) < 1 else received
         for tick in self._resamplers[imu].add(Imu(t, force or ZERO, rate)):
             if force and tick.acceleration:
-                self._series[imu, "acceleration"].extend((tick.t, *tick.acceleration))
+                self._series[imu, "ticks"].extend(
+                    (tick.t, *tick.acceleration, *(tick.angular_velocity or ZERO))
+                )
                 self._series[imu, "force"].append(hypot(*tick.acceleration))
             if tick.angular_velocity:
                 self._series[imu, "turn rate"].append(hypot(*tick.angular_velocity))

@@ -51,8 +51,25 @@ def test_a_walker_is_recognised_unless_the_profile_is_given(tmp_path):
     assert suggested(indoor_loc("inspect", path, "--profile", "thigh").stdout)[-1] == "thigh"
 
 
+def test_a_thigh_and_a_wheelchair_are_told_by_their_turning(tmp_path):
+    def printed(row):
+        return indoor_loc("inspect", table(tmp_path / "a.csv", row)).stdout
+
+    thigh = printed(lambda t: (0, 0, 9.8 + 3 * sin(11 * t), 0, 2 * sin(5.5 * t), 0))
+    assert suggested(thigh)[-1] == "thigh"
+    # A pivot of 400°/s, which must not be taken for a gyro in degrees either.
+    assert suggested(printed(lambda t: (0, 0, 9.8, 0, 0, 7.0 * (5 < t < 6))))[-1] == "wheelchair"
+    assert "Profile vehicle: a guess" in printed(lambda t: (0, 0, 9.8, 0, 0, 0.3))
+
+
 def test_real_recordings_get_their_profiles(data):
-    for name, profile in {"vehicle/husky.bag": "robot", "ultrasound/walk.wav": "tag"}.items():
+    profiles = {
+        "vehicle/husky.bag": "robot",
+        "vehicle/motorbike": "vehicle",
+        "walking/thigh_left.csv": "thigh",
+        "ultrasound/walk.wav": "tag",
+    }
+    for name, profile in profiles.items():
         assert f"--profile {profile}" in indoor_loc("inspect", data / name).stdout
 
 

@@ -16,6 +16,7 @@ from indoor_loc.parameters.loading import parse_assignment, read_parameter_file
 from indoor_loc.recordings import open_recording
 from indoor_loc.recordings.bags.reader import RawBag
 from indoor_loc.recordings.inspection import Inspection
+from indoor_loc.recordings.likely_profile import likely_profile
 
 ROUNDS = int(os.environ.get("INDOOR_LOC_FUZZ_ROUNDS", 60))
 SAMPLES = Path(__file__).with_name("samples")
@@ -43,7 +44,7 @@ def read_all(path):
     with suppress(InputError):
         arrivals = list(open_recording(path))
         assert [t for t, _ in arrivals] == sorted(t for t, _ in arrivals)
-        Inspection(arrivals).likely_profile()
+        likely_profile(Inspection(arrivals))
         return True
     return False
 
