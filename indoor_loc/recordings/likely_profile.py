@@ -16,8 +16,8 @@ _SPEED_SPAN_S = 10.0
 _WALKING_SHARE, _FEWEST_STEPS = 0.25, 30
 _RUNNING_SHARE = 0.7
 """A motorbike's bumps pass for steps a third of the time, and a runner's steps never stop."""
-_THIGH_RAD = 0.12
-"""Half the RMS of a thigh, which swings through 40° a step."""
+_THIGH_RAD = 0.16
+"""RMS. A thigh swings through 40° a step, which gives 0.25; a phone held flat stays under 0.1."""
 _PIVOT_RAD_S = 0.9
 """A car or a tram that turned so fast for a second would be skidding, or at full lock."""
 _LONGEST_S = 1800.0
@@ -79,7 +79,7 @@ def _steps(ticks: Array) -> tuple[int, NDArray[np.bool_]]:
 
 
 def _turning(ticks: Array) -> tuple[Array, Array]:
-    """For each second, the mean turn rate about the vertical, and the RMS swing about level axes."""
+    """By second, the mean turn rate about the vertical, and the RMS swing about level axes."""
     seconds = ticks.reshape(-1, _SECOND, 7)
     up = seconds[:, :, 1:4].mean(axis=1, keepdims=True)
     up /= np.linalg.norm(up, axis=2, keepdims=True) + 1e-9

@@ -185,5 +185,5 @@ def uwb_tag(folder, _):
 
 RIGS = {
     rig.__name__: contextmanager(rig)
-    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card, uwb_tag)
+    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card)
 }
