@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ..estimates import Update
-from ..fusion.aiding.ranging.hyperbolic import hyperbolic_fix
-from ..fusion.aiding.ranging.range_differences import RangeDifferences
+from ..fusion.aiding.ranging.multilateration import unique_fix
+from ..fusion.aiding.ranging.ranges import Ranges, Reading
 from ..fusion.input.context import Context
 from ..fusion.input.records import MapFix
 from ..measurements import TdoaSet
@@ -18,7 +18,7 @@ def require_beacons(context: Context) -> None:
         raise lacking(context, "the beacons' positions; give a site file with `ultrasound`")
 
 
-def differences_of(context: Context, table: TdoaSet) -> RangeDifferences | Update:
+def differences_of(context: Context, table: TdoaSet) -> Ranges | Update:
     """With the thesis's one σ for all, or the record of why there are none."""
     ultrasound = context.site.ultrasound
     assert ultrasound is not None
@@ -30,7 +30,8 @@ def differences_of(context: Context, table: TdoaSet) -> RangeDifferences | Updat
     if not readings:
         return Update(table.t, "tdoa", "unknown beacon")
     sigma = context.parameters["step_ekf.range_sigma"]
-    return RangeDifferences.of(readings, ultrasound.beacons, ultrasound.speed, sigma)
+    rows = [Reading.of_tdoa(reading, ultrasound.speed, sigma) for reading in readings]
+    return Ranges.of(rows, {n: beacon.position for n, beacon in ultrasound.beacons.items()})
 
 
 def locate(context: Context, table: TdoaSet) -> MapFix | Update:
@@ -38,7 +39,7 @@ def locate(context: Context, table: TdoaSet) -> MapFix | Update:
     differences = differences_of(context, table)
     if isinstance(differences, Update):
         return differences
-    solution = hyperbolic_fix(differences, context.parameters["height"])
+    solution = unique_fix(differences, context.parameters["height"])
     if solution is None:
         return Update(table.t, "tdoa", "too few differences")
     x, y, z = solution.position.tolist()

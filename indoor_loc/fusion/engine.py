@@ -182,7 +182,8 @@ class FusionEngine(Engine):
         if not self._bank.lanes:
             return {}
         best = self._bank.best
-        values = dict(zip(best.kalman.names, best.kalman.augmented.tolist(), strict=True))
+        states = zip(best.kalman.names, best.kalman.augmented.tolist(), strict=True)
+        values = {name: value for name, value in states if not name.startswith("_")}
         for model in best.statuses:
             values |= model.internals(best)
         return best.motion.internals() | values

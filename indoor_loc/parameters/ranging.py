@@ -1,7 +1,21 @@
 """Parameters of two-way ranges."""
 
+from .declaration import noise
 from .general import source_parameters
 
 PARAMETERS = (
-    *source_parameters("range", "range/anchors", 0.1, "m", "Error of a range that gives none."),
+    *source_parameters(
+        "range",
+        "range/anchors",
+        1.0,
+        "m",
+        "Least noise of a range that gives none. Unset, it is learnt, starting from the default.",
+    ),
+    noise("range.anchor_sigma", 0.1, "m", "Least σ of an anchor's lasting bias. More is learnt."),
+    noise(
+        "range.sway_sigma",
+        0.01,
+        "m",
+        "How far the antenna sways and bobs about where the motion model has it.",
+    ),
 )

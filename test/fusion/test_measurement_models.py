@@ -8,12 +8,13 @@ import numpy as np
 from support import robots, rooms
 from support.ultrasound import HALL, readings_at
 
-from indoor_loc import Localizer, TdoaSet
+from indoor_loc import Localizer, RangeReading, RangeSet, TdoaSet
 from indoor_loc.forkable import Forkable
 from indoor_loc.fusion.core import Model
 from indoor_loc.measurements import Heading
 from indoor_loc.simulation import gait, sensors
 from indoor_loc.simulation.scenario import ORIGIN
+from indoor_loc.site import Site
 
 
 def contents(value):
@@ -56,6 +57,8 @@ def meet_every_sensor():
     robots.follow(*carried, site=hall, profile="handheld", particles=100)
     sets = [TdoaSet(time, readings_at((1.0, 1.0, 1.0))) for time in t.tolist()]
     robots.follow(sets, site=replace(hall, ultrasound=HALL), profile="tag", height=1.0)
+    ranges = [RangeSet(time, (RangeReading(1, 5.0), RangeReading(2, 5.0))) for time in t.tolist()]
+    robots.follow(ranges, site=Site(anchors={1: (0, 0, 2), 2: (6, 0, 2)}), profile="tag")
     restarted = Localizer("robot")
     restarted.restore({"gyro_scale": (1.01, 0.002)})
     for sample in robots.until(2, robots.imu(motion)):

@@ -10,7 +10,7 @@ from ..aiding.heading import heading_source
 from ..aiding.height import GivenHeight
 from ..aiding.maps.walls import Walls
 from ..aiding.pose import pose_source
-from ..aiding.ranging.tdoa import TdoaSource
+from ..aiding.ranging.batching import RangeSource, TdoaSource
 from ..aiding.rssi.batching import RssiSource
 from ..core import AidingSource, Model
 from ..core.hypothesis import Hypothesis
@@ -39,6 +39,7 @@ class Platform(Forkable):
         "pose": pose_source,
         "heading": heading_source,
         "tdoa": TdoaSource,
+        "range": RangeSource,
         "ble": RssiSource,
         "wifi": RssiSource,
     }

@@ -1,1 +1,1 @@
-"""Multilateration from time differences of arrival (TDOA)."""
+"""Two-way ranges and time differences of arrival (TDOA), from anchors of known position."""

@@ -1,96 +1,221 @@
-"""Range differences against a track: where they put the receiver, and their Jacobian there."""
+"""Ranges against a track: where they put the receiver, and their Jacobian there."""
 
+from collections.abc import Container
 from functools import cache
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from ....rotations import Array
-from ...core import State
+from ....rotations import TINY, Array
+from ...core import SIGNIFICANT_SIGMAS, State
 from ...input.context import Sensor
-from .hyperbolic import (
+from .anchor_errors import AnchorErrors
+from .multilateration import (
     EQUALLY_GOOD,
     Solution,
+    fixes,
     gauss_newton,
-    hyperbolic_fix,
     is_mirrored,
     redundancy,
+    usual_height,
+    vague_prior,
 )
-from .range_differences import RangeDifferences
+from .outliers import LEFT_OUT_SIGMAS, LONG_TAIL_SIGMAS, Doubts, snoop
+from .ranges import Ranges
 
 NARROW_PRIOR_M = 0.15
 """Within this, the surfaces are flat enough to need no search for a start. Fitted on the simulated
 ultrasonic units."""
 FALSE_ALARM = 1e-4
 """Derived: at fifteen sets a second, a sound one is refused once in ten minutes."""
+BACKLASH = 2.0
+"""The Jacobian is taken at a point that follows the track only once it has moved by this many σ of
+multipath. Otherwise its jitter would seem to show the biases, and a receiver at rest would drift
+off, ever more sure of itself. Fitted on `canteen` and on simulated tags at rest."""
+_LEVEL = np.diag((1.0, 1.0, 0.0))
 
 
-class TdoaGeometry:
+class Fit(NamedTuple):
+    """Readings, linearised about where they and the track together put the receiver."""
+
+    position: Array
+    held: Array
+    """Where the Jacobian was taken."""
+    residual: Array
+    jacobian: Array
+    noise: Array
+    spread: Array
+    """The covariance of the residual. Like the noise, it includes the doubts."""
+    doubts: Doubts
+    nis: float
+
+    def squares(
+        self, ranges: Ranges, white: float, suspects: Container[int]
+    ) -> tuple[float, float]:
+        """The squared test statistics and their count, each weighted by the white noise's share.
+
+        A path that is left out counts as significant, unless its anchor is a known suspect.
+        """
+        signs, variances = ranges.signs, self.doubts.variances
+        weighted = np.linalg.solve(self.spread, signs)
+        shares = white * (signs * weighted).sum(axis=0)
+        squares, freedom = white * np.square(self.residual @ weighted).sum(), shares.sum()
+        for path in np.flatnonzero(variances).tolist():
+            if path not in self.doubts.left_out or ranges.ids[path] not in suspects:
+                size = SIGNIFICANT_SIGMAS if path in self.doubts.left_out else LONG_TAIL_SIGMAS
+                squares, freedom = squares + shares.max() * size**2, freedom + shares.max()
+        return float(squares), float(freedom)
+
+
+class Receiver:
     """The receiver as one hypothesis has it, at one time."""
 
-    def __init__(self, state: State, sensor: Sensor) -> None:
-        self._state, context, lever_arm = state, state.context, sensor.lever_arm
+    def __init__(
+        self,
+        state: State,
+        sensor: Sensor,
+        point: tuple[Array, Array],
+        swing_m2: float,
+        errors: AnchorErrors,
+        held: Array | None,
+    ) -> None:
+        """`point` is its position with the whole Jacobian, and `held` that of the last `Fit`.
+
+        `swing_m2` is the variance that an unknown heading adds.
+        """
+        context, lever_arm = state.context, sensor.lever_arm
         self.height: float | None = context.parameters["height"]
         if self.height is not None:
             self.height += lever_arm[2] - context.receiver_lever_arm()[2]
-        position, self._position_jacobian = state.motion.point(lever_arm)
-        velocity, self._velocity_jacobian = state.motion.point_velocity(lever_arm)
-        self.position, self.velocity = np.array(position), np.array(velocity)
-        self._sway_m2 = sensor.settings["sway_sigma"] ** 2
+        self.position, self._position_jacobian = errors.phase_centre(*point)
+        self._held = held
+        velocity, velocity_jacobian = state.motion.point_velocity(lever_arm)
+        self.velocity, self._velocity_jacobian = (
+            np.array(velocity),
+            state.widened(velocity_jacobian),
+        )
+        self._sway = np.eye(3) * sensor.settings["sway_sigma"] ** 2 + _LEVEL * swing_m2
+        self._errors, self._gate = errors, sensor.settings["gate"]
+        self._state_covariance = state.kalman.covariance
+        self.covariance = self._spread(self._position_jacobian) + self._sway
+        self.sigma = sqrt(self.covariance[:2, :2].trace())
 
-    def redundancy(self, differences: RangeDifferences) -> int:
-        """How many differences are left over to check a fix with."""
-        return redundancy(differences, self.height)
+    def redundancy(self, ranges: Ranges) -> int:
+        """How many readings are left over to check a fix with."""
+        return redundancy(ranges, self.height)
 
-    def fix_near(self, differences: RangeDifferences, near: Array) -> Solution | None:
-        """The position from the differences alone. Velocity and bobbing count as noise."""
-        upwards = differences.predict(near)[1][:, 2]
-        bobbing = np.outer(upwards, upwards) * self._sway_m2
-        widened = self._with_velocity_error(differences, near).widened(bobbing)
-        return hyperbolic_fix(widened, self.height, near)
-
-    def consistent_fix(self, differences: RangeDifferences) -> Solution | None:
-        """The same wherever it may be, unless it is ambiguous or the differences disagree."""
-        rough = hyperbolic_fix(differences, self.height)
-        fix = rough and self.fix_near(differences, rough.position)
-        limit = chi_squared_limit(max(self.redundancy(differences), 1), FALSE_ALARM)
-        return fix if fix and fix.cost < limit else None
-
-    def most_probable(self, differences: RangeDifferences) -> Solution:
-        """Where the track and the differences together put the receiver."""
-        covariance = self._spread(self._position_jacobian) + np.eye(3) * self._sway_m2
-        starts = [self.position]
-        if covariance.trace() > NARROW_PRIOR_M**2:
-            fix = hyperbolic_fix(differences, self.height)
-            starts += [fix.position] if fix else []
-        widened = self._with_velocity_error(differences, starts[-1])
-        solutions = [gauss_newton(widened, start, self.position, covariance) for start in starts]
-        return min(
-            solutions, key=lambda s: s.cost + EQUALLY_GOOD * is_mirrored(differences, s.position)
+    def alone(self, ranges: Ranges, near: Array | None = None) -> Ranges:
+        """For a fix without the track: the biases, the velocity and bobbing count as noise."""
+        ranges, jacobian = self._errors.corrected(ranges.moving(self.velocity), False)
+        near = vague_prior(ranges, self.height)[0] if near is None else near
+        upwards = ranges.predict(near)[1][:, 2]
+        jacobian += ranges.velocity_jacobian(near) @ self._velocity_jacobian
+        return ranges.widened(
+            self._spread(jacobian) + np.outer(upwards, upwards) * self._sway[2, 2]
         )
 
-    def linearized(
-        self, differences: RangeDifferences, point: Solution
-    ) -> tuple[Array, Array, Array]:
-        """Residual, Jacobian and noise about `point`, which makes the update an iterated one."""
-        predicted, slope = differences.predict(point.position)
-        residual = differences.metres - predicted - slope @ (self.position - point.position)
-        jacobian = slope @ self._position_jacobian
-        if differences.ages.any():
-            jacobian += differences.velocity_jacobian(point.position) @ self._velocity_jacobian
-        noise = differences.covariance + slope @ slope.T * self._sway_m2
-        noise += differences.bending(point.position, point.covariance)
-        return residual, self._state.widened(jacobian), noise
+    def fix_near(self, ranges: Ranges, near: Array) -> Solution | None:
+        """The position from the readings alone, if they agree on one around that place."""
+        spare = self.redundancy(ranges)
+        if spare < 0:
+            return None
+        ranges = self.alone(ranges, near)
+        mean, vague = vague_prior(ranges, self.height)
+        predicted, slope = ranges.predict(near)
+        spread = ranges.covariance + slope @ vague @ slope.T
+        doubts = snoop(ranges, ranges.metres - predicted, spread, self._gate, spare // 2)
+        fix = gauss_newton(ranges.noisier(doubts.variances), near, mean, vague)
+        return fix if _agrees(fix, spare - len(doubts.left_out)) else None
+
+    def fixes(self, ranges: Ranges, may_leave_out: bool) -> list[Solution]:
+        """The same wherever it may be. There are several if they fit equally well."""
+        spare, alone = self.redundancy(ranges), self.alone(ranges)
+        found = fixes(alone, self.height)
+        if found and not _agrees(found[0], spare):
+            # A blunder throws the fix so far that no test about it can find the culprit.
+            vast = ((np.abs(alone.metres).max() + np.ptp(alone.anchors)) / LEFT_OUT_SIGMAS) ** 2
+            columns = alone.by_anchor()[1].T if may_leave_out and spare > 1 else ()
+            trials = [fixes(alone.widened(vast * np.outer(s, s)), self.height) for s in columns]
+            found = min(trials, key=lambda trial: trial[0].cost, default=[])
+            found = found if found and _agrees(found[0], spare - 1) else []
+        return found
+
+    def sigmas_to(self, fix: Solution) -> float:
+        """The Mahalanobis distance between the fix and the track, seen from above."""
+        return _sigmas(fix.position - self.position, fix.covariance + self.covariance)
+
+    def is_far_from(self, fix: Solution) -> bool:
+        """Whether the fix and the track cannot both be right."""
+        return bool(self.sigmas_to(fix) > self._gate)
+
+    def is_beyond_doubt(self, way: Array) -> bool:
+        """Whether the track's own error cannot reach that far."""
+        return _sigmas(way, self.covariance) > SIGNIFICANT_SIGMAS
+
+    def fit(self, ranges: Ranges, is_robust: bool = True) -> Fit:
+        """An iterated update's last linearisation, with the paths that do not fit doubted."""
+        ranges, errors_jacobian = self._errors.corrected(ranges.moving(self.velocity))
+        starts = [self.position]
+        # Any reading can be explained by doubting it, so most of them must stay as they are.
+        most = max(len(ranges) // 2, 1) if is_robust else 0
+        prior = Solution(self.position, self.covariance, 0.0)
+        fit = self._linearized(ranges, errors_jacobian, prior, most)
+        if self.sigma > NARROW_PRIOR_M:
+            starts += [fix.position for fix in fixes(ranges.noisier(fit.doubts[0]), self.height)]
+        point = self._most_probable(ranges.noisier(fit.doubts.variances), errors_jacobian, starts)
+        return self._linearized(ranges, errors_jacobian, point, most)
+
+    def _most_probable(
+        self, ranges: Ranges, errors_jacobian: Array, starts: list[Array]
+    ) -> Solution:
+        """For the errors as they are estimated. Were they free, the Jacobian would wander too."""
+        cross = errors_jacobian @ self._state_covariance @ self._position_jacobian.T
+        known = cross.T @ np.linalg.solve(self._spread(errors_jacobian) + ranges.covariance, cross)
+        mean, covariance = self.position, self.covariance - known
+        moved = ranges.velocity_jacobian(starts[-1]) @ self._velocity_jacobian
+        ranges = ranges.widened(self._spread(moved))
+        height, sigma = usual_height(ranges)
+        if self.height is None and covariance[2, 2] > sigma**2:
+            gain = covariance[2] / (covariance[2, 2] + sigma**2)
+            shift = gain * (height - mean[2])
+            mean, covariance = mean + shift, covariance - np.outer(gain, covariance[2])
+        solutions = [gauss_newton(ranges, start, mean, covariance) for start in starts]
+        return min(solutions, key=lambda s: s.cost + EQUALLY_GOOD * is_mirrored(ranges, s.position))
+
+    def _linearized(
+        self, ranges: Ranges, errors_jacobian: Array, point: Solution, most: int
+    ) -> Fit:
+        (predicted, slope), held = ranges.predict(point.position), point.position
+        if self._held is not None:
+            lag = self._held - held
+            most_m = BACKLASH * self._errors.levels.multipath
+            held = held + lag * min(1.0, most_m / (sqrt(lag @ lag) + TINY))
+            slope = ranges.predict(held)[1]
+        residual = ranges.metres - predicted - slope @ (self.position - point.position)
+        jacobian = errors_jacobian + slope @ self._position_jacobian
+        jacobian += ranges.velocity_jacobian(point.position) @ self._velocity_jacobian
+        noise = ranges.covariance + slope @ self._sway @ slope.T
+        noise += ranges.bending(point.position, point.covariance)
+        spread = self._spread(jacobian) + noise
+        # A manoeuvre moves several ranges at once, and must not be taken for their fault.
+        manoeuvre = slope @ (_LEVEL @ self.covariance @ _LEVEL) @ slope.T * SIGNIFICANT_SIGMAS
+        doubts = snoop(ranges, residual, spread + manoeuvre, self._gate, most)
+        doubted = (ranges.signs * doubts.variances) @ ranges.signs.T
+        noise, spread = noise + doubted, spread + doubted
+        nis = float(residual @ np.linalg.solve(spread, residual))
+        return Fit(point.position, held, residual, jacobian, noise, spread, doubts, nis)
 
     def _spread(self, jacobian: Array) -> Array:
-        size = self._state.motion.size
-        return jacobian @ self._state.kalman.covariance[:size, :size] @ jacobian.T
+        return jacobian @ self._state_covariance @ jacobian.T
 
-    def _with_velocity_error(self, differences: RangeDifferences, near: Array) -> RangeDifferences:
-        if not differences.ages.any():
-            return differences
-        jacobian = differences.velocity_jacobian(near) @ self._velocity_jacobian
-        return differences.widened(self._spread(jacobian))
+
+def _sigmas(way: Array, covariance: Array) -> float:
+    return sqrt(abs(way[:2] @ np.linalg.solve(covariance[:2, :2], way[:2])))
+
+
+def _agrees(fix: Solution, freedom: int) -> bool:
+    return fix.cost < chi_squared_limit(max(freedom, 1), FALSE_ALARM)
 
 
 def horizontal_sigma(fix: Solution) -> float:

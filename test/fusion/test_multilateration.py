@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from support.ultrasound import HALL, SPOT, UWB_ROOM, readings_at
 
-from indoor_loc.fusion.aiding.ranging.hyperbolic import closed_form, hyperbolic_fix
-from indoor_loc.fusion.aiding.ranging.range_differences import RangeDifferences
+from indoor_loc.fusion.aiding.ranging.multilateration import closed_form, unique_fix
+from indoor_loc.fusion.aiding.ranging.outliers import snoop
+from indoor_loc.fusion.aiding.ranging.ranges import Ranges, Reading
 from indoor_loc.measurements import TdoaReading
 from indoor_loc.site.ultrasound import Beacon, Ultrasound, Unit
 
@@ -15,7 +16,8 @@ PUBLISHED_DIFFERENCES = (0.0549, -0.0374, 0.0267, 0.1171)
 
 
 def differences_of(readings, ultrasound=HALL, sigma=0.005):
-    return RangeDifferences.of(readings, ultrasound.beacons, ultrasound.speed, sigma)
+    rows = [Reading.of_tdoa(reading, ultrasound.speed, sigma) for reading in readings]
+    return Ranges.of(rows, {n: beacon.position for n, beacon in ultrasound.beacons.items()})
 
 
 def test_the_published_range_differences():
@@ -26,7 +28,7 @@ def test_the_published_range_differences():
 @pytest.mark.parametrize("ids", [(2, 3, 4, 5), *combinations((2, 3, 4, 5), 3)])
 def test_the_published_point_from_four_and_from_three_differences(ids):
     readings = [TdoaReading(n, 1, PUBLISHED_DIFFERENCES[n - 2] / 343) for n in ids]
-    fix = hyperbolic_fix(differences_of(readings), height=0.0)
+    fix = unique_fix(differences_of(readings), height=0.0)
     assert fix.position == pytest.approx(PUBLISHED_POINT, abs=3e-4)
 
 
@@ -37,17 +39,20 @@ def test_a_shared_reference_gives_half_the_variance_in_common():
 
 def test_readings_that_follow_from_others_add_nothing():
     pairs = [readings_at(SPOT, ids=[a, b])[0] for a, b in combinations(range(1, 6), 2)]
-    all_pairs, star = (hyperbolic_fix(differences_of(r), 1.0) for r in (pairs, readings_at(SPOT)))
+    all_pairs, star = (unique_fix(differences_of(r), 1.0) for r in (pairs, readings_at(SPOT)))
     assert all_pairs.covariance == pytest.approx(star.covariance)
 
 
 @pytest.mark.parametrize("beacon", [1, 3])
-def test_leaving_out_a_beacon_equals_never_having_heard_it(beacon):
+def test_a_path_that_is_left_out_equals_one_that_was_never_heard(beacon):
     spoilt = differences_of(readings_at(SPOT, errors_m={beacon: 0.3}))
     unheard = differences_of(readings_at(SPOT, ids=[n for n in range(1, 6) if n != beacon]))
-    one, other = hyperbolic_fix(spoilt.without(beacon), 1.0), hyperbolic_fix(unheard, 1.0)
-    assert one.position == pytest.approx(SPOT, abs=1e-4)
-    assert one.covariance == pytest.approx(other.covariance, rel=1e-3)
+    residual = spoilt.metres - spoilt.predict(np.array(SPOT))[0]
+    doubts = snoop(spoilt, residual, spoilt.covariance, gate=5.0, most=2)
+    assert [spoilt.ids[path] for path in doubts.left_out] == [beacon]
+    one, other = unique_fix(spoilt.noisier(doubts.variances), 1.0), unique_fix(unheard, 1.0)
+    assert one.position == pytest.approx(SPOT, abs=1e-3)
+    assert one.covariance == pytest.approx(other.covariance, rel=1e-2)
 
 
 def test_the_jacobians_agree_with_numerical_ones():
@@ -80,13 +85,13 @@ def test_any_point_is_found_and_never_its_mirror_image(ultrasound, height_known)
         differences = differences_of(readings_at(position, ultrasound), ultrasound, 1e-5)
         height = position[2] if height_known else None
         assert min(np.linalg.norm(p - position) for p in closed_form(differences, height)) < 1e-6
-        assert hyperbolic_fix(differences, height).position == pytest.approx(position, abs=2e-3)
+        assert unique_fix(differences, height).position == pytest.approx(position, abs=2e-3)
 
 
 def test_anchors_on_the_floor_have_their_mirror_image_below():
     corners = [(0, 0, 0.2), (6, 0, 0.2), (6, 5, 0.2), (0, 5, 0.2), (3, 0, 0.2)]
     low = Ultrasound((Unit("low", tuple(Beacon(n, xyz) for n, xyz in enumerate(corners))),))
-    fix = hyperbolic_fix(differences_of(readings_at((1, 2, 1.5), low), low))
+    fix = unique_fix(differences_of(readings_at((1, 2, 1.5), low), low))
     assert fix.position == pytest.approx((1, 2, 1.5), abs=1e-3)
 
 
@@ -99,13 +104,13 @@ def test_the_covariance_matches_the_true_errors(ultrasound, position, sigma, hei
     for _ in range(150):
         errors = {n: rng.normal(0, sigma / np.sqrt(2)) for n in ultrasound.beacons}
         readings = readings_at(position, ultrasound, errors_m=errors)
-        fix = hyperbolic_fix(differences_of(readings, ultrasound, sigma), height)
+        fix = unique_fix(differences_of(readings, ultrasound, sigma), height)
         error = (fix.position - position)[:2]
         squared.append(error @ np.linalg.solve(fix.covariance[:2, :2], error))
     assert np.mean(squared) == pytest.approx(2.0, abs=0.45)
 
 
 def test_there_is_no_fix_from_too_little_or_from_beacons_in_a_row():
-    assert hyperbolic_fix(differences_of(readings_at(SPOT, ids=[1, 2])), 1.0) is None
-    assert hyperbolic_fix(differences_of(readings_at(SPOT, ids=[1, 2, 3]))) is None
-    assert hyperbolic_fix(differences_of(readings_at(SPOT, ids=[1, 2, 4]), sigma=1e-4), 1.0) is None
+    assert unique_fix(differences_of(readings_at(SPOT, ids=[1, 2])), 1.0) is None
+    assert unique_fix(differences_of(readings_at(SPOT, ids=[1, 2, 3]))) is None
+    assert unique_fix(differences_of(readings_at(SPOT, ids=[1, 2, 4]), sigma=1e-4), 1.0) is None

@@ -1,0 +1,273 @@
+"""The measurement model of two-way ranges and of time differences of arrival (TDOA)."""
+
+from abc import abstractmethod
+from math import sqrt
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ....estimates import SINGLE_READINGS, Update
+from ....measurements import anchor_name
+from ....rotations import Array
+from ...core import SIGNIFICANT_SIGMAS, GaussMarkov, Observation, Quantity, Standalone, State
+from ...core.measurement_model import FILTERED_S
+from ...core.monitor import nis_limit
+from ...input.context import TIMEOUT_S
+from ...input.records import Notice
+from ..point import PointModel
+from . import mirror
+from .anchor_errors import RADIO, SOUND, AnchorErrors, Levels, Medium, Slots
+from .linearization import Fit, Receiver, horizontal_sigma
+from .multilateration import Solution, usual_height
+from .ranges import Ranges
+
+RADIO_SPEED_M_S, RADIO_TDOA_SIGMA_M = 1e5, 0.15
+"""Physical limits: no sound is as fast, and UWB is seldom more exact."""
+MAX_FIX_SIGMA_M, MAX_DILUTION = 2.0, 10.0
+"""A fix that is vaguer than this, and so many times vaguer than its readings, is too bent to be
+described by an ellipse. Fitted on the simulated ultrasonic units."""
+
+
+class Batch(NamedTuple):
+    """What a source hands to its model."""
+
+    fresh: Ranges
+    window: Ranges
+    """The same; or, if they are too few to check each other, with the last of other anchors."""
+    stated_sigma: float
+    """Of one path, as the readings have it."""
+    slots: Slots
+
+
+class _Memory(NamedTuple):
+    levels: Levels
+    first_t: float
+    slots: Slots = ()
+    is_ambiguous: bool = False
+    """Whether the track's mirror image fits all that has been heard."""
+    exclusions: dict[int, int] = {}  # noqa: RUF012 (replaced, never changed)
+    """By anchor: how often in a row it was left out."""
+    held: Array | None = None
+    """Where the last Jacobian was taken."""
+    obstacle: str | None = None
+    """Why there is no first fix."""
+
+
+class _Detail(NamedTuple):
+    fit: Fit
+    ranges: Ranges
+    is_ambiguous: bool
+    contradicts: bool = False
+
+
+class Ranging(PointModel):
+    """Tightly coupled: the readings themselves are fused, in an iterated update.
+
+    Readings that do not fit the state either agree with each other, and then contradict the state,
+    or they do not. Then single paths are doubted, as in receiver autonomous integrity monitoring.
+    """
+
+    noun: ClassVar[str]
+    suspect_after: ClassVar[int]
+    """An anchor that is left out so often in a row is more than blocked in passing."""
+
+    @abstractmethod
+    def medium(self, state: State) -> Medium:
+        """What is known of the signal."""
+
+    def is_given(self, state: State, key: str) -> bool:
+        """Whether the user has set that parameter of this sensor."""
+        return f"{self.name}.{key}" in state.context.parameters.given
+
+    def given_sigma(self, state: State) -> float:
+        """The user's word for readings that state no σ; else zero, and all of it is learnt."""
+        return self.sensor(state).settings["sigma"] if self.is_given(state, "sigma") else 0.0
+
+    def _memory(self, state: State, batch: Batch) -> _Memory:
+        if memory := state.memory(self):
+            return memory  # type: ignore[no-any-return]
+        return _Memory(Levels.first(self.medium(state), batch.stated_sigma), state.t)
+
+    def _errors(self, state: State, batch: Batch) -> AnchorErrors:
+        return AnchorErrors(state, self.name, batch.slots, self._memory(state, batch).levels)
+
+    def _receiver(self, state: State, batch: Batch) -> Receiver:
+        place = (self.point(state), self.swing_noise(state))
+        return Receiver(
+            state,
+            self.sensor(state),
+            *place,
+            self._errors(state, batch),
+            self._memory(state, batch).held,
+        )
+
+    def states(self, state: State, batch: Batch) -> tuple[GaussMarkov, ...]:
+        errors = self._errors(state, batch).states(
+            self.medium(state), not batch.fresh.are_differences
+        )
+        return (*super().states(state, batch), *errors)
+
+    def observe(self, state: State, batch: Batch) -> Observation | Standalone | str:
+        receiver, memory = self._receiver(state, batch), self._memory(state, batch)
+        if not state.anchored:
+            first = self._first_fix(state, batch, receiver)
+            return first if isinstance(first, Standalone) else "no first fix yet"
+        if receiver.height is None and not state.alignment[Quantity.HEIGHT]:
+            height, sigma = usual_height(batch.window)
+            return Standalone(np.array((0.0, 0.0, height - receiver.position[2])), sigma)
+        ranges, window = batch.fresh, batch.window
+        fit = receiver.fit(ranges)
+        fix = receiver.fix_near(window, fit.position)
+        is_vague = fix is None or receiver.sigma > SIGNIFICANT_SIGMAS * horizontal_sigma(fix)
+        if fix and is_vague and ranges is not window:
+            # The track holds next to nothing of the older readings, so they do not count twice.
+            ranges, fit = window, receiver.fit(window)
+        limit = nis_limit(self.sensor(state).settings["gate"], len(ranges))
+        fits = fit.nis <= limit and len(fit.doubts.left_out) < len(ranges)
+        is_sound = fits and not fit.doubts.left_out and not (fix and receiver.is_far_from(fix))
+        found = []
+        if is_vague or memory.is_ambiguous or not is_sound:
+            found = mirror.on_the_floor_plan(state, receiver.fixes(window, not fits))
+        nearest = min(found, key=receiver.sigmas_to, default=None)
+        is_far = nearest is not None and receiver.is_far_from(nearest)
+        restarts = is_far and memory.is_ambiguous and len(found) == 1
+        contradicts = is_far and (restarts or receiver.redundancy(window) > 0)
+        if contradicts or not fits:
+            fit = receiver.fit(ranges, is_robust=False)
+            # An offset within the noise would tell the monitor only that the sensor scatters.
+            fix = nearest if nearest and receiver.sigmas_to(nearest) > SIGNIFICANT_SIGMAS else None
+        standalone = fix and self._standalone(state, batch, receiver, fix)
+        if standalone and contradicts and not restarts and fit.nis <= limit:
+            return standalone  # the newest readings fit by chance
+        sigma = memory.levels.total(batch.stated_sigma)
+        image = None if contradicts else mirror.image(window, sigma, fit.position, found)
+        is_ambiguous = mirror.is_open(state, self, receiver, image, memory.is_ambiguous)
+        observation = Observation(
+            fit.residual,
+            fit.jacobian,
+            fit.noise,
+            standalone,
+            restarts=restarts,
+            notes=self._notes(state, memory, ranges, fit),
+            detail=_Detail(fit, ranges, is_ambiguous, contradicts),
+        )
+        return mirror.covering(observation, receiver, image) if is_ambiguous else observation
+
+    def _first_fix(self, state: State, batch: Batch, receiver: Receiver) -> Standalone | str:
+        """Or why there is none, in words that follow the sensor's name."""
+        window, noun = batch.window, self.noun
+        if (spare := receiver.redundancy(window)) < 0:
+            heard = len(set(window.ids))
+            cure = ", or the parameter height" * (spare == -1 and len(window) == 2)
+            return f"hears {heard} of the site's {noun}s, and needs {heard - spare}{cure}"
+        found = mirror.on_the_floor_plan(state, receiver.fixes(window, may_leave_out=True))
+        if not found:
+            return (
+                f"has readings that fit no place. Check the {noun}s' positions and ids in the site "
+                "file, the readings' unit and sign, and the parameter height"
+            )
+        if len(found) > 1 and state.t - self._memory(state, batch).first_t < FILTERED_S:
+            return "fits two places"  # until further anchors have had their turn
+        fix = receiver.fix_near(window, found[0].position) or found[0]
+        return self._standalone(state, batch, receiver, fix) or (
+            f"places the receiver only to {horizontal_sigma(fix):.0f} m, since its {noun}s all lie "
+            "in one direction. Spread them out, or set initial_pose"
+        )
+
+    def _standalone(
+        self, state: State, batch: Batch, receiver: Receiver, fix: Solution
+    ) -> Standalone | None:
+        noise = sqrt(batch.window.covariance.diagonal().max())
+        sigma = self._memory(state, batch).levels.total(noise)
+        if horizontal_sigma(fix) > max(MAX_FIX_SIGMA_M, MAX_DILUTION * sigma):
+            return None
+        offset = (fix.position - receiver.position)[: 3 if receiver.height is None else 2]
+        return Standalone(offset, horizontal_sigma(fix), tuple(fix.position.tolist()))
+
+    def _notes(
+        self, state: State, memory: _Memory, ranges: Ranges, fit: Fit
+    ) -> tuple[Update | Notice, ...]:
+        notes: list[Update | Notice] = []
+        if left_out := fit.doubts.left_out:
+            notes.append(Update(state.t, self.name, SINGLE_READINGS + "outlier", len(left_out)))
+        for anchor in {ranges.ids[path] for path in left_out}:
+            if memory.exclusions.get(anchor, 0) >= self.suspect_after:
+                text = (
+                    f"{self.noun.capitalize()} {anchor_name(anchor)} keeps disagreeing with the "
+                    "others, so it is left out. Check its position in the site file, its line of "
+                    "sight and the parameter height."
+                )
+                notes.append(Notice(f"{self.name} {self.noun} {anchor}", text))
+        return tuple(notes)
+
+    def why_unplaced(self, state: State) -> Notice | None:
+        """Once it has tried for a while."""
+        memory: _Memory | None = state.memory(self)
+        if state.anchored or not (memory and memory.obstacle):
+            return None
+        text = f"There is no position yet, because {self.name} {memory.obstacle}."
+        return Notice(f"{self.name} unplaced", text)
+
+    def learn(self, state: State, batch: Batch, verdict: Any, update: Update | None) -> _Memory:
+        memory, medium = self._memory(state, batch), self.medium(state)
+        levels, stated = memory.levels, batch.stated_sigma
+        if isinstance(verdict, str):
+            receiver = self._receiver(state, batch)
+            if receiver.redundancy(batch.window) > 0 and not receiver.fixes(batch.window, True):
+                levels = levels.after_misfit(medium, stated)
+            if state.t - memory.first_t > TIMEOUT_S / 2:
+                memory = memory._replace(obstacle=str(self._first_fix(state, batch, receiver)))
+        elif isinstance(verdict, Observation) and update:
+            fit, ranges, is_ambiguous, contradicts = verdict.detail
+            if update.rejection and not contradicts:
+                levels = levels.after_misfit(medium, stated)
+            elif not update.rejection:
+                left_out = {ranges.ids[path] for path in fit.doubts.left_out}
+                white = levels.white**2 + stated**2
+                squares, freedom = fit.squares(ranges, white, memory.exclusions)
+                levels = levels.after_residuals(squares, freedom, medium, stated)
+                exclusions = {n: k for n, k in memory.exclusions.items() if n not in ranges.ids}
+                exclusions |= {n: memory.exclusions.get(n, 0) + 1 for n in left_out}
+                memory = memory._replace(
+                    held=fit.held, is_ambiguous=is_ambiguous, exclusions=exclusions
+                )
+        levels = self._errors(state, batch).learnt(levels, medium, stated, batch.fresh)
+        return memory._replace(levels=levels, slots=batch.slots)
+
+    def internals(self, state: State) -> dict[str, float]:
+        if not (memory := state.memory(self)):
+            return {}
+        name, levels = self.name, memory.levels
+        biases = AnchorErrors(state, name, memory.slots, levels).biases()
+        return {
+            f"{name}_noise_m": levels.white,
+            f"{name}_multipath_m": levels.multipath,
+            **{f"{name}_{self.noun}_{anchor_name(n)}_bias_m": each for n, each in biases.items()},
+        }
+
+
+class TwoWayRanges(Ranging):
+    """h = |p − a| + the common bias + the anchor's bias + its multipath."""
+
+    noun, suspect_after = "anchor", 200
+    advice = "the anchors' positions, {name}.delay and the mountings"
+
+    def medium(self, state: State) -> Medium:
+        settings = self.sensor(state).settings
+        return RADIO._replace(first_sigma=settings["sigma"], bias_sigma=settings["anchor_sigma"])
+
+
+class TimeDifferences(Ranging):
+    """The difference of two such ranges, in which the common bias cancels."""
+
+    noun, suspect_after, timeout_s = "beacon", 30, FILTERED_S
+    advice = "the beacons' positions, {name}.delay and the mountings"
+
+    def medium(self, state: State) -> Medium:
+        ultrasound, settings = state.context.site.ultrasound, self.sensor(state).settings
+        least = settings["anchor_sigma"]
+        if ultrasound and ultrasound.speed > RADIO_SPEED_M_S:
+            least = least if self.is_given(state, "anchor_sigma") else RADIO.bias_sigma
+            return RADIO._replace(first_sigma=RADIO_TDOA_SIGMA_M / sqrt(2), bias_sigma=least)
+        first = settings["sigma"] / sqrt(2)
+        return SOUND._replace(first_sigma=first, least_sigma=0.8 * least, bias_sigma=0.5 * least)

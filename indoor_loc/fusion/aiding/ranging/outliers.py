@@ -1,0 +1,58 @@
+"""The long tail of a path's error, by Baarda's data snooping.
+
+With the residual r, its covariance S, and a path's column s of signs, the test statistic is
+
+    w = sᵀ S⁻¹ r / √(sᵀ S⁻¹ s)
+
+The path with the largest gets the variance that brings w back to the start of the tail, and the
+test is repeated. Its influence then falls as 1/w, like that of Student's t.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....rotations import TINY, Array
+from ...core import SIGNIFICANT_SIGMAS
+from .ranges import Ranges
+
+LONG_TAIL_SIGMAS = 1.5
+"""Where the tail starts for a path that is too long, as a blocked one is. For one that is too short
+it starts at a significant error. Fitted on `trolley` and `canteen`."""
+LEFT_OUT_SIGMAS = 0.1
+"""Derived: a path whose w is brought down to this has no influence left."""
+
+
+class Doubts(NamedTuple):
+    """What the test has found."""
+
+    variances: Array
+    """To be added to each path."""
+    left_out: tuple[int, ...] = ()
+    """The paths that lie beyond the gate."""
+
+
+def snoop(ranges: Ranges, residual: Array, spread: Array, gate: float, most: int) -> Doubts:
+    """Doubt up to `most` paths. `spread` is the covariance of the residual."""
+    signs = ranges.signs
+    weighted = np.linalg.solve(spread, signs)
+    scores, information = residual @ weighted, signs.T @ weighted
+    variances, left_out = np.zeros(len(scores)), []
+    for _ in range(most):
+        precisions = np.maximum(information.diagonal(), TINY)
+        statistics = scores / np.sqrt(precisions)
+        tails = np.where(statistics > 0, LONG_TAIL_SIGMAS, SIGNIFICANT_SIGMAS)
+        excess = np.where(variances == 0, statistics**2 - tails**2, 0.0)
+        path = int(excess.argmax())
+        if not excess[path] > 0:
+            break
+        size, target = abs(statistics[path]), tails[path]
+        if size > gate:
+            left_out.append(path)
+            target = LEFT_OUT_SIGMAS
+        variances[path] = ((size / target) ** 2 - 1) / precisions[path]
+        # Sherman and Morrison's update of the inverse.
+        gain = information[path] / (1 / variances[path] + precisions[path])
+        scores = scores - gain * scores[path]
+        information = information - np.outer(gain, information[path])
+    return Doubts(variances, tuple(left_out))
