@@ -14,13 +14,13 @@ from .snapshot import Snapshot
 
 def require_beacons(context: Context) -> None:
     """Raise an InputError if the site has no ultrasonic beacons."""
-    if context.site.ultrasound is None:
+    if context.site.tdoa_beacons is None:
         raise lacking(context, "the beacons' positions; give a site file with `ultrasound`")
 
 
 def differences_of(context: Context, table: TdoaSet) -> Ranges | Update:
     """With the thesis's one σ for all, or the record of why there are none."""
-    ultrasound = context.site.ultrasound
+    ultrasound = context.site.tdoa_beacons
     assert ultrasound is not None
     readings = [
         replace(reading, stddev=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from .floor_plan import FloorPlan, load_floor_plan, save_floor_plan
 from .radio_map import RadioMap
 from .radio_map_file import load_radio_map, save_radio_map
 from .transmitters import Transmitter, parse_transmitters
-from .ultrasound import Ultrasound, parse_ultrasound
+from .ultrasound import SPEED_OF_LIGHT, Beacon, Ultrasound, Unit, parse_ultrasound
 
 FORMATS = (1, 2)
 SIGNATURE = "# Written by indoor_loc, which may replace this file.\n"
@@ -42,6 +43,14 @@ class Site:
     """The positions of the anchors of two-way ranges, by id."""
     anchor_biases: Mapping[int, float] = field(default_factory=dict, hash=False)
     """How many metres too long an anchor's ranges read, for those that are calibrated."""
+
+    @cached_property
+    def tdoa_beacons(self) -> Ultrasound | None:
+        """What time differences name: the `ultrasound` section, or else the anchors, by radio."""
+        if self.ultrasound or not self.anchors:
+            return self.ultrasound
+        beacons = tuple(Beacon(*anchor) for anchor in self.anchors.items())
+        return Ultrasound((Unit("anchors", beacons),), SPEED_OF_LIGHT)
 
     @property
     def has_own_frame(self) -> bool:

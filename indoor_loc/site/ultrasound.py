@@ -11,6 +11,7 @@ from ..measurements import Vector
 from .fields import mapping_of, number, numbers, shown
 
 DEFAULT_SPEED = 343.0
+SPEED_OF_LIGHT = 299_792_458.0
 KASAMI_SET_SIZE = 16
 CODE_BITS = (63, 1023)
 """The shortest and the longest code that may be spelt out."""

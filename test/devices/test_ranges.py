@@ -16,8 +16,8 @@ LEC = "DIST,2,AN0,1151,5.00,8.00,2.25,6.44,AN1,0CA8,0.00,-8.00,2.25,6.50"
 BOTH = [(0x1151, 6.44), (0xCA8, 6.5)]
 
 
-def reading(port, protocol="auto"):
-    return running(SerialRanges(port.path, 115200, protocol, RangeLayout()), "range")
+def reading(port):
+    return running(SerialRanges(port.path, 115200, "auto", RangeLayout()), "range")
 
 
 def ranges(run):
@@ -85,20 +85,15 @@ def test_a_dwm1001_that_already_prints_is_left_alone(tmp_path):
 
 def test_a_silent_dwm1001_ends_up_printing_through_silence_and_restart(tmp_path, monkeypatch):
     monkeypatch.setattr(serial_ranges, "_QUIET_S", 0.2)
-    tag = Dwm1001("lec")
-    tag.in_reach = False
+    tag = Dwm1001("lec", mode="an")
     with Port(tmp_path, tag) as port:
         with reading(port) as run:
             wait(lambda: tag.commands[-3:] == ["lec", "nmg", "nmg"], "questions into the silence")
-            tag.in_reach = True
+            assert run.report("is no tag").values["mode"] == "an (act,twr,np,le)"
+            tag.mode = "tn"
             assert ranges(run) == TRUE
             tag.restart()
             run.report("has restarted")
             assert ranges(run) == TRUE
             assert "lines skipped" not in run.supervisor.health().values
         wait(lambda: not (tag.output or tag.in_shell), "the commands to stop")
-
-
-def test_a_dwm1001_that_is_an_anchor_is_named(tmp_path):
-    with Port(tmp_path, Dwm1001(mode="an")) as port, reading(port, "dwm1001") as run:
-        assert run.report("is no tag").values["mode"] == "an (act,twr,np,le)"

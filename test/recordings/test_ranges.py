@@ -1,11 +1,13 @@
 """Ranges and time differences, from a CSV file through a bag."""
 
+from math import dist
+
 import pytest
-from support.command_line import indoor_loc
+from support.command_line import indoor_loc, rows_of
 
 from indoor_loc import InputError, RangeReading, RangeSet, TdoaReading, TdoaSet
 from indoor_loc.recordings import open_recording
-from indoor_loc.site import Site
+from indoor_loc.site import Site, save_site
 
 MAC = 0xB827EB4521B4
 
@@ -67,6 +69,18 @@ def test_a_distance_beside_other_readings_is_a_range_only_at_a_site_with_anchors
         records, warnings = read(tmp_path, text, site)
         assert (sorted(record.source for record in records), warnings) == (sources, [])
     assert read(tmp_path, "id,t,speed\n1,1,2\n")[1] == []
+
+
+def test_radio_time_differences_find_their_ids_among_the_anchors(tmp_path):
+    anchors = {1: (0, 0, 2), 2: (9, 0, 2), 3: (9, 7, 2), 4: (0, 7, 2), 5: (4, -1, 2)}
+    flight_ns = {anchor: dist(xyz, (3, 2, 1)) / 0.299792458 for anchor, xyz in anchors.items()}
+    rows = [f"{i / 20},{i % 4 + 2},1,{flight_ns[i % 4 + 2] - flight_ns[1]}\n" for i in range(100)]
+    read(tmp_path, "t,id,ref_id,tdoa (ns)\n" + "".join(rows))
+    options = ("--site", save_site(Site(anchors=anchors), tmp_path), "--out", tmp_path / "out")
+    indoor_loc("run", tmp_path / "log.csv", *options, "--profile", "tag", "-p", "height:=1")
+    last = rows_of(tmp_path / "out" / "trajectory.csv")[-1]
+    assert (float(last["x"]), float(last["y"])) == pytest.approx((3, 2), abs=0.05)
+    assert "anchor 5" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 def test_inspect_names_anchors_that_the_site_lacks(tmp_path):

@@ -178,12 +178,13 @@ def uwb_tag(folder, _):
     anchors = [{"id": name, "position": list(xyz)} for name, xyz in dwm1001.ANCHORS.items()]
     site = write_site(folder, format=2, anchors=anchors)
     fusion = {"profile": "tag", "height": dwm1001.TAG[2], "site": site}
-    with Port(folder, dwm1001.Dwm1001()) as port:
+    # It prints at first, and comes back from being unplugged in its binary mode.
+    with Port(folder, dwm1001.Dwm1001("lec")) as port:
         parameters = {"device": port.path}
         yield Rig("range_node", parameters, port.unplug, port.plug, fusion, dwm1001.TAG[:2], 0.1)
 
 
 RIGS = {
     rig.__name__: contextmanager(rig)
-    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card)
+    for rig in (shimmer, board, nmea, gpsd, cell, ble, wifi, sampler, sound_card, uwb_tag)
 }

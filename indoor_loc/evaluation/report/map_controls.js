@@ -47,14 +47,29 @@ class Overview extends MapView {
     const [first, last] = this.rows;
     const others = this.reference && !this.clock.isZoomed ? [this.reference] : [];
     const margin = this.track.major.slice(first, last + 1).sort()[(last - first) >> 1] || 0;
-    const [[x, width], [y, height]] = ["x", "y"].map((axis) => {
+    const box = ["x", "y"].map((axis) => {
       const parts = [this.track[axis].subarray(first, last + 1), ...others.map((o) => o[axis])];
       const low = Math.min(...parts.map((values) => Math.min(...values)));
       const high = Math.max(...parts.map((values) => Math.max(...values)));
-      return [(low + high) / 2, Math.max(high - low + 2 * margin, 0.02)];
+      return [low - margin, high + margin];
+    });
+    const beacons = this.clock.isZoomed ? [] : this.beaconsAround(box);
+    const [[x, width], [y, height]] = box.map((ends, axis) => {
+      const values = [...ends, ...beacons.map((beacon) => beacon[axis])];
+      const [low, high] = [Math.min(...values), Math.max(...values)];
+      return [(low + high) / 2, Math.max(high - low, 0.02)];
     });
     const scale = 0.84 * Math.min(this.surface.width / width, this.surface.height / height);
     return { x, y, scale: clamp(scale, ...PIXELS_PER_METRE) };
+  }
+
+  /** Those within half the track's size of it. Further ones would make the track too small. */
+  beaconsAround(box) {
+    const reach = Math.max(...box.map(([low, high]) => high - low)) / 2;
+    return this.layers
+      .filter((layer) => layer.kind === "beacons")
+      .flatMap((layer) => Array.from(layer.x, (x, i) => [x, layer.y[i]]))
+      .filter((at) => box.every(([low, high], i) => at[i] > low - reach && at[i] < high + reach));
   }
 
   /** Zoom about a pixel, then move by some pixels. */

@@ -27,7 +27,8 @@ _UNITS = {
 }
 """By the ending of a learnt state's name: the unit to show, and the factor to it."""
 _ACRONYM = re.compile(r"\b(gnss|imu|ble|rssi|tdoa)\b", re.IGNORECASE)
-_AXIS = re.compile(r"_(x|y|z|roll|pitch|yaw)$")
+_MEMBER = re.compile(r"_(x|y|z|roll|pitch|yaw)$|(?:(?<=_anchor)|(?<=_beacon))_([0-9A-F:]+)(?=_)")
+"""An axis, or an anchor's id: what tells the lines of one chart apart."""
 
 
 def motion_charts(subject: Subject) -> Iterator[Chart]:
@@ -61,19 +62,19 @@ def step_charts(subject: Subject) -> Iterator[Chart]:
 
 
 def learnt_charts(subject: Subject) -> Iterator[Chart]:
-    """A chart per learnt quantity that changes, with its axes together."""
+    """A chart per learnt quantity that changes, with its axes or its anchors together."""
     groups: defaultdict[tuple[str, str], list[tuple[str, Array, Array]]] = defaultdict(list)
     for name, rows in subject.journal.internals().items():
         ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
         unit, factor = _UNITS.get(ending, ("", 1.0))
         name = name.removesuffix(ending)
-        axis = _AXIS.search(name)
-        title = _AXIS.sub("", name).replace("_", " ").capitalize()
+        member = _MEMBER.search(name)
+        title = _MEMBER.sub("", name).replace("_", " ").capitalize()
         title = _ACRONYM.sub(lambda match: match[0].upper(), title)
         if np.ptp(rows[:, 1]) > 0:
             t, values = rows[np.argsort(rows[:, 0])].T
             groups[title, unit].append(
-                (axis[1] if axis else title, t - subject.start, factor * values)
+                (member[1] or member[2] if member else title, t - subject.start, factor * values)
             )
     for (title, unit), members in sorted(groups.items(), key=lambda g: "bias" not in g[0][0]):
         coloured = zip(members, cycle(PALETTE))

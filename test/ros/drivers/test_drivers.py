@@ -9,8 +9,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped
 from sensor_msgs.msg import Imu, NavSatFix
 from support.graph import newest_status, transforms, values_of
+from support.outputs import Outputs
 from support.rigs import RIGS, TURN_RATE
 
+from indoor_loc.ros.pose_publisher.scene import SOURCE_COLOURS
 from indoor_loc.rotations import rotate, wrap_angle, yaw_of
 
 every_rig = pytest.mark.parametrize("rig", RIGS, indirect=True)
@@ -57,6 +59,7 @@ def turn_rate_on(tf):
 @every_rig
 def test_from_the_wire_to_a_pose_on_tf(graph, rig):
     tf = graph.collect(pytest.importorskip("tf2_msgs.msg").TFMessage, "/tf")
+    outputs = Outputs(graph) if rig.node == "range_node" else None
     graph.start("fusion_node", rig.fusion)
     graph.start("pose_publisher", rig.fusion)
     graph.start(rig.node, rig.parameters)
@@ -64,6 +67,9 @@ def test_from_the_wire_to_a_pose_on_tf(graph, rig):
         graph.wait(lambda: math.dist(position_on(tf), rig.position) < rig.tolerance_m, "the place")
     else:
         graph.wait(lambda: abs(turn_rate_on(tf) - TURN_RATE) < 0.02, "the turn")
+    if outputs:
+        lit = [SOURCE_COLOURS["range"]] * 4
+        graph.wait(lambda: outputs.markers and outputs.marker("beacons").colors == lit, "anchors")
     assert "incompatible type" not in graph.output
 
 

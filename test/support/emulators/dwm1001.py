@@ -13,7 +13,7 @@ class Dwm1001:
 
     def __init__(self, output=None, mode="tn"):
         self.output, self.mode, self.in_shell = output, mode, output is not None
-        self.in_reach, self.commands, self._typed, self._entered = True, [], b"", -math.inf
+        self.commands, self._typed, self._entered = [], b"", -math.inf
 
     def restart(self):
         self.output, self.in_shell, self._typed = None, False, b""
@@ -22,7 +22,7 @@ class Dwm1001:
         for _ in port.ticks(0.05):
             for key in port.receive(0):
                 port.send(self._press(bytes([key])))
-            if self.output and self.in_reach and self.mode == "tn":
+            if self.output and self.mode == "tn":
                 port.send(self._line().encode() + b"\r\n")
         self.restart()
 

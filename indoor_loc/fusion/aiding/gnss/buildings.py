@@ -27,6 +27,7 @@ class Buildings:
         beacons = site.ultrasound.beacons.values() if site.ultrasound else ()
         placed = [each.position[:2] for each in (*site.ble, *site.wifi)]
         placed += [beacon.position[:2] for beacon in beacons]
+        placed += [position[:2] for position in site.anchors.values()]
         layers = site.radio_map.layers.values() if site.radio_map else ()
         return np.vstack((np.reshape(placed, (-1, 2)), *(layer.cells for layer in layers)))
 

@@ -194,7 +194,7 @@ class TdoaSource(RangingSource):
     section = "ultrasound"
 
     def __init__(self, name: str, context: Context) -> None:
-        ultrasound = context.site.ultrasound
+        ultrasound = context.site.tdoa_beacons
         beacons, self._speed = (ultrasound.beacons, ultrasound.speed) if ultrasound else ({}, 0.0)
         super().__init__(TimeDifferences(name), {n: each.position for n, each in beacons.items()})
 

@@ -264,7 +264,7 @@ class TimeDifferences(Ranging):
     advice = "the beacons' positions, {name}.delay and the mountings"
 
     def medium(self, state: State) -> Medium:
-        ultrasound, settings = state.context.site.ultrasound, self.sensor(state).settings
+        ultrasound, settings = state.context.site.tdoa_beacons, self.sensor(state).settings
         least = settings["anchor_sigma"]
         if ultrasound and ultrasound.speed > RADIO_SPEED_M_S:
             least = least if self.is_given(state, "anchor_sigma") else RADIO.bias_sigma
