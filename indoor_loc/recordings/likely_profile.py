@@ -15,7 +15,7 @@ _FASTEST_ROBOT_M_S, _FASTEST_WHEELCHAIR_M_S = 3.0, 4.2
 _SPEED_SPAN_S = 10.0
 _WALKING_SHARE, _FEWEST_STEPS = 0.25, 30
 _RUNNING_SHARE = 0.7
-"""A motorbike's bumps pass for steps a third of the time, and a runner's steps never stop."""
+"""A rough road may pass for steps now and then, but a runner's steps never stop."""
 _THIGH_RAD = 0.16
 """RMS. A thigh swings through 40° a step, which gives 0.25; a phone held flat stays under 0.1."""
 _PIVOT_RAD_S = 0.9
