@@ -21,6 +21,7 @@ CASES = {
     "trust-drives": "trust:drives",
     "trust-robots": "trust:robots",
     "trust-clean": "trust:clean",
+    "held-out": "held_out:drives",
     "faults": "faults:matrix",
     "speed": "speed:beside_peers",
     "mall": "indoor:mall",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from indoor_loc.evaluation import Run, errors, localize, score
+from indoor_loc.evaluation import Run, localize, score
 from indoor_loc.evaluation.faults.blame import blamed
 from indoor_loc.evaluation.faults.injection import injected
 from indoor_loc.evaluation.outcome import warnings_of
@@ -18,8 +18,9 @@ from indoor_loc.recordings.clock_offsets import lags_in, offsets_among
 from indoor_loc.rotations import yaw_of
 
 from .data import data_folder
+from .held_out import with_receivers_error
 from .table import Row
-from .vehicle import HUSKY_OUTAGE_STARTS_S, Records, honesty, load, outages, reference
+from .vehicle import HUSKY_MOUNT, HUSKY_OUTAGE_STARTS_S, Records, honesty, load, outages, reference
 
 HILL_IMU_FAULTS = {
     "freezes for 2 s in a turn": ("frozen", 110, 112),
@@ -125,14 +126,11 @@ def _circles() -> Iterator[Row]:
 def robots() -> Iterator[Row]:
     """One real robot, and simulated ones with one habit each."""
     run = localize(load("husky.bag"), {"profile": "robot"}, drops=outages(HUSKY_OUTAGE_STARTS_S))
-    found, sigma_m = errors(run.causal, run.withheld), run.localizer.internals().get("gnss_sigma_m")
-    own_error = (sigma_m or 0.0) ** 2 * np.array([1.0, 0.0, 1.0])
-    result = replace(found, covariance=found.covariance + own_error).score()
-    learnt = "none" if sigma_m is None else f"{sigma_m:.2f} m"
+    result, sigma_m = with_receivers_error(run).score(), run.localizer.internals()["gnss_sigma_m"]
     yield Row(
         "`husky.bag`, withheld fixes, counting the receiver's learnt error",
         "≥ 85 % inside",
-        f"{honesty(result)}; RMS {result.rms:.1f} m; learnt σ {learnt}",
+        f"{honesty(result)}; RMS {result.rms:.1f} m; learnt σ {sigma_m:.2f} m",
         result.inside_95 >= 0.85,
     )
     for name, limit_m in _ROBOT_LIMITS_M.items():
@@ -188,11 +186,10 @@ def _robot(name: str) -> tuple[Run, list[Reference]]:
 
 def clean() -> Iterator[Row]:
     """Sound sensors, with their mountings given, must raise no alarm."""
-    husky_mount = {"imu.mount_rpy": [np.pi / 2, 0.0, -np.pi / 2]}
     cases: list[tuple[str, dict[str, Any]]] = [
         ("vehicle/hill", {"profile": "vehicle"}),
         ("vehicle/highway", {"profile": "vehicle"}),
-        ("vehicle/husky.bag", {"profile": "robot", **husky_mount}),
+        ("vehicle/husky.bag", {"profile": "robot", **HUSKY_MOUNT}),
         ("walking/yard", {"profile": "handheld"}),
         ("walking/yard", {"profile": "tag"}),
         ("office/test/straight_01", {"profile": "tag", "site": str(data_folder() / "office")}),

@@ -20,6 +20,7 @@ from .table import Row
 HILL_OUTAGE_STARTS_S = (120, 210, 300, 390, 480)
 OTHER_HILL_OUTAGE_STARTS_S = ((150, 240, 330, 420), (180, 270, 360, 450))
 HUSKY_OUTAGE_STARTS_S = (60, 120, 180, 240, 300, 360)
+HUSKY_MOUNT = {"imu.mount_rpy": [np.pi / 2, 0.0, -np.pi / 2]}
 TRAM_SEEDS = 50
 
 Records = list[tuple[float, Record]]

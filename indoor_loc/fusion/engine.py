@@ -118,7 +118,7 @@ class FusionEngine(Engine):
         name, bank = record.sensor, self._bank
         lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
         if name in lanes:
-            lanes[name].platform.drive(lanes[name].hypotheses, record)
+            lanes[name].drive(record)
         elif isinstance(record, Placement):
             bank.place(self._source(name).models, record.pose)
         elif batch := self._source(name).take(record, bank.best, self.journal.append):
@@ -157,9 +157,12 @@ class FusionEngine(Engine):
         best, estimate = bank.lanes[bank.leader].best, self._estimate_of(bank.leader, t)
         motion, dispute = best.motion, bank.best.dispute_at(t)
         disputes = [dispute] if dispute else []
-        if bank.selector.is_undecided:
+        if bank.selector.is_undecided or (dispute and bank.leader == FALLBACK):
             other = self._estimate_of(bank.primary if bank.leader == FALLBACK else FALLBACK, t)
-            disputes.append(Dispute(t, t, np.subtract(other.position, estimate.position)))
+            offset = np.subtract(other.position, estimate.position)[:2]
+            if dispute and bank.leader == FALLBACK:
+                disputes = [dispute._replace(offset=dispute.offset[:2] + offset)]
+            disputes += [Dispute(t, t, offset)] * bank.selector.is_undecided
         is_blind = t - self._sensed_t > WHEEL_TIMEOUT_S and not estimate.sources
         conclude(estimate, self.context, is_blind, disputes)
         estimate.resets, turned_rad = bank.resets, None

@@ -52,6 +52,7 @@ def meet_every_sensor():
     )
     straight = robots.drive((1, 0, 0), (10, 3, 0))
     robots.follow(robots.oriented(robots.imu(straight), straight), robots.wheels(straight))
+    robots.follow(*robots.braking_in_an_outage(), profile="vehicle")
     walk = gait.walk(rng, [(2, 3), (7, 3)])
     carried = (*gait.phone_samples(rng, walk), rooms.FIELD.scans(rng, walk.body))
     robots.follow(*carried, site=hall, profile="handheld", particles=100)

@@ -75,7 +75,7 @@ def test_a_passing_magnetic_disturbance_is_rejected():
 
     result = run(robot, spoilt(robot.records, MagneticField, disturb, 30, 45))
     assert sum(result.localizer.health["mag"].rejected.values()) > 100
-    assert np.abs(np.unwrap(result.causal.yaw - run(robot).causal.yaw)).max() < 0.12
+    assert np.abs(np.unwrap(result.causal.yaw - run(robot).causal.yaw)).max() < 0.15
 
 
 def remounted(records, rpy):

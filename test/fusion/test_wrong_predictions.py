@@ -90,6 +90,36 @@ def test_a_poor_imu_does_no_harm_and_invents_no_speed():
     assert top_speed(run) < 1.5 * 8
 
 
+def test_in_an_outage_a_poor_imu_does_not_put_the_vehicle_in_reverse():
+    track = robots.follow(*robots.braking_in_an_outage(), profile="vehicle").causal
+    forward = (track.columns("vx", "vy") @ (1, 1j) * np.exp(-1j * track.yaw)).real
+    assert -0.5 < forward[track.t > START_TIME + 12].min() < 1
+
+
+def test_an_imu_whose_biases_wander_does_not_lead_the_track_away_from_coarse_fixes():
+    motion = robots.drive((3, 0, 0), (2, 4, 0), *[(10, 8, turn) for turn in (0, 1.5, 0, -1.5) * 2])
+    rng, samples = np.random.default_rng(0), robots.imu(motion, errors=CAR_IMU)
+    walk = np.cumsum(rng.normal(0, (0.01,) * 3 + (3e-4,) * 3, (len(samples), 6)), axis=0)
+    samples = [
+        Imu(
+            s.t,
+            tuple((b[:3] + s.acceleration).tolist()),
+            tuple((b[3:] + s.angular_velocity).tolist()),
+        )
+        for s, b in zip(samples, walk, strict=True)
+    ]
+    records = recorded(motion, samples, robots.fixes(motion, 1.0, rate_hz=5.0))
+    fused, alone = (scored(located(records, profile)) for profile in ("vehicle", "tag"))
+    assert fused.rms < 1.2 * alone.rms and fused.inside_95 > 0.85
+
+
+@pytest.mark.parametrize("fault", ["late", "bias_step"])
+def test_the_ellipse_follows_dead_reckoning_after_the_track_has_given_way_to_false_fixes(fault):
+    run = located(with_fault(car_with_rtk(), "gnss", fault, 15, inf), "vehicle")
+    assert scored(run).max > 5 and scored(run).inside_95 > 0.85
+    assert run.status_shares["conflict"] > 0.3
+
+
 def test_a_launch_in_a_smooth_cruise_is_not_taken_for_rest():
     motion = robots.drive((14, 2, 0), heading=2.0)
     samples = robots.imu(motion, errors=sensors.ImuErrors(accelerometer_noise=0.15 / 25**0.5))

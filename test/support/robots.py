@@ -50,6 +50,19 @@ def poses(motion, rate_hz, sigma=0.05, seed=0):
     return [Pose(t, x, y, None, yaw, (sigma,) * 3, 0.02) for t, x, y, yaw in rows]
 
 
+def braking_in_an_outage():
+    """The samples and fixes of a steady drive, whose IMU shows a false braking once fixes end."""
+    motion = drive((1, 0, 0), *[(1, speed, 0) for speed in (2, 4, 6)], (6, 6, 1.0), (25, 6, 0))
+    rough = sensors.ImuErrors(accelerometer_vibration=1.0, gyro_vibration=0.05)
+    samples = [
+        replace(s, acceleration=tuple(np.add(s.acceleration, (-0.6, 0, 0)).tolist()))
+        if s.t > START_TIME + 12
+        else s
+        for s in imu(motion, errors=rough)
+    ]
+    return samples, until(12, fixes(motion, 1.0))
+
+
 def named(sensor, records):
     return [replace(record, sensor=sensor) for record in records]
 

@@ -6,7 +6,7 @@ from .adaptation import SIGNIFICANT_SIGMAS
 from .aid_status import MIN_RUN, RELAPSE_S, AidStatus, Run, Standalone
 from .dispute import Dispute
 from .hypothesis import Hypothesis
-from .measurement_model import Model
+from .measurement_model import SHARP_SIGMA, Model
 from .resets import Quantity
 
 
@@ -39,20 +39,18 @@ def note_bias(hypothesis: Hypothesis, model: Model, bias: Standalone) -> None:
     t, sigmas = hypothesis.t, bias.size / bias.sigma
     other = hypothesis.dispute_at(t)
     if sigmas > SIGNIFICANT_SIGMAS and (other is None or other.sensor == model.name):
-        until, gate = t + model.timeout_s / 2, model.sensor(hypothesis).settings["gate"]
-        hypothesis.dispute = Dispute(t, until, bias.offset, 0.0, model.name, sigmas > gate)
+        is_conflict = sigmas > model.sensor(hypothesis).settings["gate"] * SIGNIFICANT_SIGMAS / 2
+        until = t + model.timeout_s / 2
+        hypothesis.dispute = Dispute(t, until, bias.offset, 0.0, model.name, is_conflict)
 
 
 def note_inflation(
     hypothesis: Hypothesis, status: AidStatus, fix: Standalone, is_near: bool
 ) -> None:
-    """The prediction is made to give way. Unless a constraint has failed too, it may be right.
-
-    Inertial navigation that keeps its constraints remains a story as such jumps add up.
-    """
-    t, old = hypothesis.t, hypothesis.dispute_at(hypothesis.t)
-    if t - hypothesis.constraint_failed_t > RELAPSE_S:
-        if old and not old.sensor and hypothesis.motion.has_attitude:
-            hypothesis.dispute = Dispute(t, t + RELAPSE_S, old.offset[:2] + fix.offset[:2])
-        elif not is_near and t - status.reset_t > RELAPSE_S:
-            hypothesis.dispute = Dispute(t, t + RELAPSE_S, fix.offset)
+    """The prediction is made to give way. Unless a constraint has failed too, it may be right."""
+    t = hypothesis.t
+    if not is_near and t - max(hypothesis.constraint_failed_t, status.reset_t) > RELAPSE_S:
+        # A sound IMU also errs by decimetres at times, such as while it learns its mounting.
+        hypothesis.dispute = Dispute(
+            t, t + RELAPSE_S, fix.offset, 0.0, None, fix.size > SHARP_SIGMA
+        )

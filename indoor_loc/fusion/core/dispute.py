@@ -1,10 +1,11 @@
 """A second story of where the platform is, which the data have not ruled out."""
 
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
-from ...rotations import Array
+from ...rotations import TINY, Array
 
 
 class Dispute(NamedTuple):
@@ -16,15 +17,23 @@ class Dispute(NamedTuple):
     speed: float = 0.0
     sensor: str | None = None
     """The one whose agreement would end it early."""
-
     is_conflict: bool = True
     """False where the difference is merely larger than expected."""
+    sigma: float = 0.0
+    """Of the other story, where that is known."""
+
+    @property
+    def size(self) -> float:
+        """The horizontal distance between the two stories."""
+        return hypot(*self.offset[:2])
 
     def covariance(self, t: float) -> Array:
-        """What to add to a position's 3×3 covariance, so that the other story lies within 2σ.
+        """What to add to a position's 3×3 covariance, to take in the other story and its ellipse.
 
-        That story is itself uncertain, by a third of its distance.
+        That story is itself uncertain, by at least a sixth of its distance.
         """
-        offset = np.append(self.offset[:2], 0.0)
-        square = offset @ offset / 3**2 + (self.speed * (t - self.t)) ** 2
-        return (np.outer(offset, offset) + np.diag((square, square, 0.0))) / 2**2
+        size, offset = self.size + TINY, np.append(self.offset[:2], 0.0)
+        across = max(hypot(size / 3, self.speed * (t - self.t)) / 2, self.sigma)
+        along = size / 2 + across
+        spread = np.diag((across**2, across**2, 0.0))
+        return spread + np.outer(offset, offset) * ((along**2 - across**2) / size**2)

@@ -132,6 +132,7 @@ class Hypothesis(State):
             covariance[columns, columns] += self.variance(shown) * max(factor - 1, 0) / TIMEOUT_S**2
         covariance[(0, 1), (0, 1)] += position_sigma**2
         self.kalman.covariance = covariance
+        motion.note_inflation()
         self._link(node, identity(self.kalman.size))
 
     def reset(self, quantity: Quantity, standalone: Standalone, alignment: Alignment) -> None:

@@ -14,9 +14,9 @@ from . import conflicts, recovery, sensor_noise
 from .aid_status import AidStatus, Standalone
 from .hypothesis import Hypothesis
 from .kalman import Innovation
-from .measurement_model import SHARP_SIGMA, Likelihood, Model, Observation, Verdict
+from .measurement_model import Likelihood, Model, Observation, Verdict
 from .particles import effective_size
-from .resets import Quantity
+from .resets import Alignment, Quantity
 
 MIN_EFFECTIVE_PARTICLES = 50
 """Derived: fewer would give a standard deviation that is uncertain by more than 10 %."""
@@ -205,10 +205,8 @@ def _fuse(
     else:
         held = hypothesis.kalman.columns_needing_fixes if model.is_constraint else ()
         correction = hypothesis.update(innovation, (*consider, *held))
-    # The errors of coarse fixes repeat each other too, so those say nothing of the IMU.
-    if model.quantity is not Quantity.HEIGHT and (
-        model.is_constraint or (standalone and standalone.sigma < SHARP_SIGMA)
-    ):
+    # The errors of heights and compasses outlast their models, so they say nothing of the IMU.
+    if model.quantity is not Quantity.HEIGHT and model.authority is Alignment.FULL:
         hypothesis.motion.note_update(correction, prior, hypothesis.kalman.covariance)
     if not hypothesis.velocity_known:
         if model.means_rest or (model.is_constraint and model.quantity is Quantity.VELOCITY):

@@ -142,6 +142,10 @@ class Motion(Forkable, ABC):
         """Hear how well a position was predicted, where about 1 is as expected."""
         return
 
+    def note_inflation(self) -> None:
+        """Hear that the covariance was widened beyond the model's, for the next update."""
+        return
+
     def note_update(self, correction: Array, prior: Array, posterior: Array) -> None:
         """Hear of a Kalman update, with the whole covariance before and after it."""
         return

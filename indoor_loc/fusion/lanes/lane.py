@@ -16,12 +16,13 @@ from ..input.context import Context
 from ..input.sensor_buffer import Epoch, Interval
 from ..input.validation import MAX_DISTANCE_M
 from ..platforms.base import Hypotheses, Platform
+from .solution_separation import Subfilter
 
 
 class Lane(Forkable):
     """Its hypotheses are ranked, best first. What the best has to report waits in `outbox`."""
 
-    PARTS = ("platform", "hypotheses")
+    PARTS = ("platform", "hypotheses", "_subfilter")
 
     def __init__(
         self,
@@ -34,6 +35,7 @@ class Lane(Forkable):
         """It starts where `previous` is, if that is given. With `smooth`, it reports its nodes."""
         self.platform, self._smooth = platform, smooth
         self.outbox: tuple[Any, ...] = ()
+        self._subfilter: Subfilter | None = None
         self._start(context, t, previous)
 
     @property
@@ -68,16 +70,35 @@ class Lane(Forkable):
         """Move on to the interval's end."""
         for hypothesis in self.hypotheses:
             hypothesis.predict(interval)
+        if self._subfilter:
+            self._subfilter.lane.predict(interval)
+
+    def drive(self, increment: Any) -> None:
+        """Take in a record that the front end has made of this lane's IMU."""
+        self.platform.drive(self.hypotheses, increment)
+        if self._subfilter:
+            self._subfilter.lane.drive(increment)
 
     def apply(
         self, models: Sequence[Model], record: Any, count: int = 1, is_vouched: bool = False
     ) -> monitor.Score | None:
         """Offer a record that stands for `count` messages to a sensor's models."""
-        return monitor.apply(self.hypotheses, models, record, count, False, is_vouched)
+        best, name, before = self.best, models[0].name, None
+        if self._subfilter:
+            if self._subfilter.hears(name):
+                monitor.apply(self._subfilter.lane.hypotheses, models, record, count)
+        elif models[0].quantity is Quantity.POSITION and best.motion.is_driven and best.oriented:
+            before = self.fork() if len(self.hypotheses) == 1 else None
+        score = monitor.apply(self.hypotheses, models, record, count, False, is_vouched)
+        dispute = best.dispute
+        if before and dispute and not dispute.sensor and dispute is not before.best.dispute:
+            before._smooth, before.best.recorder = False, None
+            self._subfilter = Subfilter(before, name, dispute)
+        return score
 
     def place(self, models: Sequence[Model], pose: Any) -> None:
         """Reset the state to a pose, whatever is known."""
-        self.hypotheses, self.best.dispute = self.hypotheses[:1], None
+        self.hypotheses, self.best.dispute, self._subfilter = self.hypotheses[:1], None, None
         monitor.apply(self.hypotheses, models, pose, count=0, overrules=True)
 
     def settle(self, epoch: Epoch | None = None) -> None:
@@ -99,6 +120,21 @@ class Lane(Forkable):
         elif epoch:
             self.hypotheses = self.platform.steer(self.hypotheses, epoch)
         self.hypotheses = self.platform.split(self.hypotheses)
+        if self._subfilter:
+            self._separate(self._subfilter, epoch)
+
+    def _separate(self, subfilter: Subfilter, epoch: Epoch | None) -> None:
+        subfilter.lane.settle(epoch)
+        subfilter.lane.outbox = ()
+        dispute = subfilter.dispute_with(self.best)
+        if subfilter.is_over():
+            self._subfilter, dispute = None, None
+        elif not dispute:
+            return
+        for hypothesis in self.hypotheses:
+            own = hypothesis.dispute_at(hypothesis.t)
+            if not (own and own.sensor and (not dispute or own.size > dispute.size)):
+                hypothesis.dispute = dispute
 
     def _collect(self) -> None:
         best = self.best

@@ -112,13 +112,10 @@ class Ins(Motion):
         midway = normalized((x0 + x1, y0 + y1, z0 + z1, w0 + w1))
         rates = errors.growth(interval, midway, start_velocity, self.velocity, self._gravity)
         transition = (rates * 0.5 + identity(self.size)).dot(rates) + identity(self.size)
-        noise = errors.sensor_noise(
-            transition, interval, settings, self.noise.gyro, self.noise.accel
-        )
+        scales = (self.noise.gyro_scales(midway), self.noise.accel)
+        noise = errors.sensor_noise(transition, interval, settings, *scales)
         variances = noise.ravel()[:: self.size + 1]
-        variances[GYRO_BIAS.start :] = errors.drift_noise(
-            dt, settings, self.noise.gyro, self.noise.accel
-        )
+        variances[GYRO_BIAS.start :] = errors.drift_noise(dt, settings, *scales)
         self.is_driven = bool(imu and imu.velocity)
         self.undriven_s = 0.0 if self.is_driven else self.undriven_s + dt
         if not self.is_driven:
@@ -212,6 +209,9 @@ class Ins(Motion):
         self.gyro_scale += scale
         self.fix_lag_s += lag
         self._remount(pitch, yaw)
+
+    def note_inflation(self) -> None:
+        self.noise.skips_epoch = True
 
     def note_update(self, correction: Array, prior: Array, posterior: Array) -> None:
         self.noise.add(correction, prior.diagonal() - posterior.diagonal())

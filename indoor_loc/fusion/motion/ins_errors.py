@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...measurements import Quaternion, Vector, WheelSpeed
 from ...parameters import Parameters
-from ...rotations import ZERO, Array, matrix_entries
+from ...rotations import ZERO, Array, matrix_entries, scaled
 from ..input.context import Context
 from ..input.sensor_buffer import Interval
 from .constant_velocity import VERTICAL_SHARE
@@ -103,7 +103,11 @@ def growth(
 
 
 def sensor_noise(
-    transition: Array, interval: Interval, settings: Settings, gyro_scale: float, accel_scale: float
+    transition: Array,
+    interval: Interval,
+    settings: Settings,
+    gyro_scales: Vector,
+    accel_scale: float,
 ) -> Array:
     """Within one step, white noise acts as a bias would, so it enters by the biases' columns.
 
@@ -115,24 +119,25 @@ def sensor_noise(
         jx, jy, jz, jv = imu.jitter
         share = (max(settings["vibration_share"], interval.whiteness) / imu.dt) ** 2
         accel = (settings["sigma"] ** 2 / imu.dt + share * jv) * accel_scale
-        gyro, share = settings["gyro_sigma"] ** 2 / imu.dt * gyro_scale, share * gyro_scale
+        white, shock, (sx, sy, sz) = settings["gyro_sigma"] ** 2 / imu.dt, 0.0, gyro_scales
         if interval.is_shock and imu.velocity:
             accel += (hypot(*imu.velocity) / imu.dt) ** 2
-            gyro += (hypot(*imu.rotation) / imu.dt) ** 2
+            shock = (hypot(*imu.rotation) / imu.dt) ** 2
         inputs = transition[:end, end : ACCEL_BIAS.stop]
-        variances = (gyro + share * jx, gyro + share * jy, gyro + share * jz, accel, accel, accel)
+        x, y, z = (white + share * jx) * sx, (white + share * jy) * sy, (white + share * jz) * sz
+        variances = (x + shock, y + shock, z + shock, accel, accel, accel)
         noise[:end, :end] = (inputs * variances).dot(inputs.T)
     return noise
 
 
 def drift_noise(
-    dt: float, settings: Settings, gyro_scale: float, accel_scale: float
+    dt: float, settings: Settings, gyro_scales: Vector, accel_scale: float
 ) -> tuple[float, ...]:
     """The random walks of the errors from the biases on."""
-    gyro = settings["gyro_bias_drift"] ** 2 * dt * gyro_scale
+    gyro = scaled(gyro_scales, settings["gyro_bias_drift"] ** 2 * dt)
     accel = settings["accel_bias_drift"] ** 2 * dt * accel_scale
     mount, lag = MOUNT_DRIFT_RAD_SQRT_S**2 * dt, FIX_LAG_DRIFT_SQRT_S**2 * dt
-    return (gyro, gyro, gyro, accel, accel, accel, mount, mount, 0.0, lag)
+    return (*gyro, accel, accel, accel, mount, mount, 0.0, lag)
 
 
 def wheel_turn_sigma(wheel: WheelSpeed, context: Context) -> float:

@@ -16,6 +16,7 @@ from ...rotations import (
     yaw_of,
 )
 from ..aiding.magnetic.compass import DeviceHeading, compass_source
+from ..aiding.vehicle.direction import DirectionOfTravel
 from ..aiding.vehicle.nhc import Nhc
 from ..aiding.vehicle.slope import LevelGround
 from ..aiding.vehicle.turn_rate import WheelTurnRate
@@ -56,6 +57,7 @@ class Wheeled(Platform):
             Nhc("sideslip"),
             WheelTurnRate("turn_rate"),
             LevelGround("slope"),
+            DirectionOfTravel("direction"),
             DeviceHeading(imu),
         )
         self.constraints = ((self._zupt, self._zaru), *zip(others), *self.constraints)

@@ -77,10 +77,8 @@ class GnssPosition(PointModel):
         # While the monitor scales the noise, learning it here too would count it twice.
         if verdict.detail or update is None or state.statuses[self].noise_scale > 2:
             return self.noise(state)
-        column, (x, y, _) = state.augmented(self.bias)
-        bias_square = (x * x + y * y + state.variance(column) + state.variance(column + 1)) / 2
         gate, stated = self.sensor(state).settings["gate"], fix.covariance.item(0, 0)
-        return self.noise(state).after(update, verdict.residual, gate, stated, bias_square)
+        return self.noise(state).after(update, verdict.residual, gate, stated)
 
 
 class GnssHeight(PointModel):

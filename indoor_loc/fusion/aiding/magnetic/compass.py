@@ -1,12 +1,13 @@
-"""Heading from a magnetometer: h = yaw + offset + deviation.
+"""Heading from a magnetometer: h = yaw + offset + deviation + B·cos(yaw) + C·sin(yaw).
 
 The offset is constant, and is opened when other sensors overrule the compass; it then still shows
 the gyro's drift. The deviation is a Gauss-Markov state, for the steel that the platform passes.
+B and C are the semicircular deviation, from the hard iron that a vehicle carries with it.
 """
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from math import atan2, hypot, pi
+from math import atan2, cos, hypot, pi, sin, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,7 @@ class Compass(Model):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.offset, self.deviation = (f"{name}_offset_rad",), (f"{name}_deviation_rad",)
+        self.hard_iron = (f"{name}_hard_iron_cos_rad", f"{name}_hard_iron_sin_rad")
 
     @abstractmethod
     def heading(self, state: State, record: Any) -> _Heading | str:
@@ -68,11 +70,17 @@ class Compass(Model):
         if isinstance(heading, str):
             return heading
         difference, jacobian, variance, restarts = heading
-        for names in (self.offset, self.deviation):
-            column, (value,) = state.augmented(names)
-            difference, jacobian[0, column] = difference - value, 1.0
+        shown = yaw_of(state.motion.orientation) + difference
+        terms = {self.offset: (1.0,), self.deviation: (1.0,)}
+        if state.motion.has_attitude:
+            terms[self.hard_iron] = (cos(shown), sin(shown))
+        for names, factors in terms.items():
+            column, values = state.augmented(names)
+            jacobian[0, column : column + len(names)] = factors
+            difference -= np.dot(factors, values)
         residual = np.array([wrap_angle(difference)])
-        standalone = Standalone(residual, state.kalman.prior_sigma(self.deviation[0]))
+        errors = [names[0] for names in terms if names != self.offset]
+        standalone = Standalone(residual, hypot(*map(state.kalman.prior_sigma, errors)))
         return Observation(
             residual, jacobian, np.array([[variance]]), standalone, restarts=restarts
         )
@@ -85,8 +93,13 @@ class FixedCompass(Compass):
     """A magnetometer on a vehicle or robot. A field of the wrong strength or dip is not used."""
 
     def states(self, state: State, reading: MagneticField) -> tuple[GaussMarkov, ...]:
-        sigma = self.sensor(state).settings["sigma"]
-        return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, (sigma,), DEVIATION_S)
+        # What an IMU states of its yaw is its data sheet, which knows nothing of steel.
+        sigma = state.context.sensor(self.name.replace("imu", "mag")).settings["sigma"] / sqrt(2)
+        return (
+            GaussMarkov(self.offset, (0.0,)),
+            GaussMarkov(self.deviation, (sigma,), DEVIATION_S),
+            GaussMarkov(self.hard_iron, (sigma, sigma)),
+        )
 
     def heading(self, state: State, reading: MagneticField) -> _Heading | str:
         motion, mount = state.motion, self.sensor(state).rotation
@@ -122,10 +135,6 @@ class DeviceHeading(FixedCompass):
         return bool(
             epoch.imu and sample and sample.orientation and (sample.yaw_sigma or 0) < pi / 2
         )
-
-    def states(self, state: State, epoch: Any) -> tuple[GaussMarkov, ...]:
-        sigmas = (epoch.sample.yaw_sigma or state.context.parameters["mag.sigma"],)
-        return GaussMarkov(self.offset, (0.0,)), GaussMarkov(self.deviation, sigmas, DEVIATION_S)
 
     def observe(self, state: State, epoch: Any) -> Observation | str | None:
         if not state.motion.has_attitude or (state.heading and not epoch.ends(MAP_PERIOD_S)):

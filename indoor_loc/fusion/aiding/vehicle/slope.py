@@ -33,7 +33,8 @@ class LevelGround(Model):
         way_m = state.travelled_m - (state.memory(self) or 0.0)
         if way_m < sigma**2 / SLOPE_CHANGE_RAD2_M / USES_PER_SLOPE or not motion.has_attitude:
             return None
-        speed = hypot(*motion.velocity[:2])
+        velocity, jacobian = motion.point_velocity(ZERO)
+        speed = hypot(*velocity[:2])
         heights = [each for each in state.statuses.values() if each.quantity is Quantity.HEIGHT]
         if (
             any(each.backs_state(state.t) for each in heights)
@@ -41,10 +42,12 @@ class LevelGround(Model):
             or not state.velocity_known
         ):
             return None
-        velocity, jacobian = motion.point_velocity(ZERO)
-        noise = np.array([[(sigma * speed) ** 2 * USES_PER_SLOPE]])
-        residual, consider = np.array([-velocity[2]]), motion.heading_columns()
-        return Observation(residual, state.widened(jacobian[2:]), noise, consider=consider)
+        # Taken as a ratio, or coming to a halt would explain any slope away.
+        (vx, vy, _), slope = velocity, velocity[2] / speed
+        jacobian = np.array([[-slope * vx / speed, -slope * vy / speed, 1.0]]) @ jacobian / speed
+        noise = np.array([[sigma**2 * (1 + (state.velocity_sigma / speed) ** 2) * USES_PER_SLOPE]])
+        residual, consider = np.array([-slope]), motion.heading_columns()
+        return Observation(residual, state.widened(jacobian), noise, consider=consider)
 
     def learn(self, state: State, epoch: Epoch, verdict: Any, update: Update | None) -> Any:
         return state.travelled_m if verdict else state.memory(self)
