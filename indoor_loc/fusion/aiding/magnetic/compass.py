@@ -71,6 +71,7 @@ class Compass(Model):
             return heading
         difference, jacobian, variance, restarts = heading
         shown = yaw_of(state.motion.orientation) + difference
+        terms: dict[tuple[str, ...], tuple[float, ...]]
         terms = {self.offset: (1.0,), self.deviation: (1.0,)}
         if state.motion.has_attitude:
             terms[self.hard_iron] = (cos(shown), sin(shown))
