@@ -34,6 +34,7 @@ CASES = {
     "commands": "commands:start_up_and_length",
     "ten-hours": "commands:ten_hours",
     "report": "commands:report",
+    "ranging": "ranging:recordings",
     "ultrasound": "ultrasound:recordings",
     "ultrasound-conditions": "ultrasound:conditions",
     "ultrasound-cost": "ultrasound:cost",

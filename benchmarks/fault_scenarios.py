@@ -22,6 +22,7 @@ from indoor_loc.site import Site, load_site, save_site
 
 from .data import data_folder
 from .indoor import surveyed_site
+from .ranging import TROLLEY_HEIGHT_M, load
 
 _FREQUENCY_HZ = 5.0
 _MALL_TRACE = "5dd9e7c1c5b77e0006b17333"
@@ -73,6 +74,12 @@ def _surveyed(folder: Path) -> Site:
         kept.mkdir(parents=True, exist_ok=True)
         save_site(surveyed_site(folder, [inputs] if is_bag else sorted(inputs.iterdir())), kept)
     return load_site(kept)
+
+
+@cache
+def _trolley() -> Simulation:
+    sets, site, truth = load("trolley")
+    return Simulation(in_arrival_order(sets[::10], truth), {"height": TROLLEY_HEIGHT_M}, site)
 
 
 @cache
@@ -131,6 +138,8 @@ SCENARIOS = {
     "tag/yard/moving": Scenario(_yard, 70, 110, ("gnss",)),
     "tag/office/rest": Scenario(_office, 0, 40, ("ble",), _EVEN),
     "tag/office/moving": Scenario(_office, 30, 70, ("ble",), _ODD),
+    "tag/trolley/rest": Scenario(_trolley, 0, 40, ("range",), _EVEN),
+    "tag/trolley/moving": Scenario(_trolley, 30, 70, ("range",), _ODD),
 }
 """By `PROFILE/RECORDING/START`."""
 

@@ -11,12 +11,11 @@ from indoor_loc.evaluation import Score, localize, score
 from indoor_loc.measurements import RangeSet, Record, Reference, TdoaReading, TdoaSet, Vector
 from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.site import Site, load_site
-from indoor_loc.site.ultrasound import Beacon, Ultrasound, Unit
+from indoor_loc.site.ultrasound import SPEED_OF_LIGHT
 
 from .data import data_folder
 from .table import Row
 
-LIGHT_M_S = 299_792_458.0
 TROLLEY_HEIGHT_M, CANTEEN_HEIGHT_M = 0.97, 1.0
 INSIDE = (0.85, 0.99)
 
@@ -48,7 +47,9 @@ def differences(sets: list[RangeSet]) -> Records:
     records: Records = []
     for each in sets:
         first, *others = each.readings
-        rows = [TdoaReading(r.id, first.id, (r.range - first.range) / LIGHT_M_S) for r in others]
+        rows = [
+            TdoaReading(r.id, first.id, (r.range - first.range) / SPEED_OF_LIGHT) for r in others
+        ]
         records.append((each.t, TdoaSet(each.t, tuple(rows))))
     return records
 
@@ -59,15 +60,11 @@ def pairs(sets: list[RangeSet]) -> Records:
     for number, each in enumerate(sets):
         ring = list(pairwise((*each.readings, each.readings[0])))
         reference, other = ring[number % len(ring)]
-        reading = TdoaReading(other.id, reference.id, (other.range - reference.range) / LIGHT_M_S)
+        reading = TdoaReading(
+            other.id, reference.id, (other.range - reference.range) / SPEED_OF_LIGHT
+        )
         records.append((each.t, TdoaSet(each.t, (reading,))))
     return records
-
-
-def as_beacons(site: Site) -> Site:
-    """The anchors as one unit of radio beacons."""
-    beacons = tuple(Beacon(anchor, position) for anchor, position in site.anchors.items())
-    return Site(ultrasound=Ultrasound((Unit("anchors", beacons),), LIGHT_M_S))
 
 
 def snapshot_errors(
@@ -119,17 +116,17 @@ def recordings() -> Iterator[Row]:
         count: [RangeSet(s.t, tuple(r for r in s.readings if r.id in ids)) for s in sets]
         for count, ids in (("three", (1, 3, 6)), ("row", (5, 6, 7)))
     }
-    for case, records, place, given, limit_m in (
-        ("ranges", whole(sets), site, height, 0.07),
-        ("ranges, no `height`", whole(sets), site, None, None),
-        ("ranges, one to a message", singly(sets), site, height, None),
-        ("ranges, one set a second", whole(sets[::100]), site, height, None),
-        ("ranges to three anchors", whole(fewer["three"]), site, height, None),
-        ("ranges to three anchors in a row", whole(fewer["row"]), site, height, None),
-        ("differences", differences(sets), as_beacons(site), height, 0.1),
-        ("differences, one pair to a message", pairs(sets), as_beacons(site), height, 0.1),
+    for case, records, given, limit_m in (
+        ("ranges", whole(sets), height, 0.07),
+        ("ranges, no `height`", whole(sets), None, None),
+        ("ranges, one to a message", singly(sets), height, None),
+        ("ranges, one set a second", whole(sets[::100]), height, None),
+        ("ranges to three anchors", whole(fewer["three"]), height, None),
+        ("ranges to three anchors in a row", whole(fewer["row"]), height, None),
+        ("differences", differences(sets), height, 0.1),
+        ("differences, one pair to a message", pairs(sets), height, 0.1),
     ):
-        yield _row(f"`trolley` as {case}", "RMS", limit_m, scores(records, place, truth, given))
+        yield _row(f"`trolley` as {case}", "RMS", limit_m, scores(records, site, truth, given))
     for case, has_offset in (("ranges", False), ("differences", True)):
         found = snapshot_errors(sets, site.anchors, height, truth, has_offset)
         measured = f"RMS {np.sqrt(np.mean(found**2)):.3f} m"

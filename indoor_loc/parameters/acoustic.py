@@ -7,15 +7,17 @@ PARAMETERS = (
     *source_parameters(
         "tdoa",
         "ultrasound/tdoa",
-        0.005,
+        0.05,
         "m",
-        "Error of a range difference that gives none. Unset, it is 0.15 m for radio anchors.",
+        "Least noise of a difference that gives none. Unset, it is learnt, starting from the "
+        "default for sound and from 0.15 m for radio.",
     ),
     noise(
         "tdoa.anchor_sigma",
         0.001,
         "m",
-        "Least error of a beacon's range on top of that, as from its position. More is learnt.",
+        "Least error of a beacon's range on top of that, as from its position. More is learnt. "
+        "Unset, it is 0.1 m for radio.",
     ),
     noise(
         "tdoa.sway_sigma",

@@ -7,9 +7,9 @@ PARAMETERS = (
     *source_parameters(
         "range",
         "range/anchors",
-        1.0,
+        0.1,
         "m",
-        "Least noise of a range that gives none. Unset, it is learnt, starting from the default.",
+        "Least noise of a range that gives none. Unset, the filter learns it.",
     ),
     noise("range.anchor_sigma", 0.1, "m", "Least σ of an anchor's lasting bias. More is learnt."),
     noise(

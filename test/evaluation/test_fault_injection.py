@@ -16,6 +16,8 @@ from indoor_loc.measurements import (
     Imu,
     MagneticField,
     Pose,
+    RangeReading,
+    RangeSet,
     RssiReading,
     TdoaReading,
     TdoaSet,
@@ -37,6 +39,7 @@ def readings(t):
         BleScan(t, heard),
         WifiScan(t, heard),
         TdoaSet(t, (TdoaReading(2, 1, 1e-4 * t),)),
+        RangeSet(t, (RangeReading(1, t),)),
         Pose(t, t, 1, yaw=0.5),
     )
 

@@ -6,7 +6,7 @@ import pytest
 from support.ultrasound import HALL, SPOT, UWB_ROOM, readings_at
 
 from indoor_loc.fusion.aiding.ranging.multilateration import closed_form, unique_fix
-from indoor_loc.fusion.aiding.ranging.outliers import snoop
+from indoor_loc.fusion.aiding.ranging.outliers import Tail, snoop
 from indoor_loc.fusion.aiding.ranging.ranges import Ranges, Reading
 from indoor_loc.measurements import TdoaReading
 from indoor_loc.site.ultrasound import Beacon, Ultrasound, Unit
@@ -48,7 +48,7 @@ def test_a_path_that_is_left_out_equals_one_that_was_never_heard(beacon):
     spoilt = differences_of(readings_at(SPOT, errors_m={beacon: 0.3}))
     unheard = differences_of(readings_at(SPOT, ids=[n for n in range(1, 6) if n != beacon]))
     residual = spoilt.metres - spoilt.predict(np.array(SPOT))[0]
-    doubts = snoop(spoilt, residual, spoilt.covariance, gate=5.0, most=2)
+    doubts = snoop(spoilt, residual, spoilt.covariance, Tail(3.0, 5.0), 2, 1)
     assert [spoilt.ids[path] for path in doubts.left_out] == [beacon]
     one, other = unique_fix(spoilt.noisier(doubts.variances), 1.0), unique_fix(unheard, 1.0)
     assert one.position == pytest.approx(SPOT, abs=1e-3)

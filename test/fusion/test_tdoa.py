@@ -174,6 +174,41 @@ def test_radio_anchors_around_a_room_need_no_setting(height):
     assert result.mean < 0.15 and result.inside_95 > 0.85
 
 
+@pytest.mark.parametrize("stddev_m", [None, 0.002], ids=["unstated", "flattered"])
+def test_sound_with_five_centimetres_of_noise_beats_least_squares(stddev_m):
+    room, path = replace(UWB_ROOM, speed=343.0), circling(0.3, 2.0, (4.0, 3.0))
+    records = list(cycles(path, room, 0.05, np.arange(0, 12, 0.065), stddev_m=stddev_m))
+    run, result = track(records, path, TAG, room, 1.0)
+    assert result.rms < track(records, path, TAG | {"method": "gauss_newton"}, room, 1.0)[1].rms
+    assert result.inside_95 > 0.85
+    assert run.localizer.internals()["tdoa_noise_m"] == pytest.approx(0.05, rel=0.3)
+
+
+def test_lasting_biases_at_a_high_rate_earn_no_false_trust():
+    biases, path = {1: 0.15, 2: -0.1, 3: -0.12, 4: 0.1}, circling(0.5, 2.0, (4.0, 3.0))
+    records = cycles(path, UWB_ROOM, 0.03, np.arange(0, 6, 0.01), lambda t: biases, stddev_m=None)
+    result = track(records, path, TAG, UWB_ROOM)[1]
+    assert result.inside_95 > 0.9 and 0.5 < result.mean_nees < 4
+
+
+def test_too_few_beacons_get_a_warning():
+    run = localize(cycles(standing, ids=[1, 2, 3]), {"profile": "tag"}, Site(ultrasound=HALL))
+    assert "hears 3 of the site's beacons and needs 4, or the parameter height" in run.warnings[0]
+
+
+def test_a_frozen_table_does_not_stop_a_walker():
+    walk = simulate("corridor")
+    first = next(record for _, record in walk.records if isinstance(record, TdoaSet))
+    records = [
+        (t, replace(first, t=r.t) if isinstance(r, TdoaSet) and t > first.t + 10 else r)
+        for t, r in walk.records
+        if t < first.t + 24
+    ]
+    run = localize(records, walk.parameters, walk.site)
+    assert score(run.causal, walk.references).max < 1.5
+    assert "tdoa stays the same" in run.warnings[0]
+
+
 @pytest.mark.parametrize("stddev", [0.0, -1.0, float("nan"), float("inf"), 1e-300])
 def test_any_standard_deviation_leaves_the_track_finite(stddev):
     localizer = Localizer("tag", {"height": 1.0}, site=Site(ultrasound=HALL))

@@ -16,6 +16,7 @@ from ...measurements import (
     MagneticField,
     Measurement,
     Pose,
+    RangeSet,
     RssiScan,
     TdoaSet,
     Vector,
@@ -247,7 +248,7 @@ def _velocity() -> dict[str, Fault]:
 
 
 def _tables() -> dict[str, Fault]:
-    def from_elsewhere(table: RssiScan | TdoaSet, scene: Scene) -> Measurement:
+    def from_elsewhere(table: RssiScan | TdoaSet | RangeSet, scene: Scene) -> Measurement:
         return replace(scene.elsewhere, t=table.t)
 
     return _common() | {
@@ -303,6 +304,30 @@ def _tdoa() -> dict[str, Fault]:
     }
 
 
+def _ranges() -> dict[str, Fault]:
+    def each(change: Callable[[int, float, Scene], float], stddev: float | None = None) -> Change:
+        return lambda r, s: replace(
+            r,
+            readings=tuple(
+                replace(one, range=change(one.id, one.range, s), stddev=stddev or one.stddev)
+                for one in r.readings
+            ),
+        )
+
+    def blocked(anchor: int, metres: float, scene: Scene) -> float:
+        """The paths from one anchor in four."""
+        return metres + (anchor % 4 == 1) * scene.rng.uniform(1.0, 2.0)
+
+    return _tables() | {
+        "zeros": Fault(each(lambda n, m, s: 0.0), _PASSING_S),
+        "bias_step": Fault(each(lambda n, m, s: m + 1.0)),
+        "blocked": Fault(each(blocked), _PASSING_S),
+        "wrong_scale": Fault(each(lambda n, m, s: 1.3 * m), from_start=True),
+        "slow_drift": Fault(each(lambda n, m, s: m + n % 2 * 0.015 * s.drift_s)),
+        "overstated": Fault(each(lambda n, m, s: s.rng.normal(m, 0.5), 0.005), from_start=True),
+    }
+
+
 FAULTS: dict[str, dict[str, Fault]] = {
     "imu": _imu(),
     "mag": _mag(),
@@ -314,6 +339,7 @@ FAULTS: dict[str, dict[str, Fault]] = {
     "ble": _rssi(),
     "wifi": _rssi(),
     "tdoa": _tdoa(),
+    "range": _ranges(),
     "pose": _pose(),
 }
 """By source, and then by name."""

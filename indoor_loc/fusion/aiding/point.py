@@ -22,7 +22,7 @@ from ..core import (
     identity,
 )
 from ..input.context import TIMEOUT_S
-from ..input.records import MapFix, Notice
+from ..input.records import Notice
 from ..motion.constant_velocity import SLOW_M_S
 
 
@@ -64,25 +64,35 @@ class PointModel(Model):
 class PointSource(AidingSource):
     """Leaves out a position that stays exactly the same while other sensors show movement."""
 
-    _place: tuple[float, ...] = ()
+    _place: tuple[Any, ...] = ()
     _since_t = 0.0
 
     def take(
-        self, record: MapFix | Pose, state: State, report: Callable[[Any], None]
+        self, record: Any, state: State, report: Callable[[Any], None]
     ) -> tuple[Any, int] | None:
         place = (record.x, record.y) if isinstance(record, Pose) else record.position[:2]
+        return None if self.is_frozen(place, record, state, report) else (record, 1)
+
+    def is_frozen(
+        self, place: tuple[Any, ...], record: Any, state: State, report: Callable[[Any], None]
+    ) -> bool:
+        """Whether the record, whose values are `place`, is to be left out. If so, it is counted."""
         if place != self._place:
             self._place, self._since_t = place, record.t
-            return record, 1
-        speed, least = hypot(*state.motion.velocity[:2]), SIGNIFICANT_SIGMAS * state.velocity_sigma
-        if not state.motion.senses_turns or speed < max(least, SLOW_M_S):
-            return record, 1
+            return False
+        if not self.has_moved(state):
+            return False
         name = record.sensor
         report(Update(record.t, name, "repeats the last fix"))
         if record.t - self._since_t > TIMEOUT_S:
             text = f"{name} stays the same while the platform moves, so it is not used meanwhile."
             report(Notice(f"{name} frozen", f"{text} Check its driver."))
-        return None
+        return True
+
+    def has_moved(self, state: State) -> bool:
+        """Whether other sensors show that the values should have changed."""
+        speed, least = hypot(*state.motion.velocity[:2]), SIGNIFICANT_SIGMAS * state.velocity_sigma
+        return state.motion.senses_turns and speed >= max(least, SLOW_M_S)
 
 
 def standalone_fix(residual: Array, covariance: Array, position: Vector | None) -> Standalone:

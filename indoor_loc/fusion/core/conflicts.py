@@ -38,7 +38,8 @@ def note_bias(hypothesis: Hypothesis, model: Model, bias: Standalone) -> None:
     """A bias far beyond what a sensor claims may just as well be the error of the track."""
     t, sigmas = hypothesis.t, bias.size / bias.sigma
     other = hypothesis.dispute_at(t)
-    if sigmas > SIGNIFICANT_SIGMAS and (other is None or other.sensor == model.name):
+    is_free = other is None or other.sensor == model.name or bias.size > 2 * other.size
+    if sigmas > SIGNIFICANT_SIGMAS and is_free:
         is_conflict = sigmas > model.sensor(hypothesis).settings["gate"] * SIGNIFICANT_SIGMAS / 2
         until = t + model.timeout_s / 2
         hypothesis.dispute = Dispute(t, until, bias.offset, 0.0, model.name, is_conflict)

@@ -12,7 +12,7 @@ from .constant_velocity import SLOW_M_S, ConstantVelocity
 
 ACCELERATION_SIGMA_M_S2, ACCELERATION_MEMORY_S = 2.0, 2.0
 """Of something that is carried by hand. Fitted on the simulated ultrasonic receiver."""
-SHARP_M, SHARP_FOR_S = 0.05, 0.5
+SHARP_M, SHARP_FOR_S = 0.025, 0.5
 """A track this exact shows an acceleration, for this long. Fitted likewise."""
 NOISE_SHARE_AT_REST = 0.01
 """Fitted on the simulated recordings of a standing receiver."""

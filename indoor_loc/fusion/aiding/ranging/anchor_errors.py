@@ -5,6 +5,7 @@ also share one bias, the delay in the receiver. An antenna's delay depends on th
 which no residual can show, since it acts as a shift of the antenna's phase centre.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 from math import exp, hypot, inf, log, sqrt
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 
 from ....rotations import TINY, Array
 from ...core import SIGNIFICANT_SIGMAS, GaussMarkov, State
+from ...input.sensor_buffer import MIN_STEP_S
 from ...input.validation import MIN_SIGMA
 from .ranges import Ranges
 
@@ -20,8 +22,9 @@ BIAS_S = 3600.0
 """Physical limit: an antenna's delay follows its temperature, over about this time."""
 MULTIPATH_S, MULTIPATH_M = 10.0, 2.0
 """Multipath changes with the way gone, and slowly at rest. Fitted on `trolley` and `canteen`."""
-PHASE_CENTRE_M = 5.0
-"""The phase centre's shift turns with the platform, over about this way. Fitted on `trolley`."""
+PHASE_CENTRE_SHARE, PHASE_CENTRE_M = 0.4, 5.0
+"""The σ of its shift as a share of multipath, and the way over which the shift turns with the
+platform. Fitted on `trolley`."""
 RENEWAL_S = 2.0
 """When their σ has proved wrong, the states have this time constant for a while. Were they set
 anew at once, the track would keep its old covariance. Fitted on `canteen`."""
@@ -32,6 +35,8 @@ BLOCK_FREEDOM, BLOCK_SHARE, MULTIPATH_MEMORY_S = 8.0, 0.15, 5.0
 way to each; multipath is judged over that time. Fitted on `trolley` and `canteen`."""
 SURPRISES = (1 / 9, 4.0)
 """Derived: a block's mean square lies outside these, on either side, once in a thousand or less."""
+_MEDIAN_SIGMAS = 0.6745
+"""Derived: the median size of a normal error."""
 SIGMA_STEP = 0.1
 """Resource limit: states are declared anew when the logarithm of their σ has changed by this."""
 
@@ -47,17 +52,28 @@ class Medium(NamedTuple):
     """Of the white noise on top of what the readings state."""
     multipath_share: float
     """The least σ of multipath, as a share of the white noise."""
-    phase_centre_share: float = 0.0
-    """The σ of its shift, as a share of the multipath."""
+    misplaced_share: float
+    """The same as a share of the biases: that of a misplaced anchor changes with the direction."""
+    tail_sigmas: float
+    """Where the long tail starts for a path that is too long, as a blocked one is."""
     bias_sigma: float = 0.0
     """The least."""
     first_sigma: float = 0.0
     """Of the white noise, where the readings state none."""
 
 
-RADIO, SOUND = Medium(0.03, 10.0, 0.7, 0.45, 0.1), Medium(MIN_SIGMA, 1.0, 0.2)
+RADIO = Medium(0.03, 10.0, 0.7, 0.25, 1.5, 0.1)
+SOUND = Medium(MIN_SIGMA, 1.0, 0.2, 0.6, SIGNIFICANT_SIGMAS)
 """The white noise has the physical limits of UWB and WiFi, and of sound in a room. The rest is
 fitted on `trolley` and `canteen`, and on the simulated ultrasonic units."""
+
+
+class Residuals(NamedTuple):
+    """By path: its anchor; sᵀ S⁻¹ r for its column s of signs; and the variance of that."""
+
+    ids: tuple[int, ...]
+    scores: Array
+    weights: Array
 
 
 class Levels(NamedTuple):
@@ -70,9 +86,16 @@ class Levels(NamedTuple):
     t: float = inf
     renewing_until: float = -inf
     """Until then the states have the short memory of a renewal."""
+    clearing_until: float = -inf
+    """Until then the anchors' states have none."""
+    is_guess: bool = True
+    """Whether `bias` is still the first."""
     squares: float = 0.0
     freedom: float = 0.0
     """Of the block so far."""
+    scores: Mapping[int, float] = {}
+    likeness: float = 0.0
+    """The last residuals by anchor, and how far each has been like the one before, up to 1."""
 
     @classmethod
     def first(cls, medium: Medium, stated: float) -> "Levels":
@@ -85,20 +108,40 @@ class Levels(NamedTuple):
         """All of them together."""
         return hypot(stated, self.white, self.multipath, self.bias)
 
-    def after_residuals(
-        self, squares: float, freedom: float, medium: Medium, stated: float
-    ) -> "Levels":
+    def after_residuals(self, residuals: Residuals, medium: Medium, stated: float) -> "Levels":
         """Förstner's estimate of a variance component: weighted squares over their redundancy."""
-        squares, freedom = self.squares + squares, self.freedom + freedom
-        if freedom < BLOCK_FREEDOM:
-            return self._replace(squares=squares, freedom=freedom)
-        ratio = squares / freedom
+        ids, scores, weights = residuals
+        white, before = self.white**2 + stated**2, [self.scores.get(n, 0.0) for n in ids]
+        cosine = float(scores @ before / (np.linalg.norm(scores) * np.linalg.norm(before) + TINY))
+        freedom = white * float(weights.sum())
+        share = BLOCK_SHARE * min(freedom / BLOCK_FREEDOM, 1.0)
+        levels = self._replace(
+            squares=self.squares + white * float(scores @ scores),
+            freedom=self.freedom + freedom,
+            scores={**self.scores, **dict(zip(ids, scores.tolist(), strict=True))},
+            likeness=self.likeness + share * (cosine - self.likeness),
+        )
+        if levels.freedom < BLOCK_FREEDOM:
+            return levels
+        ratio = levels.squares / levels.freedom
         share = BLOCK_SHARE if SURPRISES[0] < ratio < SURPRISES[1] else 1.0
-        return self._scaled(max(1 + share * (ratio - 1), SURPRISES[0] ** 2), medium, stated)
+        return levels._scaled(max(1 + share * (ratio - 1), SURPRISES[0] ** 2), medium, stated)
 
-    def after_misfit(self, medium: Medium, stated: float) -> "Levels":
+    def after_misfit(self, medium: Medium, stated: float, is_placed: bool) -> "Levels":
         """After readings that agree neither with the track nor with each other."""
-        return self._scaled(2.0, medium, stated)
+        levels = self._scaled(2.0 if is_placed else SIGNIFICANT_SIGMAS**2, medium, stated)
+        return levels._replace(multipath=max(levels.multipath, levels.white))
+
+    def with_bias(self, sigma: float) -> "Levels":
+        """A small change is not worth the loss of what the states have learnt."""
+        if SURPRISES[0] < (sigma / self.bias) ** 2 < SURPRISES[1]:
+            return self._replace(clearing_until=min(self.clearing_until, self.t + MIN_STEP_S))
+        # Under too wide a guess, the biases have shared out among them what one blocked path did.
+        clearing_until = inf if self.is_guess and sigma < self.bias else -inf
+        until = self.t + SIGNIFICANT_SIGMAS * RENEWAL_S
+        return self._replace(
+            bias=sigma, is_guess=False, renewing_until=until, clearing_until=clearing_until
+        )
 
     def _scaled(self, factor: float, medium: Medium, stated: float) -> "Levels":
         variance = max((self.white**2 + stated**2) * factor - stated**2, medium.least_sigma**2)
@@ -116,28 +159,24 @@ class AnchorErrors:
         self._common = (f"{name}_common_bias_m",)
         self._phase_centre = (f"_{name}_phase_centre_x_m", f"_{name}_phase_centre_y_m")
 
-    def states(self, medium: Medium, has_common: bool) -> tuple[GaussMarkov, ...]:
+    def states(self, has_common: bool) -> tuple[GaussMarkov, ...]:
         """A slot that is being cleared has no memory, so the next prediction starts it afresh."""
         levels, is_renewing = self.levels, self._state.t < self.levels.renewing_until
         bias_s, multipath_s = (RENEWAL_S, RENEWAL_S) if is_renewing else (BIAS_S, MULTIPATH_S)
         multipath = exp(round(log(levels.multipath) / SIGMA_STEP) * SIGMA_STEP)
-        states = []
+        shift = (PHASE_CENTRE_SHARE * multipath,) * 2
+        states = [GaussMarkov(self._phase_centre, shift, bias_s, PHASE_CENTRE_M)]
         if has_common:
             states.append(GaussMarkov(self._common, (COMMON_BIASES * levels.bias,), bias_s))
-        if medium.phase_centre_share:
-            sigmas = (medium.phase_centre_share * multipath,) * 2
-            states.append(GaussMarkov(self._phase_centre, sigmas, bias_s, PHASE_CENTRE_M))
         for slot, anchor in enumerate(self._slots):
             bias, path = _names(self._name, slot)
-            kept = TINY if anchor is None else 1.0
+            kept = TINY if anchor is None or self._state.t <= levels.clearing_until else 1.0
             states.append(GaussMarkov(bias, (levels.bias,), bias_s * kept))
             states.append(GaussMarkov(path, (multipath,), multipath_s * kept, MULTIPATH_M))
         return tuple(states)
 
     def phase_centre(self, position: Array, jacobian: Array) -> tuple[Array, Array]:
         """Where the antenna seems to be, and the Jacobian of that."""
-        if self._phase_centre[0] not in self._state.kalman.names:
-            return position, jacobian
         column, (x, y) = self._state.augmented(self._phase_centre)
         jacobian = jacobian.copy()
         jacobian[(0, 1), (column, column + 1)] = 1.0
@@ -172,22 +211,26 @@ class AnchorErrors:
         return ranges.noisier(levels.white**2), jacobian
 
     def learnt(self, levels: Levels, medium: Medium, stated: float, ranges: Ranges) -> Levels:
-        """Those levels with the σ of the states brought up to date, by their own mean squares."""
-        state, values = self._state, self._values()
+        """Those levels with the σ of the states brought up to date, by their own sizes."""
+        t, values, multipath, found = self._state.t, self._values(), levels.multipath, 0.0
         columns = np.array(self._columns([n for n in set(ranges.ids) if n in self._slots]), int)
-        multipath, bias, until = levels.multipath, levels.bias, levels.renewing_until
-        if len(columns) and state.t > until:
-            squares = values**2 + state.kalman.covariance.diagonal()
-            share = min(max(state.t - levels.t, 0.0) / MULTIPATH_MEMORY_S, 0.5)
-            multipath = sqrt(multipath**2 + share * (squares[columns + 1].mean() - multipath**2))
+        is_outdated = t < levels.renewing_until or (levels.is_guess and levels.bias > 2 * multipath)
+        if len(columns) and not is_outdated:
+            squares = (values**2 + self._state.kalman.covariance.diagonal())[columns + 1]
+            share = min(max(t - levels.t, 0.0) / MULTIPATH_MEMORY_S, 0.5)
+            multipath = sqrt(multipath**2 + share * (squares.mean() - multipath**2))
+        if len(columns) and not levels.is_guess:
+            found = float(np.median(np.abs(values[columns]))) / _MEDIAN_SIGMAS
         multipath = max(
-            multipath, medium.multipath_share * max(levels.white, stated), medium.bias_sigma / 2
+            multipath,
+            medium.multipath_share * max(levels.white, stated),
+            # Residuals that repeat each other are no white noise, whatever they were taken for.
+            levels.likeness * levels.white,
+            medium.misplaced_share * found,
+            medium.bias_sigma / 2,
         )
-        found = sqrt((values[columns] ** 2).sum() / max(len(columns), 1))
-        wanted = max(medium.bias_sigma, multipath, found)
-        if not SURPRISES[0] < (wanted / bias) ** 2 < SURPRISES[1]:
-            bias, until = wanted, state.t + SIGNIFICANT_SIGMAS * RENEWAL_S
-        return levels._replace(multipath=multipath, bias=bias, t=state.t, renewing_until=until)
+        levels = levels._replace(multipath=multipath, t=t)
+        return levels.with_bias(max(medium.bias_sigma, multipath, found))
 
     def biases(self) -> dict[int, float]:
         """Of each anchor that has a slot, without the common one."""

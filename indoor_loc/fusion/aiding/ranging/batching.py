@@ -9,20 +9,20 @@ from typing import Any, ClassVar
 
 from ....estimates import SINGLE_READINGS, Update
 from ....measurements import RangeSet, TdoaSet, Vector, anchor_name
-from ...core import AidingSource, State
+from ...core import State
 from ...input.context import TIMEOUT_S, Context
 from ...input.records import Notice
 from ...input.sensor_buffer import MIN_STEP_S
 from ...input.validation import MAX_DISTANCE_M, MIN_SIGMA
+from ..point import PointSource
 from .anchor_errors import Slots
 from .model import Batch, Ranging, TimeDifferences, TwoWayRanges
+from .multilateration import redundancy
 from .ranges import Ranges, Reading, stated_sigma
 from .usual_height import UsualHeight
 
 PERIOD_S, MAX_SLOTS = 0.045, 12
 """Resource limits: how often an anchor is fused, and how many have states at one time."""
-CHECKED_READINGS = 3
-"""Derived: two give a position, and the third checks it."""
 ACCELERATION_M_S2 = 1.0
 """Physical limit of everyday motion on the ground. It bends the way since a reading was taken."""
 
@@ -30,7 +30,7 @@ _Heard = tuple[float, Reading]
 """A reading, with the stamp of its table."""
 
 
-class RangingSource(AidingSource, ABC):
+class RangingSource(PointSource, ABC):
     """Readings that come fast or singly are fused together, since then they check each other."""
 
     section: ClassVar[str]
@@ -45,7 +45,8 @@ class RangingSource(AidingSource, ABC):
         self._fused_t: dict[int, float] = {}
         """When each of their anchors was last released."""
         self._slots: Slots = ()
-        self._tables, self._table_t, self._released_t = 0, -inf, -inf
+        self._tables = 0
+        self._table_t = self._released_t = self._moved_t = -inf
 
     @abstractmethod
     def readings(self, table: Any, state: State) -> list[Reading]:
@@ -57,7 +58,10 @@ class RangingSource(AidingSource, ABC):
         t, usable = table.t, self._sifted(table, state, report)
         if notice := self._model.why_unplaced(state):
             report(notice)
-        if not usable:
+        values = tuple(sorted({each.metres for each in usable}))
+        if values == (0.0,) and len(usable) > 1:
+            self._place = values  # a driver's placeholder, even the first time
+        if not usable or self.is_frozen(values, table, state, report):
             return None
         is_slow, self._table_t = t - self._table_t >= PERIOD_S, t
         self._waiting += tuple([(t, reading) for reading in usable])
@@ -69,6 +73,12 @@ class RangingSource(AidingSource, ABC):
     def release(self, state: State, is_last: bool) -> tuple[Batch, int] | None:
         is_due = self._waiting and (is_last or state.t - self._waiting[0][0] >= PERIOD_S)
         return self._batch(state) if is_due else None
+
+    def has_moved(self, state: State) -> bool:
+        # Readings this sharp would stop the track at once, so its speed cannot tell.
+        if state.motion.is_driven and not state.standing:
+            self._moved_t = state.t
+        return self._moved_t > self._since_t
 
     def _sifted(
         self, table: TdoaSet | RangeSet, state: State, report: Callable[[Any], None]
@@ -115,7 +125,9 @@ class RangingSource(AidingSource, ABC):
         fused_t = {n: then for n, then in self._fused_t.items() if t - then < TIMEOUT_S}
         self._fused_t = fused_t | {n: t for reading in readings for n in reading.ids}
         fresh = window = self._ranges(readings)
-        if tables > 1 or len(readings) < CHECKED_READINGS:
+        # Two ranges leave two places. Two differences seldom do.
+        spare = redundancy(fresh, state.context.parameters["height"]) - (not fresh.are_differences)
+        if tables > 1 or spare < 0:
             older = [(stamp, each) for ids, (stamp, each) in recent.items() if ids not in groups]
             older = sorted(older, key=lambda heard: -heard[0])[:MAX_SLOTS]
             if older:
@@ -167,7 +179,7 @@ def _merged(readings: list[Reading]) -> Reading:
 
 
 class RangeSource(RangingSource):
-    """Two-way ranges, less the biases that the site gives."""
+    """Two-way ranges, less the biases that the site gives. Drivers give a failed one as zero."""
 
     section = "anchors"
 
@@ -180,7 +192,7 @@ class RangeSource(RangingSource):
             Reading(
                 each.id,
                 None,
-                each.range - biases.get(each.id, 0.0),
+                (each.range or inf) - biases.get(each.id, 0.0),
                 stated_sigma(each.stddev) or sigma,
                 each.age,
             )

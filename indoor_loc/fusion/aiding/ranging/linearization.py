@@ -1,8 +1,8 @@
 """Ranges against a track: where they put the receiver, and their Jacobian there."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from functools import cache
-from math import sqrt
+from math import copysign, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ....rotations import TINY, Array
 from ...core import SIGNIFICANT_SIGMAS, State
 from ...input.context import Sensor
-from .anchor_errors import AnchorErrors
+from .anchor_errors import AnchorErrors, Residuals
 from .multilateration import (
     EQUALLY_GOOD,
     Solution,
@@ -21,12 +21,9 @@ from .multilateration import (
     usual_height,
     vague_prior,
 )
-from .outliers import LEFT_OUT_SIGMAS, LONG_TAIL_SIGMAS, Doubts, snoop
+from .outliers import LEFT_OUT_SIGMAS, Doubts, Tail, snoop
 from .ranges import Ranges
 
-NARROW_PRIOR_M = 0.15
-"""Within this, the surfaces are flat enough to need no search for a start. Fitted on the simulated
-ultrasonic units."""
 FALSE_ALARM = 1e-4
 """Derived: at fifteen sets a second, a sound one is refused once in ten minutes."""
 BACKLASH = 2.0
@@ -50,22 +47,16 @@ class Fit(NamedTuple):
     doubts: Doubts
     nis: float
 
-    def squares(
-        self, ranges: Ranges, white: float, suspects: Container[int]
-    ) -> tuple[float, float]:
-        """The squared test statistics and their count, each weighted by the white noise's share.
-
-        A path that is left out counts as significant, unless its anchor is a known suspect.
-        """
-        signs, variances = ranges.signs, self.doubts.variances
-        weighted = np.linalg.solve(self.spread, signs)
-        shares = white * (signs * weighted).sum(axis=0)
-        squares, freedom = white * np.square(self.residual @ weighted).sum(), shares.sum()
-        for path in np.flatnonzero(variances).tolist():
-            if path not in self.doubts.left_out or ranges.ids[path] not in suspects:
-                size = SIGNIFICANT_SIGMAS if path in self.doubts.left_out else LONG_TAIL_SIGMAS
-                squares, freedom = squares + shares.max() * size**2, freedom + shares.max()
-        return float(squares), float(freedom)
+    def residuals(self, ranges: Ranges, suspects: Container[int]) -> Residuals:
+        """No path counts as more than significant, and a lone suspect not at all."""
+        weighted = np.linalg.solve(self.spread, ranges.signs)
+        scores, weights = self.residual @ weighted, (ranges.signs * weighted).sum(axis=0)
+        doubts, most = self.doubts, weights.max()
+        for path in np.flatnonzero(doubts.variances).tolist():
+            if doubts.left_out != (path,) or ranges.ids[path] not in suspects:
+                size = min(doubts.sizes[path], SIGNIFICANT_SIGMAS)
+                scores[path], weights[path] = copysign(size * sqrt(most), scores[path]), most
+        return Residuals(ranges.ids, scores, weights)
 
 
 class Receiver:
@@ -78,6 +69,7 @@ class Receiver:
         point: tuple[Array, Array],
         swing_m2: float,
         errors: AnchorErrors,
+        tail_sigmas: float,
         held: Array | None,
     ) -> None:
         """`point` is its position with the whole Jacobian, and `held` that of the last `Fit`.
@@ -91,12 +83,10 @@ class Receiver:
         self.position, self._position_jacobian = errors.phase_centre(*point)
         self._held = held
         velocity, velocity_jacobian = state.motion.point_velocity(lever_arm)
-        self.velocity, self._velocity_jacobian = (
-            np.array(velocity),
-            state.widened(velocity_jacobian),
-        )
+        self.velocity = np.array(velocity)
+        self._velocity_jacobian = state.widened(velocity_jacobian)
         self._sway = np.eye(3) * sensor.settings["sway_sigma"] ** 2 + _LEVEL * swing_m2
-        self._errors, self._gate = errors, sensor.settings["gate"]
+        self._errors, self._tail = errors, Tail(tail_sigmas, sensor.settings["gate"])
         self._state_covariance = state.kalman.covariance
         self.covariance = self._spread(self._position_jacobian) + self._sway
         self.sigma = sqrt(self.covariance[:2, :2].trace())
@@ -115,18 +105,20 @@ class Receiver:
             self._spread(jacobian) + np.outer(upwards, upwards) * self._sway[2, 2]
         )
 
-    def fix_near(self, ranges: Ranges, near: Array) -> Solution | None:
+    def fix_near(self, ranges: Ranges, near: Array, doubts: Doubts | None) -> Solution | None:
         """The position from the readings alone, if they agree on one around that place."""
-        spare = self.redundancy(ranges)
-        if spare < 0:
-            return None
-        ranges = self.alone(ranges, near)
+        spare, ranges = self.redundancy(ranges), self.alone(ranges, near)
         mean, vague = vague_prior(ranges, self.height)
-        predicted, slope = ranges.predict(near)
-        spread = ranges.covariance + slope @ vague @ slope.T
-        doubts = snoop(ranges, ranges.metres - predicted, spread, self._gate, spare // 2)
+        if doubts is None:
+            predicted, slope = ranges.predict(near)
+            spread = ranges.covariance + slope @ vague @ slope.T
+            doubts = snoop(
+                ranges, ranges.metres - predicted, spread, self._tail, spare // 2, spare // 2
+            )
+        if (spare := spare - len(doubts.left_out)) < 0:
+            return None
         fix = gauss_newton(ranges.noisier(doubts.variances), near, mean, vague)
-        return fix if _agrees(fix, spare - len(doubts.left_out)) else None
+        return fix if _agrees(fix, spare) else None
 
     def fixes(self, ranges: Ranges, may_leave_out: bool) -> list[Solution]:
         """The same wherever it may be. There are several if they fit equally well."""
@@ -145,43 +137,41 @@ class Receiver:
         """The Mahalanobis distance between the fix and the track, seen from above."""
         return _sigmas(fix.position - self.position, fix.covariance + self.covariance)
 
-    def is_far_from(self, fix: Solution) -> bool:
+    def is_far_from(self, fix: Solution | None) -> bool:
         """Whether the fix and the track cannot both be right."""
-        return bool(self.sigmas_to(fix) > self._gate)
+        return fix is not None and bool(self.sigmas_to(fix) > self._tail.gate)
 
     def is_beyond_doubt(self, way: Array) -> bool:
         """Whether the track's own error cannot reach that far."""
         return _sigmas(way, self.covariance) > SIGNIFICANT_SIGMAS
 
-    def fit(self, ranges: Ranges, is_robust: bool = True) -> Fit:
-        """An iterated update's last linearisation, with the paths that do not fit doubted."""
+    def fit(self, ranges: Ranges, found: Sequence[Solution], is_robust: bool = True) -> Fit:
+        """An iterated update's last linearisation, searched from the track and from those fixes."""
         ranges, errors_jacobian = self._errors.corrected(ranges.moving(self.velocity))
-        starts = [self.position]
         # Any reading can be explained by doubting it, so most of them must stay as they are.
-        most = max(len(ranges) // 2, 1) if is_robust else 0
-        prior = Solution(self.position, self.covariance, 0.0)
-        fit = self._linearized(ranges, errors_jacobian, prior, most)
-        if self.sigma > NARROW_PRIOR_M:
-            starts += [fix.position for fix in fixes(ranges.noisier(fit.doubts[0]), self.height)]
-        point = self._most_probable(ranges.noisier(fit.doubts.variances), errors_jacobian, starts)
-        return self._linearized(ranges, errors_jacobian, point, most)
+        most, points = max(len(ranges) // 2, 1) if is_robust else 0, []
+        for start in (Solution(self.position, self.covariance, 0.0), *found):
+            doubts = self._linearized(ranges, errors_jacobian, start, most).doubts
+            doubted = ranges.noisier(doubts.variances)
+            point = self._most_probable(doubted, errors_jacobian, start.position)
+            odds = len(doubts.left_out) + is_mirrored(ranges, point.position)
+            points.append(point._replace(cost=point.cost + EQUALLY_GOOD * odds))
+        best = min(points, key=lambda point: point.cost)
+        return self._linearized(ranges, errors_jacobian, best, most)
 
-    def _most_probable(
-        self, ranges: Ranges, errors_jacobian: Array, starts: list[Array]
-    ) -> Solution:
+    def _most_probable(self, ranges: Ranges, errors_jacobian: Array, start: Array) -> Solution:
         """For the errors as they are estimated. Were they free, the Jacobian would wander too."""
         cross = errors_jacobian @ self._state_covariance @ self._position_jacobian.T
         known = cross.T @ np.linalg.solve(self._spread(errors_jacobian) + ranges.covariance, cross)
         mean, covariance = self.position, self.covariance - known
-        moved = ranges.velocity_jacobian(starts[-1]) @ self._velocity_jacobian
+        moved = ranges.velocity_jacobian(start) @ self._velocity_jacobian
         ranges = ranges.widened(self._spread(moved))
         height, sigma = usual_height(ranges)
         if self.height is None and covariance[2, 2] > sigma**2:
             gain = covariance[2] / (covariance[2, 2] + sigma**2)
             shift = gain * (height - mean[2])
             mean, covariance = mean + shift, covariance - np.outer(gain, covariance[2])
-        solutions = [gauss_newton(ranges, start, mean, covariance) for start in starts]
-        return min(solutions, key=lambda s: s.cost + EQUALLY_GOOD * is_mirrored(ranges, s.position))
+        return gauss_newton(ranges, start, mean, covariance)
 
     def _linearized(
         self, ranges: Ranges, errors_jacobian: Array, point: Solution, most: int
@@ -200,7 +190,9 @@ class Receiver:
         spread = self._spread(jacobian) + noise
         # A manoeuvre moves several ranges at once, and must not be taken for their fault.
         manoeuvre = slope @ (_LEVEL @ self.covariance @ _LEVEL) @ slope.T * SIGNIFICANT_SIGMAS
-        doubts = snoop(ranges, residual, spread + manoeuvre, self._gate, most)
+        # A second path is left out only if those that remain can still check each other.
+        most_left_out = max(self.redundancy(ranges) - 1, 1)
+        doubts = snoop(ranges, residual, spread + manoeuvre, self._tail, most, most_left_out)
         doubted = (ranges.signs * doubts.variances) @ ranges.signs.T
         noise, spread = noise + doubted, spread + doubted
         nis = float(residual @ np.linalg.solve(spread, residual))

@@ -7,6 +7,7 @@ import numpy as np
 from ....rotations import Array
 from ...core import SIGNIFICANT_SIGMAS, Model, Observation, Quantity, Standalone, State
 from ...input.context import TIMEOUT_S
+from ...input.records import Notice
 from .linearization import Receiver
 from .multilateration import EQUALLY_GOOD, Line, Solution
 from .ranges import Ranges
@@ -45,14 +46,23 @@ def is_open(
     return was_open or not (is_steered or receiver.is_beyond_doubt(way))
 
 
-def covering(observation: Observation, receiver: Receiver, way: Array | None) -> Observation:
+def covering(
+    observation: Observation, model: Model, receiver: Receiver, way: Array | None
+) -> Observation:
     """With the image as a second story, which the monitor adds to the covariance."""
     if way is None or not receiver.is_beyond_doubt(way):
         return observation
     # As a bias it is significant, but within the gate, and so no conflict.
     sigma, own = hypot(*way[:2]) / (SIGNIFICANT_SIGMAS + 1), observation.standalone
-    vaguer = own and own._replace(sigma=max(own.sigma, 2 * sigma))
-    return observation._replace(standalone=vaguer, bias=Standalone(way[:2], sigma))
+    text = (
+        f"{model.name} fits two places, as it does beside anchors in a line, so the covariance "
+        "covers both. Add an anchor off that line, or set initial_pose."
+    )
+    return observation._replace(
+        standalone=own and own._replace(sigma=max(own.sigma, 2 * sigma)),
+        bias=Standalone(way[:2], sigma),
+        notes=(*observation.notes, Notice(f"{model.name} mirror", text)),
+    )
 
 
 def on_the_floor_plan(state: State, fixes: list[Solution]) -> list[Solution]:

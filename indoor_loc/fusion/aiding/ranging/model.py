@@ -1,7 +1,7 @@
 """The measurement model of two-way ranges and of time differences of arrival (TDOA)."""
 
 from abc import abstractmethod
-from math import sqrt
+from math import hypot, sqrt
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,11 +21,23 @@ from .linearization import Fit, Receiver, horizontal_sigma
 from .multilateration import Solution, usual_height
 from .ranges import Ranges
 
-RADIO_SPEED_M_S, RADIO_TDOA_SIGMA_M = 1e5, 0.15
-"""Physical limits: no sound is as fast, and UWB is seldom more exact."""
+RADIO_SPEED_M_S, RADIO_TDOA_SIGMA_M, ROUND_TRIP_SIGMA_M = 1e5, 0.15, 1.0
+"""Physical limits: no sound is as fast; UWB is seldom noisier, and nor is WiFi. Noise is learnt
+more safely from above."""
+SOUND_SHARES = (0.8, 0.5)
+"""Of `tdoa.anchor_sigma`: white noise and bias, which with multipath make up about the whole.
+Fitted on the simulated corridor."""
+NARROW_PRIOR_M = 0.15
+"""Within this, the surfaces are flat enough to need no search for a start. Fitted on the simulated
+ultrasonic units."""
+MISPLACED_SHARE, MAX_BIAS_SIGMAS = 0.03, 10.0
+"""Physical limits of a healthy system's biases: as a share of the distance between its anchors, and
+in units of its noise. Those beyond both get a warning."""
 MAX_FIX_SIGMA_M, MAX_DILUTION = 2.0, 10.0
 """A fix that is vaguer than this, and so many times vaguer than its readings, is too bent to be
 described by an ellipse. Fitted on the simulated ultrasonic units."""
+
+NO_FIX, DISAGREE = "no first fix yet", "readings disagree"
 
 
 class Batch(NamedTuple):
@@ -33,7 +45,7 @@ class Batch(NamedTuple):
 
     fresh: Ranges
     window: Ranges
-    """The same; or, if they are too few to check each other, with the last of other anchors."""
+    """The same; or, if they may be only part of a round, with the last of other anchors."""
     stated_sigma: float
     """Of one path, as the readings have it."""
     slots: Slots
@@ -68,6 +80,8 @@ class Ranging(PointModel):
     """
 
     noun: ClassVar[str]
+    cure: ClassVar[str]
+    """For readings that do not fit each other."""
     suspect_after: ClassVar[int]
     """An anchor that is left out so often in a row is more than blocked in passing."""
 
@@ -92,54 +106,58 @@ class Ranging(PointModel):
         return AnchorErrors(state, self.name, batch.slots, self._memory(state, batch).levels)
 
     def _receiver(self, state: State, batch: Batch) -> Receiver:
-        place = (self.point(state), self.swing_noise(state))
         return Receiver(
             state,
             self.sensor(state),
-            *place,
+            self.point(state),
+            self.swing_noise(state),
             self._errors(state, batch),
+            self.medium(state).tail_sigmas,
             self._memory(state, batch).held,
         )
 
     def states(self, state: State, batch: Batch) -> tuple[GaussMarkov, ...]:
-        errors = self._errors(state, batch).states(
-            self.medium(state), not batch.fresh.are_differences
-        )
+        errors = self._errors(state, batch).states(not batch.fresh.are_differences)
         return (*super().states(state, batch), *errors)
 
     def observe(self, state: State, batch: Batch) -> Observation | Standalone | str:
-        receiver, memory = self._receiver(state, batch), self._memory(state, batch)
+        receiver = self._receiver(state, batch)
         if not state.anchored:
-            first = self._first_fix(state, batch, receiver)
-            return first if isinstance(first, Standalone) else "no first fix yet"
+            return self._first_fix(state, batch, receiver)[0]
         if receiver.height is None and not state.alignment[Quantity.HEIGHT]:
             height, sigma = usual_height(batch.window)
             return Standalone(np.array((0.0, 0.0, height - receiver.position[2])), sigma)
-        ranges, window = batch.fresh, batch.window
-        fit = receiver.fit(ranges)
-        fix = receiver.fix_near(window, fit.position)
-        is_vague = fix is None or receiver.sigma > SIGNIFICANT_SIGMAS * horizontal_sigma(fix)
-        if fix and is_vague and ranges is not window:
-            # The track holds next to nothing of the older readings, so they do not count twice.
-            ranges, fit = window, receiver.fit(window)
+        return self._against_track(state, batch, receiver)
+
+    def _against_track(
+        self, state: State, batch: Batch, receiver: Receiver
+    ) -> Observation | Standalone:
+        memory, (ranges, window, stated, _) = self._memory(state, batch), batch
+        sigma = memory.levels.total(stated)
+        is_vague = receiver.sigma > max(NARROW_PRIOR_M, SIGNIFICANT_SIGMAS * sigma)
+        # Readings that agree only without one of them may place a track, but not overrule it.
+        is_lost = receiver.sigma > max(MAX_FIX_SIGMA_M, MAX_DILUTION * sigma)
+        searches = is_vague or memory.is_ambiguous
+        found = self._fixes(state, batch, receiver, is_lost) if searches else []
+        if found and receiver.sigma > SIGNIFICANT_SIGMAS * horizontal_sigma(found[0]):
+            ranges = window  # the track holds next to nothing of the older ones
+        fit = receiver.fit(ranges, found if is_vague else ())
+        fix = receiver.fix_near(window, fit.position, fit.doubts if ranges is window else None)
         limit = nis_limit(self.sensor(state).settings["gate"], len(ranges))
         fits = fit.nis <= limit and len(fit.doubts.left_out) < len(ranges)
-        is_sound = fits and not fit.doubts.left_out and not (fix and receiver.is_far_from(fix))
-        found = []
-        if is_vague or memory.is_ambiguous or not is_sound:
-            found = mirror.on_the_floor_plan(state, receiver.fixes(window, not fits))
+        if not searches and (not fits or fit.doubts.left_out or receiver.is_far_from(fix)):
+            found = self._fixes(state, batch, receiver, may_leave_out=False)
         nearest = min(found, key=receiver.sigmas_to, default=None)
-        is_far = nearest is not None and receiver.is_far_from(nearest)
+        is_far = receiver.is_far_from(nearest)
         restarts = is_far and memory.is_ambiguous and len(found) == 1
-        contradicts = is_far and (restarts or receiver.redundancy(window) > 0)
+        contradicts = restarts or (is_far and receiver.redundancy(window) > 0)
         if contradicts or not fits:
-            fit = receiver.fit(ranges, is_robust=False)
+            fit = receiver.fit(ranges, (), is_robust=False)
             # An offset within the noise would tell the monitor only that the sensor scatters.
             fix = nearest if nearest and receiver.sigmas_to(nearest) > SIGNIFICANT_SIGMAS else None
         standalone = fix and self._standalone(state, batch, receiver, fix)
         if standalone and contradicts and not restarts and fit.nis <= limit:
             return standalone  # the newest readings fit by chance
-        sigma = memory.levels.total(batch.stated_sigma)
         image = None if contradicts else mirror.image(window, sigma, fit.position, found)
         is_ambiguous = mirror.is_open(state, self, receiver, image, memory.is_ambiguous)
         observation = Observation(
@@ -148,30 +166,33 @@ class Ranging(PointModel):
             fit.noise,
             standalone,
             restarts=restarts,
-            notes=self._notes(state, memory, ranges, fit),
+            notes=self._notes(state, batch, ranges, fit),
             detail=_Detail(fit, ranges, is_ambiguous, contradicts),
         )
-        return mirror.covering(observation, receiver, image) if is_ambiguous else observation
+        return mirror.covering(observation, self, receiver, image) if is_ambiguous else observation
 
-    def _first_fix(self, state: State, batch: Batch, receiver: Receiver) -> Standalone | str:
-        """Or why there is none, in words that follow the sensor's name."""
+    def _fixes(
+        self, state: State, batch: Batch, receiver: Receiver, may_leave_out: bool = True
+    ) -> list[Solution]:
+        return mirror.on_the_floor_plan(state, receiver.fixes(batch.window, may_leave_out))
+
+    def _first_fix(
+        self, state: State, batch: Batch, receiver: Receiver
+    ) -> tuple[Standalone | str, str]:
+        """Or the rejection; and then also its cause, in words that follow the sensor's name."""
         window, noun = batch.window, self.noun
         if (spare := receiver.redundancy(window)) < 0:
             heard = len(set(window.ids))
-            cure = ", or the parameter height" * (spare == -1 and len(window) == 2)
-            return f"hears {heard} of the site's {noun}s, and needs {heard - spare}{cure}"
-        found = mirror.on_the_floor_plan(state, receiver.fixes(window, may_leave_out=True))
+            cure = ", or the parameter height" * (len(window) == 2)
+            return NO_FIX, f"hears {heard} of the site's {noun}s and needs {heard - spare}{cure}"
+        found = self._fixes(state, batch, receiver)
         if not found:
-            return (
-                f"has readings that fit no place. Check the {noun}s' positions and ids in the site "
-                "file, the readings' unit and sign, and the parameter height"
-            )
+            return DISAGREE, f"has readings that fit no place. {self.cure}"
         if len(found) > 1 and state.t - self._memory(state, batch).first_t < FILTERED_S:
-            return "fits two places"  # until further anchors have had their turn
-        fix = receiver.fix_near(window, found[0].position) or found[0]
-        return self._standalone(state, batch, receiver, fix) or (
-            f"places the receiver only to {horizontal_sigma(fix):.0f} m, since its {noun}s all lie "
-            "in one direction. Spread them out, or set initial_pose"
+            return NO_FIX, "fits two places"  # until further anchors have had their turn
+        return self._standalone(state, batch, receiver, found[0]) or NO_FIX, (
+            f"places the receiver only to {horizontal_sigma(found[0]):.0f} m, since its {noun}s "
+            "all lie in one direction. Spread them out, or set initial_pose"
         )
 
     def _standalone(
@@ -185,8 +206,9 @@ class Ranging(PointModel):
         return Standalone(offset, horizontal_sigma(fix), tuple(fix.position.tolist()))
 
     def _notes(
-        self, state: State, memory: _Memory, ranges: Ranges, fit: Fit
+        self, state: State, batch: Batch, ranges: Ranges, fit: Fit
     ) -> tuple[Update | Notice, ...]:
+        memory = self._memory(state, batch)
         notes: list[Update | Notice] = []
         if left_out := fit.doubts.left_out:
             notes.append(Update(state.t, self.name, SINGLE_READINGS + "outlier", len(left_out)))
@@ -198,6 +220,19 @@ class Ranging(PointModel):
                     "sight and the parameter height."
                 )
                 notes.append(Notice(f"{self.name} {self.noun} {anchor}", text))
+        levels, biases = memory.levels, self._errors(state, batch).biases()
+        worst = max(biases, key=lambda anchor: abs(biases[anchor]), default=0)
+        healthy_m = max(
+            MISPLACED_SHARE * float(np.ptp(batch.window.anchors, axis=0).max()),
+            MAX_BIAS_SIGMAS * hypot(levels.white, batch.stated_sigma),
+            SIGNIFICANT_SIGMAS * self.medium(state).bias_sigma,
+        )
+        if abs(biases.get(worst, 0.0)) > healthy_m and state.t > memory.first_t + TIMEOUT_S:
+            text = (
+                f"{self.name} has lasting errors of up to {abs(biases[worst]):.2f} m, most at "
+                f"{self.noun} {anchor_name(worst)}, so it counts for less. {self.cure}."
+            )
+            notes.append(Notice(f"{self.name} lasting errors", text))
         return tuple(notes)
 
     def why_unplaced(self, state: State) -> Notice | None:
@@ -212,20 +247,19 @@ class Ranging(PointModel):
         memory, medium = self._memory(state, batch), self.medium(state)
         levels, stated = memory.levels, batch.stated_sigma
         if isinstance(verdict, str):
-            receiver = self._receiver(state, batch)
-            if receiver.redundancy(batch.window) > 0 and not receiver.fixes(batch.window, True):
-                levels = levels.after_misfit(medium, stated)
-            if state.t - memory.first_t > TIMEOUT_S / 2:
-                memory = memory._replace(obstacle=str(self._first_fix(state, batch, receiver)))
+            if verdict == DISAGREE:
+                levels = levels.after_misfit(medium, stated, is_placed=False)
+            if not memory.obstacle and state.t - memory.first_t > TIMEOUT_S / 2:
+                obstacle = self._first_fix(state, batch, self._receiver(state, batch))[1]
+                memory = memory._replace(obstacle=obstacle)
         elif isinstance(verdict, Observation) and update:
             fit, ranges, is_ambiguous, contradicts = verdict.detail
             if update.rejection and not contradicts:
-                levels = levels.after_misfit(medium, stated)
+                levels = levels.after_misfit(medium, stated, is_placed=True)
             elif not update.rejection:
                 left_out = {ranges.ids[path] for path in fit.doubts.left_out}
-                white = levels.white**2 + stated**2
-                squares, freedom = fit.squares(ranges, white, memory.exclusions)
-                levels = levels.after_residuals(squares, freedom, medium, stated)
+                residuals = fit.residuals(ranges, memory.exclusions)
+                levels = levels.after_residuals(residuals, medium, stated)
                 exclusions = {n: k for n, k in memory.exclusions.items() if n not in ranges.ids}
                 exclusions |= {n: memory.exclusions.get(n, 0) + 1 for n in left_out}
                 memory = memory._replace(
@@ -250,17 +284,24 @@ class TwoWayRanges(Ranging):
     """h = |p − a| + the common bias + the anchor's bias + its multipath."""
 
     noun, suspect_after = "anchor", 200
+    cure = (
+        "Check the anchors' ids and positions, that ranges are in metres, and the parameter height"
+    )
     advice = "the anchors' positions, {name}.delay and the mountings"
 
     def medium(self, state: State) -> Medium:
-        settings = self.sensor(state).settings
-        return RADIO._replace(first_sigma=settings["sigma"], bias_sigma=settings["anchor_sigma"])
+        least = self.sensor(state).settings["anchor_sigma"]
+        return RADIO._replace(first_sigma=ROUND_TRIP_SIGMA_M, bias_sigma=least)
 
 
 class TimeDifferences(Ranging):
     """The difference of two such ranges, in which the common bias cancels."""
 
     noun, suspect_after, timeout_s = "beacon", 30, FILTERED_S
+    cure = (
+        "Check the beacons' ids and positions, the site's speed, the sign and unit of the "
+        "differences, and the parameter height"
+    )
     advice = "the beacons' positions, {name}.delay and the mountings"
 
     def medium(self, state: State) -> Medium:
@@ -270,4 +311,5 @@ class TimeDifferences(Ranging):
             least = least if self.is_given(state, "anchor_sigma") else RADIO.bias_sigma
             return RADIO._replace(first_sigma=RADIO_TDOA_SIGMA_M / sqrt(2), bias_sigma=least)
         first = settings["sigma"] / sqrt(2)
-        return SOUND._replace(first_sigma=first, least_sigma=0.8 * least, bias_sigma=0.5 * least)
+        white, bias = (share * least for share in SOUND_SHARES)
+        return SOUND._replace(first_sigma=first, least_sigma=white, bias_sigma=bias)

@@ -16,9 +16,6 @@ from ....rotations import TINY, Array
 from ...core import SIGNIFICANT_SIGMAS
 from .ranges import Ranges
 
-LONG_TAIL_SIGMAS = 1.5
-"""Where the tail starts for a path that is too long, as a blocked one is. For one that is too short
-it starts at a significant error. Fitted on `trolley` and `canteen`."""
 LEFT_OUT_SIGMAS = 0.1
 """Derived: a path whose w is brought down to this has no influence left."""
 
@@ -28,31 +25,46 @@ class Doubts(NamedTuple):
 
     variances: Array
     """To be added to each path."""
-    left_out: tuple[int, ...] = ()
+    sizes: Array
+    """Of the test statistic of each path that is doubted, else zero."""
+    left_out: tuple[int, ...]
     """The paths that lie beyond the gate."""
 
 
-def snoop(ranges: Ranges, residual: Array, spread: Array, gate: float, most: int) -> Doubts:
+class Tail(NamedTuple):
+    """In standard deviations. For a path that is too short, it starts at a significant error."""
+
+    start: float
+    gate: float
+
+
+def snoop(
+    ranges: Ranges, residual: Array, spread: Array, tail: Tail, most: int, most_left_out: int
+) -> Doubts:
     """Doubt up to `most` paths. `spread` is the covariance of the residual."""
     signs = ranges.signs
     weighted = np.linalg.solve(spread, signs)
     scores, information = residual @ weighted, signs.T @ weighted
-    variances, left_out = np.zeros(len(scores)), []
+    variances, sizes = np.zeros((2, len(scores)))
+    left_out: list[int] = []
     for _ in range(most):
         precisions = np.maximum(information.diagonal(), TINY)
         statistics = scores / np.sqrt(precisions)
-        tails = np.where(statistics > 0, LONG_TAIL_SIGMAS, SIGNIFICANT_SIGMAS)
+        tails = np.where(statistics > 0, tail.start, SIGNIFICANT_SIGMAS)
         excess = np.where(variances == 0, statistics**2 - tails**2, 0.0)
         path = int(excess.argmax())
         if not excess[path] > 0:
             break
         size, target = abs(statistics[path]), tails[path]
-        if size > gate:
+        if size > tail.gate:
+            if len(left_out) >= most_left_out:
+                break
             left_out.append(path)
             target = LEFT_OUT_SIGMAS
+        sizes[path] = size
         variances[path] = ((size / target) ** 2 - 1) / precisions[path]
         # Sherman and Morrison's update of the inverse.
         gain = information[path] / (1 / variances[path] + precisions[path])
         scores = scores - gain * scores[path]
         information = information - np.outer(gain, information[path])
-    return Doubts(variances, tuple(left_out))
+    return Doubts(variances, sizes, tuple(left_out))

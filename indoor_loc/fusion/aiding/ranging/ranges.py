@@ -87,9 +87,7 @@ class Ranges:
     def by_anchor(self) -> tuple[list[int], Array]:
         """Each anchor once, and how an error of all its paths enters the readings."""
         ids = list(dict.fromkeys(self.ids))
-        return ids, self.signs if len(ids) == len(self.ids) else self.signs @ np.equal.outer(
-            self.ids, ids
-        )
+        return ids, self.signs @ np.equal.outer(self.ids, ids)
 
     def predict(self, position: Array) -> tuple[Array, Array]:
         """The readings at a position, and their Jacobian with respect to it."""
