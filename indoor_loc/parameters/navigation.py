@@ -17,7 +17,14 @@ _IMU = (
     noise("imu.gyro_bias_drift", 2e-5, "rad/s/√s", "How fast the gyro's bias wanders."),
     noise("imu.vibration_share", 0.4, "", "How much of the measured vibration counts as noise."),
     _prior("imu.accel_bias_sigma", 0.15, "m/s²", "The accelerometer's bias at the start."),
-    _prior("imu.gyro_bias_sigma", 0.01, "rad/s", "The gyro's bias at the start.", robot=0.003),
+    _prior(
+        "imu.gyro_bias_sigma",
+        0.01,
+        "rad/s",
+        "The gyro's bias at the start.",
+        robot=0.003,
+        handheld=0.0005,
+    ),
     _prior("imu.gyro_scale_sigma", 0.01, "", "The gyro's scale error at the start."),
     _prior("imu.mount_sigma", 0.08, "rad", "Error of the IMU's mounting in pitch and yaw."),
     _prior("imu.delay_sigma", 0.05, "s", "Unknown delay between the IMU and the fixes."),
@@ -36,7 +43,7 @@ _IMU = (
         "A lasting turn rate above this means a wrong unit.",
         "rad/s",
         (0.1, 1e3),
-        by_profile={"vehicle": 2.5, "robot": 7.0, "wheelchair": 7.0},
+        by_profile={"vehicle": 2.5, "robot": 7.0, "wheelchair": 12.0},
     ),
 )
 

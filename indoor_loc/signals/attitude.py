@@ -3,7 +3,7 @@
 from math import hypot
 
 import numpy as np
-from vqf import VQF
+from vqf import BasicVQF
 
 from ..measurements import Imu, Quaternion, Vector
 from ..rotations import (
@@ -17,6 +17,7 @@ from ..rotations import (
     normalized,
     rotate,
 )
+from .gyro_bias import LEVELLING_S, GyroBias
 from .ticks import TICK_S
 
 _GRAVITY_AVERAGING_S = 1.0
@@ -36,21 +37,22 @@ class Attitude:
         self.turn_rate = ZERO
         """The gyro's reading less the bias that was found at rest."""
         # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
-        self._filter = VQF(TICK_S, motionBiasEstEnabled=False)
+        self.bias = GyroBias(0.0)
+        self._filter = BasicVQF(TICK_S, tauAcc=LEVELLING_S)
         self._gravity: Vector = ZERO
         self._pose = IDENTITY
         self._follows_device = False
 
-    def add(self, tick: Imu) -> None:
+    def add(self, tick: Imu, is_at_rest: bool) -> None:
         """Advance by one tick of a `Resampler`."""
         assert tick.acceleration is not None
         self.senses_turns = tick.angular_velocity is not None or tick.orientation is not None
         self.turn_rate = ZERO
         self._follows_device = self.senses_turns and tick.angular_velocity is None
         if tick.angular_velocity is not None:
-            self._filter.update(np.array(tick.angular_velocity), np.array(tick.acceleration))
-            bias = self._filter.getBiasEstimate()[0].tolist()
-            self.turn_rate = difference(tick.angular_velocity, bias)
+            self.bias.add(tick.angular_velocity, is_at_rest)
+            self.turn_rate = difference(tick.angular_velocity, self.bias.rate)
+            self._filter.update(np.array(self.turn_rate), np.array(tick.acceleration))
             w, x, y, z = self._filter.getQuat6D().tolist()
             self.orientation = (x, y, z, w)
         elif tick.orientation is not None:
@@ -63,10 +65,6 @@ class Attitude:
             self.orientation = normalized(multiply(levelling(up), self._pose))
             if up[2] < hypot(up[0], up[1]):
                 self._pose = self.orientation
-
-    def tell_rest(self, is_at_rest: bool) -> None:
-        """Say when the gyro's bias may be learnt, for one who knows better than the samples do."""
-        self._filter.setRestDetectionThresholds(10.0 * is_at_rest, 2.0 * is_at_rest)
 
     def levelled_by(self) -> Quaternion:
         """All the corrections that gravity has made to the gyro's attitude so far."""

@@ -34,18 +34,24 @@ class Stride:
 class Odometer(ABC):
     """Streaming and causal. Horizontal vectors are complex numbers, x + iy in the level frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, in_hand: bool = True) -> None:
         self.attitude = Attitude()
-        self.misalignment = Misalignment()
+        self.misalignment = Misalignment(in_hand)
         self.compass = Compass()
         self.vibration = Vibration(VIBRATION_MEMORY_S / TICK_S)
         self.t: float | None = None
         """The time of the newest tick."""
         self.velocity = 0j
         """The best guess at the velocity now."""
-        self.still = False
+        self.is_quiet = False
+        """Whether the device seems to be at rest."""
         self.detects_rest = True
         self._resampler = Resampler()
+
+    @property
+    def still(self) -> bool:
+        """Whether the track is to be held."""
+        return self.is_quiet and self.detects_rest
 
     def add(self, measurement: Imu | MagneticField) -> list[Stride]:
         """The steps that count as of this sample. Both sensors must have the same axes."""
@@ -62,7 +68,7 @@ class Odometer(ABC):
     def _add_tick(self, tick: Imu) -> list[Stride]:
         assert tick.acceleration is not None
         self.t = tick.t
-        self.attitude.add(tick)
+        self.attitude.add(tick, self.is_quiet)
         orientation = self.attitude.orientation
         if tick.orientation is not None:
             self.compass.add_device(orientation, tick.orientation)

@@ -40,13 +40,13 @@ class Misalignment:
     When the device is moved, say from hand to pocket, the walker is taken to go straight on.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, in_hand: bool = True) -> None:
         self.heading = 0.0
         self.pose_changes = 0
         """Counts the times that the device's pose on the body had to be guessed."""
         self.started_askew = False
         """Whether the first pose was not the expected one, so that the heading began at random."""
-        self._pose = _PHONE_IN_HAND
+        self._pose, self._expects_pose = _PHONE_IN_HAND, in_hand
         self.upright: Vector = _UP
         """The direction in the sensor's axes that is up in its present pose."""
         self._up: Vector | None = None
@@ -59,7 +59,7 @@ class Misalignment:
         up = rotate(inverse(orientation), _UP)
         if self._up is None:
             self._up = self.upright = up
-            self.started_askew = not self._fits()
+            self.started_askew = not (self._expects_pose and self._fits())
             if self.started_askew:
                 self._guess_pose(orientation)
         self._up = add_scaled(self._up, difference(up, self._up), TICK_S / _AVERAGING_S)
@@ -82,6 +82,7 @@ class Misalignment:
     def mount(self, mounting: Quaternion) -> None:
         """Take the device's pose as given, unless gravity shows that it cannot be."""
         self._pose, self._up, self._settled_in_s = mounting, None, 0.0
+        self._expects_pose = True
 
     def turn(self, angle: float) -> None:
         """Correct the device's pose, such that the heading grows by `angle`."""

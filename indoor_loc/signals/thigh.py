@@ -3,19 +3,27 @@
 from cmath import phase, rect
 from math import asin, inf, radians
 
-from .steps import LONGEST_STEP_S, Extremes, Rhythm, StepDetector, Swing
-from .ticks import TICK_S
+from .steps import LONGEST_STEP_S, Rhythm, StepDetector, Swing
+from .ticks import TICK_S, LowPass
 
 _SMALLEST_SWING, _AXIS_MEMORY_S, _SETTLED_S, _SETTLED_RATE_RAD_S = radians(7), 10.0, 0.4, 0.12
 """Fitted on the simulated walker."""
+_CUTOFF_HZ, _FILTER_DELAY_S = 3.0, 0.08
+"""Derived: it passes a stride whole, and stops the ripple that each heel strike sets off."""
+_FULL_SWING = radians(30)
+"""Physical limit: shuffling on the spot, as before a chair, swings the thigh by less."""
+_LARGEST_WALKING_SWING = radians(65)
+"""Physical limit. More is a run, in which the swings are alike, or sitting down or getting up."""
 
 
 class SwingDetector(StepDetector):
     """A step for each swing of the thigh, forward or back. A `Swing`'s size is in radians."""
 
     def __init__(self) -> None:
-        self.extremes = Extremes(_SMALLEST_SWING)
-        self.rhythm = Rhythm(proof=3.0)
+        # Only a swing that swings back is a step.
+        super().__init__(_SMALLEST_SWING, Rhythm(proof=3.0, proof_after_pause=2.0))
+        self._filters: tuple[LowPass, LowPass] | None = None
+        self._last = Swing(-inf, 0.0)
         self._axis = 1 + 0j
         self._spread = 0j
         self._skew = 0j
@@ -25,6 +33,11 @@ class SwingDetector(StepDetector):
 
     def add(self, t: float, lean: complex) -> list[Swing]:
         """Take the horizontal part of the thigh's upward axis; return the steps that now count."""
+        x, y = self._filters = self._filters or (
+            LowPass(_CUTOFF_HZ, lean.real),
+            LowPass(_CUTOFF_HZ, lean.imag),
+        )
+        now, t, lean = t, t - _FILTER_DELAY_S, complex(x(lean.real), y(lean.imag))
         rate = 0j if self._lean is None else (lean - self._lean) / TICK_S
         self._lean = lean
         self._follow_axis(rate)
@@ -34,7 +47,14 @@ class SwingDetector(StepDetector):
         if self._quiet_s > _SETTLED_S:
             # The last swing of a walk ends upright, with no turning point to show for it.
             swing = self.extremes.settle(t - self._quiet_s, pitch)
-        return [] if swing is None else self.rhythm.add(self._evenly_timed(swing, t), 1.0)
+        if swing is None:
+            return []
+        last, self._last = self._last, swing
+        swings_back = swing.t - last.t < LONGEST_STEP_S and swing.size < 2 * last.size
+        if swing.size > _LARGEST_WALKING_SWING and not swings_back:
+            return []
+        may_shuffle = not (swings_back and swing.size > _FULL_SWING) and self.cadence.is_irregular
+        return self.rhythm.add(self._evenly_timed(swing, now), 1.0, may_shuffle)
 
     @property
     def ahead(self) -> complex:

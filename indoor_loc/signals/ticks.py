@@ -77,3 +77,19 @@ class LowPass:
         self._z1 = 2 * scaled - self._a1 * output + self._z2
         self._z2 = scaled - self._a2 * output
         return output
+
+
+class HighPass(LowPass):
+    """The Butterworth filter that passes what `LowPass` stops, for an input settled at `level`."""
+
+    def __init__(self, cutoff_hz: float, level: float = 0.0) -> None:
+        super().__init__(cutoff_hz)
+        self._b /= tan(pi * cutoff_hz * TICK_S) ** 2
+        self._z1, self._z2 = -level * self._b, level * self._b
+
+    def __call__(self, value: float) -> float:
+        scaled = self._b * value
+        output = scaled + self._z1
+        self._z1 = -2 * scaled - self._a1 * output + self._z2
+        self._z2 = scaled - self._a2 * output
+        return output

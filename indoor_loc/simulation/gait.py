@@ -18,6 +18,7 @@ from .route import Route, route
 _USUAL_SPEED = 1.3
 _USUAL_STEP_M = 0.70
 _HIP_HEIGHT_M = 0.9
+_WOBBLE_RAD = (0.06, 0.08, 0.1)
 CALIBRATED_GYRO = sensors.ImuErrors(gyro_bias=5e-4)
 """A phone removes most of its gyro's bias by itself."""
 
@@ -69,9 +70,13 @@ def thigh_samples(
     angle: float = 0.0,
     rate_hz: float = 128.0,
     errors: sensors.ImuErrors = sensors.MEMS,
+    followed: float = 1.0,
 ) -> list[Imu]:
-    """An IMU strapped on a little askew, `angle` around the thigh from its front."""
-    position, rpy = _thigh(rng, walk, leg, angle)
+    """An IMU strapped on a little askew, `angle` around the thigh from its front.
+
+    It swings by the share `followed` of what the thigh does: about 0.7 in a loose pocket.
+    """
+    position, rpy = _thigh(rng, walk, leg, angle, followed)
     roll, pitch = rng.normal(0.0, 0.08, 2).tolist()
     mount = (pi / 2 + roll, pitch, pi / 2 + angle)
     return sensors.imu_samples(rng, Motion(walk.route.t, position, rpy), rate_hz, errors, mount)
@@ -83,14 +88,19 @@ def phone_samples(
     pocketed_s: float | None = None,
     rate_hz: float = 50.0,
     disturbance_t: float = 4e-6,
+    absorbed: float = 0.0,
 ) -> tuple[list[Imu], list[MagneticField]]:
-    """A phone in Android's axes, held in front, and from `pocketed_s` on in a trouser pocket."""
+    """A phone in Android's axes, held in front, and from `pocketed_s` on in a trouser pocket.
+
+    The arm takes up the share `absorbed` of the body's bounce: 0.8 if it carries with care.
+    """
     t, cycle = walk.route.t, 2 * pi * walk.steps
     wobble = 0.03 * eased(t, gauss_markov(rng, t, 8.0), 1.5)
     wobble += 0.025 * walk.vigour[:, None] * np.sin(np.outer(cycle, (1, 0.5, 0.5)) + np.arange(3))
     grip = (rng.uniform(0.1, 0.6), 0.0, rng.normal(-pi / 2, 0.06))
     rpy = wobble + grip + np.outer(walk.route.heading, (0, 0, 1))
     position = walk.body.position(t) + walk.body.attitude(t).apply((0.3, 0.0, 0.0))
+    position[:, 2] -= absorbed * (position[:, 2] - position[0, 2])
     if pocketed_s is not None:
         angle = rng.uniform(-0.9, 0.0)
         pocket, thigh_rpy = _thigh(rng, walk, "right", angle)
@@ -107,12 +117,14 @@ def phone_samples(
     )
 
 
-def _thigh(rng: Generator, walk: Walk, leg: str, angle: float) -> tuple[Array, Array]:
+def _thigh(
+    rng: Generator, walk: Walk, leg: str, angle: float, followed: float = 1.0
+) -> tuple[Array, Array]:
     """The position of a point on the thigh, and the attitude of the thigh."""
     t, side = walk.route.t, 1 if leg == "left" else -1
     cycle = pi * (walk.steps + (leg == "left"))
     # Two legs of this effective length span a step. It differs from person to person.
-    reach = walk.vigour * np.arcsin(walk.step_length / (2 * rng.normal(1.03, 0.08)))
+    reach = followed * walk.vigour * np.arcsin(walk.step_length / (2 * rng.normal(1.03, 0.08)))
     # The leg trails for over half of the cycle, and then swings ahead quickly.
     flexion = reach * (0.3 + np.cos(cycle + 0.1) - 0.19 * np.cos(2 * cycle - 0.9))
     adduction = 0.06 * walk.vigour * np.sin(cycle + 0.4)
@@ -125,4 +137,7 @@ def _thigh(rng: Generator, walk: Walk, leg: str, angle: float) -> tuple[Array, A
     since_strike = cycle / (2 * pi) % 1
     jolt = since_strike**2 * np.exp(-since_strike / 0.03) * np.sin(2 * pi * 11 * since_strike)
     position[:, 2] += 2.0 * walk.vigour * jolt
+    # The strike sets the flesh under the IMU wobbling, by some degrees about every axis.
+    strike = (since_strike / 0.06) ** 2 * np.exp(2 - since_strike / 0.03) * walk.vigour
+    rpy += np.outer(strike * np.sin(2 * pi * 6 * since_strike), _WOBBLE_RAD)
     return position, rpy

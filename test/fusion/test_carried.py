@@ -10,7 +10,8 @@ import pytest
 from indoor_loc.evaluation import Errors, errors, localize, score
 from indoor_loc.fusion.localizer import Localizer
 from indoor_loc.geodesy import Datum
-from indoor_loc.measurements import Imu, MagneticField, Mounting, Pose
+from indoor_loc.measurements import Imu, MagneticField, Mounting, Pose, WheelSpeed
+from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.rotations import from_rpy, inverse, rotate, wrap_angle, yaw_of
 from indoor_loc.simulation import gait, sensors, simulate, wheelchair
 from indoor_loc.simulation.motion import Motion, eased, integral
@@ -74,7 +75,8 @@ def test_the_covariance_is_honest_and_smoothing_helps(profile, case, most_m):
     assert smoothed.mean < causal.mean < most_m
     for each in (causal, smoothed):
         assert each.inside_95 > 0.85
-        assert 0.6 < each.mean_nees < 3.5
+        # The noises allow for a real strap, which slips. The simulated one does not.
+        assert (0.4 if profile == "thigh" else 0.6) < each.mean_nees < 3.5
 
 
 def test_smoothing_carries_a_late_heading_back_to_the_start():
@@ -319,3 +321,90 @@ def test_a_late_fix_gives_the_same_end_as_a_prompt_one():
     first, second = (localize(each, {"profile": "thigh"}) for each in (prompt, late))
     assert second.causal.position[-1] == pytest.approx(first.causal.position[-1], abs=0.02)
     assert len(first.steps) == len(second.steps) > 0
+
+
+def from_the_origin(profile, walk, imus, **parameters):
+    x, y, _ = walk.body.position(imus[0].t).tolist()
+    result = run(profile, walk.body, imus, initial_pose=[x, y, 0.0], frequency=2, **parameters)
+    return result, score(result.causal, result.references, [(imus[0].t, np.inf)])
+
+
+def test_the_bounce_makes_up_for_a_pocket_that_follows_only_part_of_the_swing():
+    rng, walk = corner_walk(2, heading=0.0, legs=(30, 2))
+    imus = gait.thigh_samples(rng, walk, rate_hz=50.0, followed=0.6)
+    result, scored = from_the_origin("thigh", walk, imus)
+    assert result.causal.position[-1, 0] == pytest.approx(30, rel=0.12)
+    assert scored.inside_95 > 0.95
+    # A model that the user has given is taken at its word.
+    result, _ = from_the_origin("thigh", walk, imus, **{"step.swing_offset": 0.232})
+    assert result.causal.position[-1, 0] < 0.8 * 30
+
+
+@pytest.mark.parametrize("profile", ["thigh", "handheld"])
+def test_a_gyro_bias_that_no_rest_has_shown_widens_the_ellipse(profile):
+    rng, walk = corner_walk(2, heading=0.0, legs=(40, 2))
+    sound = gait.thigh_samples(rng, walk, rate_hz=50.0, errors=gait.CALIBRATED_GYRO)
+    biased = [replace(s, angular_velocity=tuple(np.add(s.angular_velocity, 0.025))) for s in sound]
+    (_, rested), (_, unrested) = (from_the_origin(profile, walk, biased[n:]) for n in (0, 200))
+    assert unrested.max > 8 > rested.max
+    assert unrested.inside_95 > 0.9
+
+
+def test_a_phone_held_out_in_front_is_found_to_swing_wide_of_the_turns():
+    rng = np.random.default_rng(0)
+    walk = gait.walk(rng, [(0, 0), (8, 0), (8, 4), (0, 4), (0, 8), (8, 8), (8, 12), (0, 12)])
+    hand = walk.body.at_offset((0.6, 0.0, 0.0))
+    result = run("handheld", hand, gait.phone_samples(rng, walk)[0], fixes(rng, hand, 1, 0.01))
+    assert result.localizer.internals()["lever_arm_m"] == pytest.approx(0.6, abs=0.25)
+
+
+def test_a_recorded_gentle_walk_is_followed_better_than_without_the_imu(data):
+    result = localize(open_recording(data / "walking" / "yard"), {"profile": "handheld"})
+    scored = score(result.causal, read_reference(data / "walking" / "yard.reference.csv"))
+    assert len(result.steps) == pytest.approx(190, rel=0.08)
+    assert scored.rms < 0.2
+    assert 0.85 < scored.inside_95 < 0.99
+    assert "conflict" not in result.causal.status
+
+
+def ridden(scene, keeps=lambda record: True, **parameters):
+    """The run, its score, and its distance as a share of the true one."""
+    records = [arrival for arrival in scene.records if keeps(arrival[1])]
+    result = localize(records, {**scene.parameters, "frequency": 10, **parameters})
+    ways = result.causal.position, [mark.position for mark in scene.references]
+    found_m, true_m = (np.linalg.norm(np.diff(way, axis=0), axis=1).sum() for way in ways)
+    return result, score(result.causal, result.references), found_m / true_m
+
+
+@pytest.mark.parametrize("course", ["slalom", "pivots", "sprints"])
+def test_a_manual_chair_is_followed_by_its_imu_alone(course):
+    runs = [ridden(simulate("wheelchair", seed, course=course, compass=False)) for seed in (0, 1)]
+    assert [share for *_, share in runs] == pytest.approx([1, 1], abs=0.15)
+    assert np.mean([scored.inside_95 for _, scored, _ in runs]) > 0.9
+
+
+def test_a_chair_says_when_its_speed_is_a_guess():
+    scene = simulate("wheelchair", 0, course="errands", compass=False, wheel=True)
+    start_t = START_TIME + 6
+    result, *_ = ridden(scene, lambda r: start_t < r.t < start_t + 9 and type(r) is not WheelSpeed)
+    assert "wheel odometry" in result.localizer.warnings[0]
+    assert not ridden(scene, lambda r: start_t < r.t < start_t + 9)[0].localizer.warnings
+
+
+@pytest.mark.parametrize(
+    "is_lost",
+    [
+        lambda record: False,
+        lambda record: type(record) is Imu,
+        lambda record: type(record) is Imu and 8 < record.t - START_TIME < 16,
+        lambda record: type(record) is WheelSpeed and 8 < record.t - START_TIME < 14,
+    ],
+    ids=["nothing", "the IMU", "the IMU for a while", "the wheels for a while"],
+)
+def test_a_chair_uses_its_odometry_whatever_else_is_lost(is_lost):
+    scene = simulate("wheelchair", 3, course="sprints", compass=False, wheel=True)
+    result, scored, share = ridden(scene, lambda record: not is_lost(record))
+    readings = sum(type(r) is WheelSpeed and not is_lost(r) for _, r in scene.records)
+    assert share == pytest.approx(1, abs=0.08)
+    assert scored.inside_95 > 0.9
+    assert result.localizer.health["wheel"].used == readings

@@ -1,4 +1,4 @@
-"""The Jacobians of pedestrian dead reckoning, afactorst finite differences."""
+"""The Jacobians of pedestrian dead reckoning, against finite differences."""
 
 from cmath import log, rect
 
@@ -30,7 +30,7 @@ def motion(request):
 
 def difference(true, nominal):
     factor = log(true.factor / nominal.factor) if nominal.oriented else true.factor - nominal.factor
-    lead = true.lead - nominal.lead
+    lead, slip = true.lead - nominal.lead, true.slip - nominal.slip
     names = ("gyro_bias", "misalignment")
     return np.array(
         [
@@ -39,6 +39,8 @@ def difference(true, nominal):
             *(factor.real, factor.imag),
             *(getattr(true, name) - getattr(nominal, name) for name in names),
             *(lead.real, lead.imag),
+            true.arm - nominal.arm,
+            *(slip.real, slip.imag),
         ]
     )
 

@@ -245,9 +245,9 @@ def test_after_the_phone_was_waved_about_the_radio_holds_the_track_and_the_headi
     walk = gait.walk(rng, rooms.WAY[:3], pauses={0.0: 32.0}, height=1.2)
     t, seconds = walk.route.t, walk.route.t - START_TIME
     vigour = eased(t, 1.0 * (abs(seconds - 16) < 14), 1.0)[:, None]
-    waves = np.sin(2 * pi * np.outer(seconds, (0.9, 0.6, 1.7)))
+    waves = np.sin(2 * pi * np.outer(seconds, (1.7, 1.7, 1.7)))
     bounce = np.outer(walk.vigour * np.sin(2 * pi * walk.steps), (0, 0, 0.005))
-    position = walk.body.position(t) + bounce + vigour * waves * (0.1, 0.1, 0.04)
+    position = walk.body.position(t) + bounce + vigour * waves * (0.03, 0.03, 0.06)
     grip = np.outer(walk.route.heading, (0, 0, 1)) + np.array((0.4, 0.0, -pi / 2))
     phone = Motion(t, position, grip + vigour * np.sin(np.outer(seconds, (1.3, 2.1, 0.7))) * 1.2)
     radio = rooms.FIELD.scans(rng, walk.body), sensors.references(walk.body, 2.0)

@@ -10,6 +10,7 @@ from indoor_loc.measurements import Imu, MagneticField
 from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording
 from indoor_loc.rotations import from_yaw, multiply, rotate, wrap_angle
+from indoor_loc.signals.gyro_bias import GyroBias
 from indoor_loc.signals.pedometer import Pedometer, ThighPedometer
 from indoor_loc.signals.ticks import TICK_S, Resampler
 from indoor_loc.simulation import gait
@@ -71,6 +72,35 @@ def test_steps_are_counted_at_any_rate_in_hand_and_pocket(rate_hz, pocketed_s):
     assert len(strides) == pytest.approx(walk.steps[-1] - walk.steps[0], abs=2)
     assert sum(s.length for s in strides) == pytest.approx(walk.route.distance[-1], rel=0.15)
     assert sum(s.turn for s in strides) == pytest.approx(pi / 2, abs=0.3)
+
+
+@pytest.mark.parametrize(("rate_hz", "speed"), [(20.0, 1.3), (50.0, 0.8), (200.0, 1.1)])
+def test_a_gentle_walk_is_found_by_its_rhythm(rate_hz, speed):
+    rng = np.random.default_rng(0)
+    walk = gait.walk(rng, CORNER, speed, {18: 5})
+    strides = strides_of(
+        Pedometer(), gait.phone_samples(rng, walk, None, rate_hz, absorbed=0.85)[0]
+    )
+    assert len(strides) == pytest.approx(walk.steps[-1] - walk.steps[0], rel=0.12)
+    assert sum(s.length for s in strides) == pytest.approx(walk.route.distance[-1], rel=0.2)
+
+
+def test_cobbles_are_no_steps():
+    t = np.arange(0, 60, 0.02)
+    forces = np.random.default_rng(0).normal((0, 0, 9.81), 4.0, (len(t), 3)).tolist()
+    assert strides_of(Pedometer(), list(map(Imu, t, forces))) == []
+
+
+@pytest.mark.parametrize("sway_rad_s", [0.0, 0.02])
+def test_a_rest_shows_the_gyro_bias_as_well_as_the_sway_allows(sway_rad_s):
+    rng, t, true, errors = np.random.default_rng(0), np.arange(0, 4, TICK_S), (0.01, 0.0, -0.02), []
+    for _ in range(20):
+        bias = GyroBias(0.015)
+        sway = sway_rad_s * np.sin(np.outer(t, rng.uniform(1, 4, 3)) + rng.uniform(0, 7, 3))
+        for rate in rng.normal(true + sway, 0.002).tolist():
+            bias.add(rate, True)
+        errors.append(np.subtract(bias.rate, true))
+    assert np.std(errors) < 1.3 * bias.variance**0.5 < max(0.001, sway_rad_s / 1.5)
 
 
 def test_noise_and_single_bumps_are_no_steps():
@@ -171,9 +201,27 @@ def test_a_swing_of_forty_degrees_is_a_stride_of_the_published_length():
     assert left.length + right.length == pytest.approx(0.0294 * 40 + 0.232, abs=0.01)
 
 
-def recorded_steps(path):
+@pytest.mark.parametrize("seconds", [0.7, 1.5])
+def test_sitting_down_and_getting_up_between_two_walks_add_no_steps(seconds):
+    t = np.arange(0, 26, 0.02)
+    seated = np.interp(
+        t, (9, 9 + seconds, 17.5 - seconds, 17.5), (0, np.radians(85), np.radians(85), 0)
+    )
+    pitch = seated + np.radians(20) * np.sin(2 * pi * t) * (abs(t - 13) > 5)
+    imus = [
+        Imu(time, (-9.81 * np.sin(p), 0.0, 9.81 * np.cos(p)), (0.0, r, 0.0))
+        for time, p, r in zip(t, pitch, np.gradient(pitch, t), strict=True)
+    ]
+    strides = strides_of(ThighPedometer(np.degrees(0.0294), 0.232), imus)
+    assert not [s for s in strides if 8.6 < s.t < 17.9 or s.length > 0.8]
+    assert len(strides) == pytest.approx(32, abs=2)
+
+
+def recorded_steps(path, pedometer=None):
     records = (record for _, record in open_recording(path, Parameters({"profile": "handheld"})))
-    return strides_of(Pedometer(), (record for record in records if isinstance(record, Imu)))
+    return strides_of(
+        pedometer or Pedometer(), (record for record in records if isinstance(record, Imu))
+    )
 
 
 def test_recorded_walks_are_counted_right(data):
@@ -184,11 +232,25 @@ def test_recorded_walks_are_counted_right(data):
     assert found == pytest.approx(counts, rel=0.01)
 
 
+@pytest.mark.parametrize("leg", ["left", "right"])
+def test_recorded_thighs_step_only_in_the_walk(data, leg):
+    true = np.loadtxt(data / "walking" / "thigh.steps.csv", skiprows=1)
+    strides = recorded_steps(data / "walking" / f"thigh_{leg}.csv", ThighPedometer(1.7, 0.2))
+    assert len(strides) == pytest.approx(len(true), rel=0.03)
+    assert strides[0].t > true[0] - 0.5
+
+
+def test_a_thigh_without_a_gyro_goes_by_its_bounce(data):
+    strides = recorded_steps(data / "steps" / "frontpocket.csv", ThighPedometer(1.7, 0.2))
+    assert len(strides) == pytest.approx(327, rel=0.01)
+    assert np.median([stride.length for stride in strides]) == pytest.approx(0.7, abs=0.1)
+
+
 def test_without_a_gyro_swaying_adds_up_to_no_turn(data):
     headings = [stride.heading for stride in recorded_steps(data / "steps" / "bag.csv")]
     assert np.ptp(np.unwrap(headings)) < 0.5
 
 
-@pytest.mark.parametrize("name", ["hill", "highway", "husky.bag"])
+@pytest.mark.parametrize("name", ["hill", "highway", "husky.bag", "city", "motorbike", "circles"])
 def test_recorded_vehicles_take_no_steps(data, name):
     assert recorded_steps(data / "vehicle" / name) == []

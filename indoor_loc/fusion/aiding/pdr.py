@@ -2,7 +2,7 @@
 
 Speed and steps come from the same IMU, and never quite agree. A scale of zero would reconcile
 them, so an ordinary update would shrink the stride a little at every step. These updates are
-therefore conditional on the scale-and-heading factor.
+therefore conditional on the scale-and-heading factor, and on the gyro's bias that turns it.
 """
 
 from cmath import phase, rect
@@ -14,10 +14,11 @@ from ...estimates import Update
 from ...rotations import Array
 from ..core import Model, Observation, State, identity
 from ..input.pdr_front_end import PdrIncrement
-from ..motion.pdr import FACTOR, LEAD_X, VELOCITY, VX, Pdr, multiplier
+from ..motion.pdr import FACTOR, GYRO_BIAS, LEAD_X, VELOCITY, VX, Pdr, multiplier
 
 SWAY_SIGMA_M = 0.04
 """How far the body is from where even steps would put it. Fitted on the simulated corridor."""
+_GIVEN = slice(FACTOR.start, GYRO_BIAS + 1)
 
 
 class PdrSpeed(Model):
@@ -38,7 +39,7 @@ class PdrSpeed(Model):
             ahead = _pair(rect(1.0, phase(motion.factor) + increment.heading))
             noise = identity(2) * across**2 + np.outer(ahead, ahead) * (along**2 - across**2)
         residual = _pair(motion.factor * reckoned - complex(*motion.velocity[:2]))
-        return Observation(residual, jacobian, noise, given=FACTOR, is_gated=False)
+        return Observation(residual, jacobian, noise, given=_GIVEN, is_gated=False)
 
 
 class PdrSteps(Model):
@@ -65,7 +66,7 @@ class PdrSteps(Model):
             residual,
             jacobian,
             identity(2) * SWAY_SIGMA_M**2,
-            given=None if is_measured else FACTOR,
+            given=None if is_measured else _GIVEN,
             is_gated=is_held,  # fixes can show that steps were missed
             detail=is_followed,
         )

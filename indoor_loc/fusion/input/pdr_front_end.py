@@ -2,19 +2,22 @@
 
 from abc import ABC, abstractmethod
 from cmath import rect
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import hypot, inf
+from statistics import fmean
 from typing import Any
 
-from ...measurements import Imu, MagneticField, Quaternion
-from ...rotations import inverse, rotate
+from ...measurements import Imu, MagneticField, Quaternion, WheelSpeed
+from ...rotations import ZERO, inverse, rotate, wrap_angle
 from ...signals.carried import Odometer, Stride
 from ...signals.compass import Bearing
 from ...signals.pedometer import Pedometer, StepCounter, ThighPedometer
 from ...signals.rolling import RollingOdometer
 from ...signals.ticks import LONGEST_BRIDGED_GAP_S, TICK_S
 from .context import Context
+from .sensor_buffer import WHEEL_TIMEOUT_S
 
 PERIOD_S = 0.1
 """Resource limit."""
@@ -27,8 +30,11 @@ WALKING, WALKING_WITH_THIGH = (0.5, 0.15), (0.5, 0.08)
 STARTING = (1.5, 0.7)
 """For each state of a walker: σ of the speed in m/s, and the density of the acceleration in m²/s³.
 A hand adds its own movements to those of the body. Fitted on the simulated corridor."""
-ROLLING_SIGMA_M_S, ROLLING_MEMORY_S = 0.05, 4.0
+SWING_MODEL = ("step.swing_slope", "step.swing_offset")
+ROLLING_SIGMA_M_S, ROLLING_MEMORY_S = 0.05, 6.0
 """The least error of a wheelchair's speed, and how long it lasts. Fitted on the simulated chair."""
+OFF_CENTRE_M = 0.06
+"""What an IMU beside the middle of the chair adds to that per rad/s. Fitted likewise."""
 
 
 @dataclass(slots=True)
@@ -55,6 +61,15 @@ class PdrIncrement:
     """How freely the velocity changes until the next increment."""
     odom_speed: float = 0.0
     sensor: str = "imu"
+    gyro_bias_variance: float = 0.0
+    """Of the bias that no rest has shown, and so is still in `heading`."""
+    scale: float | None = None
+    """What the strides should be multiplied by, according to a second model."""
+    wheel_counts: tuple[tuple[str, int], ...] = ()
+    """The readings of each odometry that `speed` stands for."""
+    turns_by_wheels: bool = False
+    is_speed_guessed: bool = False
+    """Whether nothing has shown the speed for so long that the usual one stands in."""
 
 
 def magnetometer_of(imu: str) -> str:
@@ -68,6 +83,7 @@ class PdrFrontEnd(ABC):
     def __init__(self, context: Context, odometer: Odometer, imu: str = "imu") -> None:
         self._odometer, self._imu = odometer, imu
         odometer.detects_rest = context.parameters["standstill.enabled"]
+        odometer.attitude.bias.variance = context.sensor(imu).settings["gyro_bias_sigma"] ** 2
         self._mount: Quaternion | None = None
         self._strides: list[Stride] = []
         self._imu_t = self._increment_t = self._bearing_t = -inf
@@ -121,6 +137,7 @@ class PdrFrontEnd(ABC):
             misalignment.pose_changes > self._pose_changes,
             strides=tuple(self._strides),
             sensor=self._imu,
+            gyro_bias_variance=odometer.attitude.bias.variance,
         )
         is_due = bool(self._strides) or t - self._bearing_t > STEP_S
         if is_due or not self._had_bearing:
@@ -146,8 +163,10 @@ class WalkerFrontEnd(PdrFrontEnd):
         self._counter: StepCounter = Pedometer(settings["step.length"])
         self._walking = WALKING
         if settings["profile"] == "thigh":
-            slope, offset = settings["step.swing_slope"], settings["step.swing_offset"]
-            self._counter, self._walking = ThighPedometer(slope, offset), WALKING_WITH_THIGH
+            slope, offset = (settings[name] for name in SWING_MODEL)
+            self._counter = ThighPedometer(slope, offset, settings["step.length"])
+            self._walking = WALKING_WITH_THIGH
+        self._is_fitted = not settings.given.keys().isdisjoint(SWING_MODEL)
         super().__init__(context, self._counter, imu)
         self._placed_t = self._stepped_t = -inf
         self._was_still = True
@@ -156,6 +175,9 @@ class WalkerFrontEnd(PdrFrontEnd):
     def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
         t, held = increment.t, self._counter.detector.rhythm.held
         may_be_walking = bool(held) and t - held[-1].t < STANDING_AFTER_S
+        may_be_walking |= self._counter.detector.cadence.may_start
+        if isinstance(self._counter, ThighPedometer):
+            increment.scale = 1.0 if self._is_fitted else self._counter.slack
         if increment.strides:
             increment.still = False
             increment.placed_t = self._stepped_t = self._placed_t = increment.strides[-1].t
@@ -179,35 +201,100 @@ class WalkerFrontEnd(PdrFrontEnd):
 
 
 class WheelchairFrontEnd(PdrFrontEnd):
-    """For the profile `wheelchair`."""
+    """For the profile `wheelchair`. Odometry gives the speed while there is any.
+
+    It gives the turns too while no gyro does, and so can carry the track alone.
+    """
 
     def __init__(self, context: Context, imu: str = "imu") -> None:
-        self._chair = RollingOdometer()
+        self._chair = RollingOdometer(context.sensor(imu).settings["gyro_bias_sigma"])
         super().__init__(context, self._chair, imu)
+        self._wheels: list[WheelSpeed] = []
+        self._wheel: WheelSpeed | None = None
+        """The mean of the newest readings."""
+        self._wheels_turned, self._lever_arm = 0.0, ZERO
+
+    def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
+        self._lever_arm = context.sensor(self._imu).lever_arm
+        if type(record) is not WheelSpeed:
+            return super().feed(record, context)
+        self._wheels.append(record)
+        is_due = self._is_silent(record.t) and record.t - self._increment_t > PERIOD_S - TICK_S / 2
+        return (self._increment(record.t),) if is_due else ()
+
+    def finish(self) -> Iterable[Any]:
+        last_t = max((self._imu_t, *(reading.t for reading in self._wheels)))
+        return (self._increment(last_t),) if self._wheels else super().finish()
+
+    def _is_silent(self, t: float) -> bool:
+        return self._chair.t is None or t - self._chair.t > LONGEST_BRIDGED_GAP_S
+
+    def _increment(self, t: float) -> PdrIncrement:
+        dt = min(t - self._increment_t, WHEEL_TIMEOUT_S)
+        readings, self._wheels = self._wheels, []
+        wheel = _mean(readings) if readings else self._wheel
+        self._wheel = wheel = wheel if wheel and t - wheel.t < WHEEL_TIMEOUT_S else None
+        self._chair.wheel_speed = wheel.speed if wheel else None
+        increment = super()._increment(t)
+        increment.wheel_counts = tuple(Counter(reading.sensor for reading in readings).items())
+        if self._is_silent(t):
+            increment.senses_turns, increment.gyro_bias_variance = False, 0.0
+        if wheel and wheel.turn_rate is not None and not increment.senses_turns:
+            self._wheels_turned += wheel.turn_rate * dt
+            increment.senses_turns = increment.turns_by_wheels = True
+        increment.heading = wrap_angle(increment.heading + self._wheels_turned)
+        if increment.bearing:
+            increment.bearing.yaw = wrap_angle(increment.bearing.yaw - self._wheels_turned)
+        return increment
 
     def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
+        wheel = self._wheel
+        if wheel:
+            is_calm = increment.still or (self._is_silent(increment.t) and not wheel.turn_rate)
+            increment.still = is_calm and not wheel.speed and self._chair.detects_rest
+            increment.speed = wheel.speed
+            sigma = along = wheel.sigma or 0.0
+        else:
+            turn_rate = 0.0 if increment.still else self._chair.turn_rate
+            increment.speed += turn_rate * self._lever_arm[1]
+            unplaced_m_s = 0.0 if any(self._lever_arm) else turn_rate * OFF_CENTRE_M
+            sigma = hypot(self._chair.speed_sigma, ROLLING_SIGMA_M_S, unplaced_m_s)
+            along = sigma * (ROLLING_MEMORY_S / PERIOD_S) ** 0.5
+            increment.is_speed_guessed = self._chair.is_guessing
         increment.odom_speed = increment.speed
         if not increment.still:
-            sigma = hypot(self._chair.speed_sigma, ROLLING_SIGMA_M_S)
-            along = sigma * (ROLLING_MEMORY_S / PERIOD_S) ** 0.5
-            across = 3 * ROLLING_SIGMA_M_S if increment.senses_turns else along
-            increment.speed_sigmas = (along, across)
+            has_turns = increment.senses_turns or (wheel and wheel.turn_rate is not None)
+            increment.speed_sigmas = (along, 3 * ROLLING_SIGMA_M_S if has_turns else along)
             increment.acceleration_density = sigma * sigma / ROLLING_MEMORY_S + 3 * STILL[1]
+
+
+def _mean(readings: list[WheelSpeed]) -> WheelSpeed:
+    rates = [reading.turn_rate for reading in readings if reading.turn_rate is not None]
+    return WheelSpeed(
+        max(reading.t for reading in readings),
+        fmean(reading.speed for reading in readings),
+        fmean(rates) if rates else None,
+        max(reading.sigma or 0.0 for reading in readings),
+    )
 
 
 class FrontEndPerImu:
     """Gives each IMU a front end of its own, together with the magnetometer of the same number."""
 
-    def __init__(self, create: Callable[[Context, str], PdrFrontEnd]) -> None:
-        self._create = create
+    def __init__(self, create: Callable[[Context, str], PdrFrontEnd], uses_wheels: bool) -> None:
+        self._create, self._uses_wheels = create, uses_wheels
         self._by_sensor: dict[str, PdrFrontEnd] = {}
 
     def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
         """As `PdrFrontEnd.feed`."""
-        name = record.sensor
-        if type(record) is Imu and name not in self._by_sensor:
+        is_wheel = self._uses_wheels and type(record) is WheelSpeed
+        name = next(iter(self._by_sensor), "imu") if is_wheel else record.sensor
+        if (is_wheel or type(record) is Imu) and name not in self._by_sensor:
             front_end = self._create(context, name)
             self._by_sensor |= {name: front_end, magnetometer_of(name): front_end}
+        if is_wheel:
+            front_ends = dict.fromkeys(self._by_sensor.values())
+            return [made for each in front_ends for made in each.feed(record, context)]
         return self._by_sensor[name].feed(record, context) if name in self._by_sensor else (record,)
 
     def finish(self) -> Iterable[Any]:

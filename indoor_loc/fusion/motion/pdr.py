@@ -20,17 +20,25 @@ from ..input.pdr_front_end import PERIOD_S, PdrIncrement
 from ..input.sensor_buffer import Interval
 from .constant_velocity import SLOW_M_S
 
-X, Y, Z, VX, VY, VZ, SCALE, YAW, GYRO_BIAS, MISALIGNMENT, LEAD_X, LEAD_Y, SIZE = range(13)
+X, Y, Z, VX, VY, VZ, SCALE, YAW, GYRO_BIAS, MISALIGNMENT, LEAD_X, LEAD_Y = range(12)
+ARM, SLIP_X, SLIP_Y, SIZE = range(12, 16)
+SLIP = slice(SLIP_X, SIZE)
 XY, VELOCITY, FACTOR, LEAD = (slice(first, first + 2) for first in (X, VX, SCALE, LEAD_X))
 
 GYRO_BIAS_MEMORY_S = 300.0
 """The time in which the bias drifts by its σ. Fitted on the mall's survey walks."""
+BIAS_SHOWS_S = 10.0
+"""How long a bias has been at work when the tilt gives it away. Derived for 0.02 rad/s."""
 POSE_SIGMA_RAD = 0.4
 """The error of a device's pose on the body, where it has to be guessed. Fitted likewise."""
 UNEVEN_STEP_SIGMA_M = 0.2
 """The error of the first step of a walk, and of shuffling between steps. Fitted likewise."""
 CLIMB_SIGMA_M_S, BOB_M2_PER_M = 0.06, 0.002
 """The vertical speed, and the bobbing of the body. Fitted on the simulated corridor."""
+SLIP_LENGTH_M = 1.4
+"""Physical limit: what the IMU misses, such as a step aside, goes on for a stride."""
+WHEEL_TURN_SIGMA = 0.05
+"""Per √rad. A physical limit: the track between two soft tyres is known no better."""
 MAX_SCALE = 5.0
 """Physical limit of the ratio between a true stride and the modelled one, either way."""
 
@@ -38,6 +46,11 @@ MAX_SCALE = 5.0
 def multiplier(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
     """The matrix that multiplies x + iy by `factor`."""
     return ((factor.real, -factor.imag), (factor.imag, factor.real))
+
+
+def _slip_sigma(context: Context) -> float:
+    """Over a long way, slip of this size adds up as `position_drift` says."""
+    return context.parameters["reckoning.position_drift"] / (2 * SLIP_LENGTH_M) ** 0.5
 
 
 class Pdr(Motion):
@@ -48,14 +61,16 @@ class Pdr(Motion):
 
     `lead` is the way gone since the last step. A fast source may move the track within a step; the
     step then corrects only what is still missing. `misalignment` is the angle from the way ahead
-    to where the front end takes it to be.
+    to where the front end takes it to be. `arm` is how far the tracked point lies ahead of the axis
+    about which its carrier turns, as a phone in an outstretched hand does. `slip` is the movement
+    per metre that the IMU misses, a Gauss-Markov process in the map.
     """
 
     size, yaw_column, gyro_bias_columns = SIZE, YAW, (GYRO_BIAS,)
 
     def __init__(self, senses_acceleration: bool) -> None:
-        self.factor, self.lead = 1 + 0j, 0j
-        self.gyro_bias = self.misalignment = 0.0
+        self.factor, self.lead, self.slip = 1 + 0j, 0j, 0j
+        self.gyro_bias = self.misalignment = self.arm = 0.0
         self.increment: PdrIncrement | None = None
         """The newest one."""
         self._senses_acceleration = senses_acceleration
@@ -63,6 +78,7 @@ class Pdr(Motion):
         self._frame_yaw = 0.0
         """The factor's angle; while not `oriented`, what it last was."""
         self._scale_is_new = False
+        self._unseen_bias_variance = 0.0
 
     @property
     def scale(self) -> float:
@@ -79,6 +95,8 @@ class Pdr(Motion):
         sigmas[VELOCITY], sigmas[LEAD] = 1.0, UNEVEN_STEP_SIGMA_M
         sigmas[SCALE] = settings["reckoning.scale_sigma"]
         sigmas[GYRO_BIAS] = settings["reckoning.gyro_bias_sigma"]
+        sigmas[ARM] = settings["reckoning.lever_arm_sigma"]
+        sigmas[SLIP] = _slip_sigma(context)
         return sigmas
 
     def predict(self, interval: Interval, context: Context) -> tuple[Array, Array]:
@@ -92,11 +110,11 @@ class Pdr(Motion):
         transition, noise = _DRIFT * dt + identity(SIZE), np.zeros(SIZE)
         moving = not (increment and increment.still)
         metres = (abs(increment.speed) if increment else 0.0) * dt
-        noise[XY] = settings["reckoning.position_drift"] ** 2 * metres
+        self._add_slip(metres, _slip_sigma(context), transition, noise)
         transition[VZ, VZ] = kept = exp(-dt / TIMEOUT_S) * moving
         self.velocity = (vx, vy, vz * kept)
         noise[Z], noise[VZ] = BOB_M2_PER_M * metres, CLIMB_SIGMA_M_S**2 * (1 - kept**2) * moving
-        if moving:
+        if moving or self._unseen_bias_variance > settings["reckoning.gyro_bias_sigma"] ** 2:
             turning = settings["reckoning.heading_drift"] ** 2 * metres
             if self.increment and not (increment and increment.senses_turns):
                 turning += settings["motion.turn_sigma"] ** 2 * dt
@@ -114,6 +132,14 @@ class Pdr(Motion):
         spread = (_TRAVEL * (dt * dt / 3) + _CROSS * (dt / 2) + _SPEED) * (density * dt)
         spread.ravel()[:: SIZE + 1] += noise
         return transition, spread
+
+    def _add_slip(self, metres: float, sigma: float, transition: Array, noise: Array) -> None:
+        kept = exp(-metres / SLIP_LENGTH_M)
+        self.position = add_scaled(self.position, (self.slip.real, self.slip.imag, 0.0), metres)
+        self.slip *= kept
+        transition[X, SLIP_X] = transition[Y, SLIP_Y] = metres
+        transition[SLIP_X, SLIP_X] = transition[SLIP_Y, SLIP_Y] = kept
+        noise[SLIP] = sigma * sigma * (1 - kept * kept)
 
     def _add_heading_noise(self, transition: Array, noise: Array, variance: float) -> None:
         if self.oriented:
@@ -134,8 +160,12 @@ class Pdr(Motion):
             self.factor = rect(self.scale, self._frame_yaw) if self.oriented else self.factor
         turn = wrap_angle(increment.heading - self._heading)
         self._follow(turn, increment, transition, noise)
-        scale_noise = settings["imu.gyro_scale_sigma"] ** 2 * abs(turn) * (not increment.still)
+        if not increment.pose_changed:
+            self._swing(rect(1.0, increment.heading) - rect(1.0, self._heading), transition)
+        sigma = WHEEL_TURN_SIGMA if increment.turns_by_wheels else settings["imu.gyro_scale_sigma"]
+        scale_noise = sigma * sigma * abs(turn) * (not increment.still)
         self._add_heading_noise(transition, noise, scale_noise)
+        self._allow_for_bias(increment.gyro_bias_variance, transition, noise)
         if increment.placed_t is not None:
             self._step(increment, settings["step.sigma"], transition, noise)
         if self.undriven_s > LONGEST_BRIDGED_GAP_S or self._senses_acceleration:
@@ -171,6 +201,23 @@ class Pdr(Motion):
         noise[VELOCITY] = 0.0 if is_sensed else speeding**2 / 2
         if increment.still and not previous.still:
             noise[VELOCITY] += abs(velocity) ** 2
+
+    def _allow_for_bias(self, variance: float, transition: Array, noise: Array) -> None:
+        """What the front end's filter takes out at a rest is no longer this one's to find."""
+        before, self._unseen_bias_variance = self._unseen_bias_variance, variance
+        kept = variance / before if variance < before else 1.0
+        self.gyro_bias *= kept
+        transition[GYRO_BIAS, GYRO_BIAS] = kept
+        noise[GYRO_BIAS] = variance - kept * kept * before
+        if self.increment and variance > before:
+            self._add_heading_noise(transition, noise, (variance - before) * BIAS_SHOWS_S**2)
+
+    def _swing(self, chord: complex, transition: Array) -> None:
+        """Move the tracked point around the turning axis, by `chord` for each metre of the arm."""
+        moved = self.factor * chord
+        self.position = add_scaled(self.position, (moved.real, moved.imag, 0.0), self.arm)
+        transition[XY, ARM] = (moved.real, moved.imag)
+        transition[XY, FACTOR] = multiplier(self.factor_basis * chord * self.arm)
 
     def _step(self, increment: PdrIncrement, sigma: float, transition: Array, noise: Array) -> None:
         """Move the place of the last step on, which shortens the lead."""
@@ -218,7 +265,7 @@ class Pdr(Motion):
         self.orientation = from_yaw(self._frame_yaw + self._heading)
 
     def correct(self, error: list[float]) -> None:
-        x, y, z, vx, vy, vz, scale, yaw, bias, misalignment, lead_x, lead_y = error
+        x, y, z, vx, vy, vz, scale, yaw, bias, misalignment, lead_x, lead_y, arm, *slip = error
         self.position = add_scaled(self.position, (x, y, z))
         self.velocity = add_scaled(self.velocity, (vx, vy, vz))
         if self.oriented:
@@ -232,6 +279,8 @@ class Pdr(Motion):
         self.gyro_bias += bias
         self.misalignment += misalignment
         self.lead += complex(lead_x, lead_y)
+        self.arm += arm
+        self.slip += complex(*slip)
         self._orient()
 
     def point(self, lever_arm: Vector) -> tuple[Vector, Array]:
@@ -254,6 +303,7 @@ class Pdr(Motion):
             "stride_scale": self.scale,
             "gyro_bias_z_rad_s": self.gyro_bias,
             "misalignment_rad": wrap_angle(self.misalignment),
+            "lever_arm_m": self.arm * self.scale,
         }
 
 

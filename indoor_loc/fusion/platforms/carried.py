@@ -16,6 +16,7 @@ from ..core.motion_model import Motion
 from ..input.admission import FrontEnd
 from ..input.context import TIMEOUT_S, Context
 from ..input.pdr_front_end import (
+    PERIOD_S,
     FrontEndPerImu,
     PdrIncrement,
     WalkerFrontEnd,
@@ -28,6 +29,11 @@ from .base import Hypotheses, Platform
 
 MAX_SCALE_CHANGE = 0.45
 """Of the logarithm. More shows a heading that is far off. Fitted on the simulated walkers."""
+LEAST_SHORTFALL_M = 0.1
+"""Resource limit: less is not worth a step of the filter."""
+SECOND_SCALE_SIGMA = 0.12
+"""Of the step length that a thigh's swing and its bounce give together. Derived: the bounce's 8 %
+in the mall, and as much again for the place on the leg."""
 
 
 class Walker(Platform):
@@ -41,11 +47,14 @@ class Walker(Platform):
         self._compass = CarriedCompass(magnetometer_of(imu))
         self._speed, self._steps = PdrSpeed("standstill"), PdrSteps("steps")
         self._settled_scale, self._rejected_steps = 1.0, 0.0
-        self._pose_changed_t = -inf
+        self._shortfall_m = self._allowed_m = 0.0
+        self._pose_changed_t, self._has_second_scale = -inf, False
 
     @classmethod
     def front_end(cls) -> FrontEnd:
-        return FrontEndPerImu(WheelchairFrontEnd if cls.on_wheels else WalkerFrontEnd)
+        return FrontEndPerImu(
+            WheelchairFrontEnd if cls.on_wheels else WalkerFrontEnd, cls.on_wheels
+        )
 
     def first_motion(self, context: Context) -> Motion:
         return Pdr(senses_acceleration=self.on_wheels)
@@ -60,6 +69,7 @@ class Walker(Platform):
         (hypothesis,) = hypotheses
         if not hypothesis.motion.senses_turns:
             hypothesis.switch(self.first_motion(hypothesis.context))
+            self._has_second_scale = False
         motion = hypothesis.motion
         assert isinstance(motion, Pdr)
         hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
@@ -78,6 +88,8 @@ class Walker(Platform):
     def _apply_motion(self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement) -> None:
         if motion.oriented and hypothesis.anchored:
             self._check_heading(hypothesis, motion)
+        if motion.oriented:
+            self._allow_for_bend(hypothesis, increment.speed)
         hypothesis.standing = increment.still
         monitor.apply([hypothesis], [self._speed], increment)
         if increment.still:
@@ -90,7 +102,23 @@ class Walker(Platform):
             if increment.strides:
                 self._rejected_steps = max(0, self._rejected_steps + (1 if is_rejected else -0.5))
         if not motion.oriented and increment.senses_turns:
-            self._settle_heading(hypothesis, motion)
+            self._settle_heading(hypothesis, motion, increment)
+        self._has_second_scale &= motion.oriented
+        if motion.oriented and increment.scale and not self._has_second_scale:
+            self._expect_scale(hypothesis, motion, increment.scale, SECOND_SCALE_SIGMA)
+            self._has_second_scale = True
+
+    def _allow_for_bend(self, hypothesis: Hypothesis, speed: float) -> None:
+        """A heading error δ also shortens the way by δ²/2, which a linear filter misses."""
+        if hypothesis.active.at(hypothesis.t):
+            self._shortfall_m = self._allowed_m = 0.0
+            return
+        # For a normal δ, the RMS of δ²/2 is 0.87 σ².
+        self._shortfall_m += 0.87 * min(hypothesis.yaw_sigma, 1.0) ** 2 * abs(speed) * PERIOD_S
+        if self._shortfall_m > self._allowed_m + LEAST_SHORTFALL_M:
+            sigma = (self._shortfall_m**2 - self._allowed_m**2) ** 0.5
+            hypothesis.inflate(dict.fromkeys((0, 1), sigma))
+            self._allowed_m = self._shortfall_m
 
     def _check_heading(self, hypothesis: Hypothesis, motion: Pdr) -> None:
         """A linear filter cannot undo a heading that is far off. It bends other states instead."""
@@ -104,22 +132,41 @@ class Walker(Platform):
         if is_wrong:
             hypothesis.align(Quantity.YAW, Alignment.NONE)
 
-    def _settle_heading(self, hypothesis: Hypothesis, motion: Pdr) -> None:
+    def _settle_heading(self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement) -> None:
         sigma = (hypothesis.kalman.covariance[FACTOR, FACTOR].trace() / 2) ** 0.5
         if abs(motion.factor) < max(SIGNIFICANT_SIGMAS * sigma, 1 / MAX_SCALE):
             return
         hypothesis.reorient(motion.settle_heading, 0.0)
         hypothesis.align(Quantity.YAW, Alignment.FULL)
         # Only now can it count that strides are about as long as the model says.
-        noise = np.array([[hypothesis.context.parameters["reckoning.scale_sigma"] ** 2]])
+        if not increment.scale:
+            sigma = hypothesis.context.parameters["reckoning.scale_sigma"]
+            self._expect_scale(hypothesis, motion, 1.0, sigma)
+
+    def _expect_scale(
+        self, hypothesis: Hypothesis, motion: Pdr, scale: float, sigma: float
+    ) -> None:
+        residual, noise = np.array([log(scale / motion.scale)]), np.array([[sigma * sigma]])
         jacobian = np.eye(1, hypothesis.kalman.size, SCALE)
-        innovation = hypothesis.kalman.innovation(np.array([-log(motion.scale)]), jacobian, noise)
+        innovation = hypothesis.kalman.innovation(residual, jacobian, noise)
         if innovation.nis < SIGNIFICANT_SIGMAS**2:
             hypothesis.update(innovation)
         self._settled_scale = motion.scale
 
 
 class Wheelchair(Walker):
-    """No steps: the accelerometer gives the speed between one standstill and the next."""
+    """No steps: the speed comes from odometry, or else from the accelerometer."""
 
     on_wheels = True
+
+    def drive(self, hypotheses: Hypotheses, increment: PdrIncrement) -> None:
+        super().drive(hypotheses, increment)
+        (hypothesis,) = hypotheses
+        for name, count in increment.wheel_counts:
+            hypothesis.report(Update(increment.t, name, None, count))
+        if increment.is_speed_guessed and not hypothesis.active.at(increment.t):
+            hypothesis.warn(
+                "chair speed",
+                "No stop or turn has shown the wheelchair's speed for a while, so the distance "
+                "is partly a guess. Add wheel odometry, or a source of positions.",
+            )
