@@ -24,9 +24,9 @@ from .ranges import Ranges
 RADIO_SPEED_M_S, RADIO_TDOA_SIGMA_M, ROUND_TRIP_SIGMA_M = 1e5, 0.15, 1.0
 """Physical limits: no sound is as fast; UWB is seldom noisier, and nor is WiFi. Noise is learnt
 more safely from above."""
-SOUND_SHARES = (0.8, 0.5)
-"""Of `tdoa.anchor_sigma`: white noise and bias, which with multipath make up about the whole.
-Fitted on the simulated corridor."""
+SOUND_BIAS_SHARE = 0.3
+"""The least σ of a beacon's bias, as a share of `tdoa.anchor_sigma`, the least white noise.
+Fitted on the simulated ultrasonic units."""
 NARROW_PRIOR_M = 0.15
 """Within this, the surfaces are flat enough to need no search for a start. Fitted on the simulated
 ultrasonic units."""
@@ -311,5 +311,6 @@ class TimeDifferences(Ranging):
             least = least if self.is_given(state, "anchor_sigma") else RADIO.bias_sigma
             return RADIO._replace(first_sigma=RADIO_TDOA_SIGMA_M / sqrt(2), bias_sigma=least)
         first = settings["sigma"] / sqrt(2)
-        white, bias = (share * least for share in SOUND_SHARES)
-        return SOUND._replace(first_sigma=first, least_sigma=white, bias_sigma=bias)
+        return SOUND._replace(
+            first_sigma=first, least_sigma=least, bias_sigma=SOUND_BIAS_SHARE * least
+        )
