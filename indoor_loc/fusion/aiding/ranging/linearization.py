@@ -2,12 +2,12 @@
 
 from collections.abc import Container, Sequence
 from functools import cache
-from math import copysign, sqrt
+from math import copysign, hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ....rotations import TINY, Array
+from ....rotations import Array
 from ...core import SIGNIFICANT_SIGMAS, State
 from ...input.context import Sensor
 from .anchor_errors import AnchorErrors, Residuals
@@ -178,9 +178,11 @@ class Receiver:
     ) -> Fit:
         (predicted, slope), held = ranges.predict(point.position), point.position
         if self._held is not None:
-            lag = self._held - held
-            most_m = BACKLASH * self._errors.levels.multipath
-            held = held + lag * min(1.0, most_m / (sqrt(lag @ lag) + TINY))
+            (x, y, z), most_m = self._held - held, BACKLASH * self._errors.levels.multipath
+            # Near the anchors' plane the height jitters by as much as it is in doubt.
+            most_z = max(most_m, sqrt(self.covariance[2, 2]))
+            kept = most_m / max(hypot(x, y), most_m)
+            held = np.add(held, (kept * x, kept * y, min(max(z, -most_z), most_z)))
             slope = ranges.predict(held)[1]
         residual = ranges.metres - predicted - slope @ (self.position - point.position)
         jacobian = errors_jacobian + slope @ self._position_jacobian
