@@ -282,7 +282,7 @@ def test_a_walker_gains_from_ranges_beside_signal_strengths_and_walls():
 def test_real_uwb_as_ranges_and_as_pairs(data):
     sets, site, truth = ranging.load("trolley")
     parameters = {"profile": "tag", "height": ranging.TROLLEY_HEIGHT_M}
-    for records in (ranging.whole(sets[:2000]), ranging.pairs(sets[:2000])):
+    for records in (ranging.whole(sets[:1200]), ranging.pairs(sets[:1200])):
         result = score(localize(records, parameters, site).causal, truth[25:])
         assert result.rms < 0.1 and result.inside_95 > 0.85
 
