@@ -26,6 +26,7 @@ CASES = {
     "speed": "speed:beside_peers",
     "mall": "indoor:mall",
     "office": "indoor:office",
+    "unsurveyed": "indoor:unsurveyed",
     "radio-map": "indoor:map_size",
     "live": "live:highway",
     "live-load": "live:load",

@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,49 @@ def office() -> Iterator[Row]:
     site = surveyed_site(folder, [folder / "survey"])
     yield from _rows("Office, surveyed", runs, "tag", site, (1.3, 0.85))
     yield from _rows("Office, beacon positions only", runs, "tag", given, (2.3, 1.8))
+
+
+def unsurveyed() -> Iterator[Row]:
+    """Transmitter positions only, beside the weighted centroid: a car park, and a tag at rest."""
+    ranges, folder = data_folder() / "ranges", data_folder() / "office"
+    records = list(open_recording(ranges / "car_park.csv.gz"))
+    walk = (records, read_reference(ranges / "car_park.reference.csv"))
+    tracks, site = _runs(folder), load_site(folder)
+    sparse = replace(site, ble=site.ble[::2], floor_plan=None)
+    cases = {
+        "`car_park`": ([walk], load_site(ranges / "car_park.yaml")),
+        "Office, every other beacon and no floor plan": (tracks, sparse),
+        "Office, at rest on every third survey point": (_rests(folder / "survey")[::3], site),
+    }
+    for case, (runs, place) in cases.items():
+        ours, centroid = (
+            Errors.pooled(
+                errors(localize(r, {"profile": "tag", "method": method}, place).causal, truth)
+                for r, truth in runs
+            ).score()
+            for method in ("default", "centroid")
+        )
+        yield Row(
+            case,
+            f"mean ≤ {centroid.mean:.2f} m, as the centroid; 85–99 % inside",
+            f"{ours.mean:.2f} m; {100 * ours.inside_95:.0f} % inside",
+            ours.mean <= centroid.mean and 0.85 <= ours.inside_95 <= 0.99,
+        )
+
+
+def _rests(survey: Path) -> list[Run]:
+    """Each stay on one point, scored from 2 s on."""
+    records = list(open_recording(survey))
+    scans = [(t, record) for t, record in records if isinstance(record, RssiScan)]
+    marks = [record for _, record in records if isinstance(record, Reference)]
+    stays = [list(stay) for _, stay in groupby(marks, key=lambda mark: mark.position)]
+    return [
+        (
+            [(t, scan) for t, scan in scans if stay[0].t <= t <= stay[-1].t],
+            [mark for mark in stay if mark.t > stay[0].t + 2],
+        )
+        for stay in stays
+    ]
 
 
 def map_size() -> Iterator[Row]:

@@ -22,10 +22,10 @@ class RssiHistory(NamedTuple):
     def sifted(self, scan: RssiScan, max_age_s: float) -> tuple[list[RssiReading], "RssiHistory"]:
         """The readings that are recent and were not reported before, and the history after them."""
         values = tuple([(reading.mac, reading.rssi) for reading in scan.readings])
-        # A WiFi driver that gives no ages returns its whole cache until the next scan is done.
-        if scan.source == "wifi" and len(values) >= MIN_READINGS_OF_A_COPY:  # noqa: SIM102
-            if values == self.last_scan and not any(reading.age for reading in scan.readings):
-                return [], self
+        # A driver that gives no ages returns its whole cache until it has heard anything new.
+        is_copy = len(values) >= MIN_READINGS_OF_A_COPY and values == self.last_scan
+        if is_copy and not any(reading.age for reading in scan.readings):
+            return [], self
         fresh = [r for r in scan.readings if r.age <= max_age_s and not self._repeats(r, scan.t)]
         reports, pruned_t = dict(self.reports), self.pruned_t
         if scan.t - pruned_t > MEMORY_S:

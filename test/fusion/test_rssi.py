@@ -38,6 +38,31 @@ def test_a_tag_is_found_from_an_unknown_start_with_an_honest_ellipse(site):
     assert results[0].causal.sources[-1] == ("ble",)
 
 
+def test_a_transmitter_that_is_silent_is_taken_to_be_far_away():
+    """Two that are heard alike leave a whole line open, at one end of which are the silent ones."""
+    places = [(10, 0), (10, 12), (2, 4), (2, 8), (30, 0), (30, 12)]
+    beacons = rooms.transmitters_at([(x, y, 2.0) for x, y in places])
+    rng, times = np.random.default_rng(0), (START_TIME + np.arange(0, 60, 0.5)).tolist()
+    scans = [
+        BleScan(t, tuple(RssiReading(b.mac, rng.normal(-77, 2)) for b in beacons[:2]))
+        for t in times
+    ]
+    result = track(in_arrival_order(scans), Site(ble=beacons)).causal
+    assert result.position[-1, 0] == pytest.approx(15, abs=3)
+    assert result.columns("cov_xx")[-1] < 0.5 * result.columns("cov_xx")[20]
+
+
+def test_a_receiver_that_goes_into_a_pocket_keeps_its_track(site, clean):
+    def dimmed(t, scan):
+        readings = tuple(
+            replace(r, rssi=r.rssi - 15 * (t > START_TIME + 15)) for r in scan.readings
+        )
+        return replace(scan, readings=readings)
+
+    records = [(t, dimmed(t, r) if isinstance(r, BleScan) else r) for t, r in stroll()]
+    assert scored(track(records, site)).mean < 1.25 * scored(clean).mean
+
+
 def test_steps_improve_on_radio_alone():
     records = stroll(speed=1.3, phone=True)
     alone, walker = (scored(track(records, KNOWN_POSITIONS, p)) for p in ("tag", "handheld"))

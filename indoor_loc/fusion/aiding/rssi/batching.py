@@ -29,9 +29,9 @@ class RssiSource(AidingSource):
         self._history = RssiHistory()
         self._waiting: tuple[tuple[float, RssiReading], ...] = ()
         """Readings, with the time at which each was heard."""
-        self._scans, self._released_t = 0, -inf
+        self._scans, self._first_t, self._released_t = 0, inf, -inf
         self._recent: tuple[tuple[float, RssiObservation], ...] = ()
-        """The batches of the last window."""
+        """The batches of the last three windows."""
 
     def take(
         self, scan: RssiScan, state: State, report: Callable[[Any], None]
@@ -70,9 +70,11 @@ class RssiSource(AidingSource):
         t, scans = state.t, self._scans
         heard = self._coverage.observation([reading for _, reading in self._waiting])
         heard = heard._replace(window_share=min((t - self._released_t) / WINDOW_S, 1.0))
-        earlier = [each for each in self._recent if t - each[0] < WINDOW_S - MAP_PERIOD_S / 2]
-        self._recent = (*earlier, (t, heard))
-        window = merged([each for _, each in self._recent])
+        earlier = [each for each in self._recent if t - each[0] < 3 * WINDOW_S]
+        self._recent, self._first_t = (*earlier, (t, heard)), min(self._first_t, t)
+        is_long_enough = t - self._first_t > 3 * WINDOW_S and not self._coverage.map
+        window = [each for at, each in self._recent if t - at < WINDOW_S - MAP_PERIOD_S / 2]
+        lately = merged([each for _, each in self._recent]) if is_long_enough else None
         age_s = t - median([heard_t for heard_t, _ in self._waiting])
         self._waiting, self._scans, self._released_t = (), 0, t
-        return Batch(heard, age_s, window, len(self._recent)), scans
+        return Batch(heard, age_s, merged(window), len(window), lately), scans

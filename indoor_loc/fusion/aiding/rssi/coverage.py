@@ -25,6 +25,8 @@ FRINGE_M, FAINT_DB, PIVOT_M = 4.0, 6.0, 5.0
 REMOTENESS_NATS, PRIOR_REACHES, RING_SIGMA, RING_SIGMA_WITH_PLAN = 2.0, 0.2, 0.15, 0.35
 UNSURVEYED = Calibration(sharpness=15.0)
 """The prior that people stay among the data, and the likelihood's power without a map. Fitted."""
+OUT_OF_ORDER = 0.15
+"""The odds that a transmitter within range stays silent. Fitted on `car_park` and `office`."""
 SEARCHED_TRANSMITTERS, MAX_SEEDS, SEEDS_PER_REACH, OUTLINE_SIDES = 4, 400, 8, 24
 """Resource limits."""
 
@@ -115,10 +117,8 @@ class Coverage:
         nodes, node = snapped(points, self.calibration.reach_m / NODES_PER_REACH)
         split = np.searchsorted(heard.transmitters, self.surveyed)
         mapped, placed = heard.transmitters[:split], heard.transmitters[split:] - self.surveyed
-        positions = self._positions[placed]
-        spread = spreading_db(squared_distances(points, positions) + positions[:, 2] ** 2)
         level = np.empty((len(points), len(heard.dbm)), np.float32)
-        level[:, split:] = self._power[placed] + self._exponent[placed] * spread
+        level[:, split:], spread = self._path_loss(points, placed)
         log_detection = np.zeros(len(nodes))
         if self.map and split:
             expected = self.map.expect(nodes, mapped)
@@ -132,6 +132,25 @@ class Coverage:
             log_detection -= (split + SCAN_SIZE_PRIOR) * np.log(total)
         # Which transmitters are heard says partly the same as their levels, so it counts half.
         return Prediction(level, spread - spreading_db(PIVOT_M**2), log_detection[node] / 2)
+
+    def log_silence(self, points: Array, heard: RssiObservation, offset_db: Array) -> Array:
+        """The log likelihood of not hearing the other transmitters of known position.
+
+        Each is probably fainter than the faintest that is heard, unless it is out of order. By
+        point, readings lie `offset_db` above the path-loss model.
+        """
+        distances = np.hypot(*(self._positions[:, :2] - points.mean(axis=0)).T)
+        is_silent = distances < self.calibration.reach_m
+        is_silent[heard.transmitters[heard.transmitters >= self.surveyed] - self.surveyed] = False
+        level = self._path_loss(points, np.flatnonzero(is_silent))[0] + offset_db[:, None]
+        is_too_faint = (1 - np.tanh((level - heard.dbm.min()) / FAINT_DB * 2 / 3)) / 2
+        return np.log(OUT_OF_ORDER + is_too_faint).sum(axis=1)  # type: ignore[no-any-return]
+
+    def _path_loss(self, points: Array, placed: Indices) -> tuple[Array, Array]:
+        """By point and transmitter: the level, and its share per unit of the exponent."""
+        positions = self._positions[placed]
+        spread = spreading_db(squared_distances(points, positions) + positions[:, 2] ** 2)
+        return self._power[placed] + self._exponent[placed] * spread, spread
 
     def remoteness(self, points: Array) -> Array:
         """How far each point is from the survey, or outside the ring of transmitters.

@@ -15,11 +15,14 @@ from .coverage import Coverage, Prediction, RssiObservation
 
 OFFSET, LEVEL, EXPONENT, COMMON = range(4)
 """The receiver against the survey's; the level and exponent of all unsurveyed transmitters."""
-COMMON_SIGMAS, COMMON_MEMORY_M = (4.0, 6.0, 0.4), 2000.0
-SCAN_OFFSET_DB, POWER_SIGMA_DB, STRENGTH_DB = 2.5, 3.0, 20.0
+COMMON_SIGMAS, COMMON_MEMORY_M = (4.0, 12.0, 0.6), 2000.0
+SCAN_OFFSET_DB, POWER_SIGMA_DB, STRENGTH_DB = 2.5, 4.0, 20.0
 SHADOW_SHARE, SHADOW_LENGTH_REACHES = 0.4, 0.25
 """The common states; what a hand takes from a whole scan; a transmitter's unknown power; the excess
 at which a reading counts double; and log-normal shadowing. Fitted on the malls and `office`."""
+UNMAPPED_SHADOW_SHARE, UNMAPPED_SHADOW_M = 0.65, 1.5
+"""The shadowing that only a map would have taken out is larger, and changes within a step or two.
+Fitted on the residuals of `office` and `car_park` at their true positions."""
 MAX_STATES = 250
 """Resource limit."""
 
@@ -87,6 +90,7 @@ def weigh(
         variance[split:] += fading.prior_variance[powers] + fading.prior_variance[shadows[split:]]
         sigmas_off = np.abs(own - np.median(own) * (heard > 2)) / np.sqrt(variance)
         fading, widening = _widening(fading, shadows, sigmas_off)
+        fading = _allowing_for_a_step(fading, jacobian, noise, weights @ residual.mean(axis=1))
         noise *= np.where(sigmas_off > gate, TINY**-0.5, widening)
 
     # No single reading may condemn a particle, for its transmitter may have been moved.
@@ -123,6 +127,17 @@ def _linearized(
     return residual, jacobian
 
 
+def _allowing_for_a_step(fading: Fading, jacobian: Array, noise: Array, mean_db: float) -> Fading:
+    """A receiver that goes into a pocket reads lower at once, which the common states take up."""
+    row = jacobian.mean(axis=0)
+    variance = row @ fading.covariance @ row + noise.mean() / len(noise) + SCAN_OFFSET_DB**2
+    if mean_db**2 < SIGNIFICANT_SIGMAS**2 * variance:
+        return fading
+    covariance = fading.covariance.copy()
+    covariance[OFFSET : LEVEL + 1, OFFSET : LEVEL + 1] += mean_db**2
+    return fading._replace(covariance=covariance)
+
+
 def _widening(fading: Fading, shadows: Indices, sigmas_off: Array) -> tuple[Fading, Array]:
     """By how much to widen each reading's variance: for being far off now, or time after time."""
     misfit = fading.misfit.copy()
@@ -145,10 +160,11 @@ def _with_states_for(
     is_placed = observation.transmitters >= coverage.surveyed
     placed = observation.transmitters[is_placed]
     wanted = np.concatenate((2 * observation.transmitters, 2 * placed + 1))
-    shadow_sigma = np.full(len(is_placed), sigma_db * SHADOW_SHARE)
+    shadow_sigma = sigma_db * np.where(is_placed, UNMAPPED_SHADOW_SHARE, SHADOW_SHARE)
     is_calibrated = coverage.is_calibrated[placed - coverage.surveyed]
     power_sigma = np.where(is_calibrated, 1.0, POWER_SIGMA_DB)
-    shadow_m = SHADOW_LENGTH_REACHES * coverage.calibration.reach_m
+    mapped_m = SHADOW_LENGTH_REACHES * coverage.calibration.reach_m
+    shadow_m = np.where(is_placed, UNMAPPED_SHADOW_M, mapped_m)
 
     column = dict(zip(fading.keys.tolist(), range(len(fading.keys)), strict=True))
     found = np.array([column.pop(key, -1) for key in wanted.tolist()])
@@ -158,7 +174,7 @@ def _with_states_for(
     is_old = source >= 0
     prior = np.concatenate((fading.prior_variance[others], shadow_sigma**2, power_sigma**2))
     covariance = fading.covariance[np.ix_(source, source)] * is_old * is_old[:, None]
-    memory = np.repeat((shadow_m, COMMON_MEMORY_M), (len(is_placed), len(placed)))
+    memory = np.append(shadow_m, np.full(len(placed), COMMON_MEMORY_M))
     arranged = Fading(
         np.concatenate((fading.keys[others], wanted)),
         covariance + np.diag(prior * ~is_old),

@@ -25,7 +25,7 @@ from ...input.context import TIMEOUT_S
 from ..maps.registration import lasting_error_m, mapped_point, registration_states
 from ..maps.walls import CROSSING_NATS
 from .coverage import WINDOW_S, Coverage, RssiObservation
-from .fading import Fading, aged, weigh
+from .fading import UNMAPPED_SHADOW_M, Fading, aged, weigh
 from .search import GRID_NODES_PER_REACH, log_likelihood, search, tempering
 
 BIAS = GaussMarkov(("radio_bias_x_sigmas", "radio_bias_y_sigmas"), (1.0, 1.0), 400.0, 12.0)
@@ -50,6 +50,8 @@ class Batch(NamedTuple):
     window: RssiObservation
     """These readings, with those of the other `batches` of the last window."""
     batches: int
+    lately: RssiObservation | None = None
+    """All that was heard in the last three windows; None before then, and with a radio map."""
 
 
 class _Memory(NamedTuple):
@@ -103,7 +105,10 @@ class SignalStrengths(Model):
             memory = memory._replace(better_place=None)
         elif state.t - memory.checked_t > WINDOW_S - MAP_PERIOD_S / 2:
             place, gap_nats = self._best_place(state, batch.window)
-            contradicts = gap_nats * min(power, batch.batches**0.5) > CONTRADICTION_NATS
+            gap_nats *= min(power, batch.batches**0.5) if self._coverage.map else power
+            # The shadows soon take up part of a misfit, so less is needed to uphold one.
+            least_nats = CONTRADICTION_NATS / (2 if memory.better_place else 1)
+            contradicts = gap_nats + self._stray_nats(state, batch) > least_nats
             memory = memory._replace(checked_t=state.t, better_place=place if contradicts else None)
         power *= batch.heard.window_share * (self._second_weight if is_second else 1.0)
         own = Standalone(np.zeros(2), inf if is_second else self._sigma_m)
@@ -142,6 +147,19 @@ class SignalStrengths(Model):
             if each.newest and each.newest.position
         )
 
+    def _stray_nats(self, state: State, batch: Batch) -> float:
+        """Loud readings tell against a track that dead reckoning alone has taken outside.
+
+        Without this, a receiver that reads high would excuse any distance.
+        """
+        coverage = self._coverage
+        if batch.window.dbm.max() < coverage.faint_dbm or state.active.were_used(
+            ("gnss",), state.t
+        ):
+            return 0.0
+        is_outside = coverage.remoteness(np.array([state.motion.position[:2]]))[0] > 2
+        return CONTRADICTION_NATS * is_outside
+
     def _best_place(self, state: State, window: RssiObservation) -> tuple[Standalone, float]:
         """The place on a coarse grid that fits best, and by how much it beats the track."""
         x, y, z = state.motion.position
@@ -179,6 +197,11 @@ class SignalStrengths(Model):
         result = weigh(coverage, batch.heard, prediction, self._sigma_db(state), known, gate)
         particles.per_particle[name] = result.values
         fit, remoteness = power * result.log_likelihood, coverage.remoteness(points)
+        if batch.lately:
+            # The same shadow keeps a transmitter silent, so only a new place tells more.
+            offset_db = (batch.heard.dbm - prediction.level_dbm).mean(axis=1)
+            share = min(2 * metres / UNMAPPED_SHADOW_M, 1.0)
+            fit += coverage.log_silence(points, batch.lately, offset_db) * share
         if _only_radio_holds(state) and not state.active.were_used(("gnss",), state.t):
             fit += coverage.log_prior(remoteness) * min(metres / coverage.prior_length_m, 1.0)
         # Far from all data the map has no say, or it would drag a walker in from the street.
