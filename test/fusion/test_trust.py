@@ -11,6 +11,7 @@ from support.runs import DATUM, estimates, located, recorded, rows, scored, with
 
 from indoor_loc import GnssFix
 from indoor_loc.evaluation import score
+from indoor_loc.evaluation.faults.blame import blamed
 from indoor_loc.measurements import Reference
 from indoor_loc.simulation.scenario import START_TIME, in_arrival_order
 
@@ -71,6 +72,7 @@ def test_a_lasting_step_of_the_fixes_is_a_conflict_whose_ellipse_covers_both_sto
     for offset in ((0, 0, 0), (6, 8, 0)):
         story = map(Reference, t.tolist(), map(tuple, (patrol().position(t) + offset).tolist()))
         assert score(run.causal, list(story)).inside_95 == 1
+    assert blamed(run.warnings) == ["gnss"]
 
 
 def test_a_frozen_receiver_is_left_out_and_named():
@@ -89,3 +91,4 @@ def test_a_receiver_that_overstates_its_accuracy_has_its_noise_learnt():
     assert result.rms < 3 * np.sqrt(2)
     assert result.inside_95 >= 0.85
     assert 1.5 < run.localizer.internals()["gnss_sigma_m"] < 6
+    assert warned(run, "gnss scatters")

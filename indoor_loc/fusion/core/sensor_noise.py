@@ -6,12 +6,27 @@ White noise makes successive innovations point every way. A wrong state makes th
 from math import inf
 
 from ..input.context import TIMEOUT_S
+from ..input.records import Notice
 from .adaptation import LEARNING_RATE, SIGNIFICANT_SIGMAS, adapted
 from .aid_status import AidStatus, Standalone
 
 MAX_SCALE = 1e5
 """Physical limit: a receiver that has lost its carrier phase is hundreds of times worse."""
+NOTABLE_SCALE = 100.0
+"""Physical limit: a stated σ that is ten times too small is a fault, and no mere optimism."""
 _LEAP = SIGNIFICANT_SIGMAS**2
+
+
+def warning(status: AidStatus) -> Notice | None:
+    """Names a sensor whose noise has had to be raised a long way."""
+    if status.noise_scale < NOTABLE_SCALE:
+        return None
+    name = status.sensor
+    return Notice(
+        f"{name} noise",
+        f"{name} scatters over ten times more than it states, so it counts for less. Check the "
+        "covariance that its driver gives.",
+    )
 
 
 def note_rejected(status: AidStatus, t: float, standalone: Standalone) -> None:

@@ -1,6 +1,6 @@
 """Tells the user which part of a wheeled platform's motion sensors has proved wrong."""
 
-from ...measurements import Vector
+from ...measurements import Vector, source_of
 from ..core import SIGNIFICANT_SIGMAS, Quantity
 from ..core.aid_status import RELAPSE_S
 from ..core.hypothesis import Hypothesis
@@ -20,13 +20,32 @@ def blame_motion(best: Hypothesis, imu: str | None, fixes: str) -> None:
     suspects = [*speeds, imu] if imu else speeds
     if imu and best.t - best.constraint_failed_t < RELAPSE_S:
         suspects = [imu]
-    if suspects:
+    if suspects and not _have_fixes_jumped(best):
         best.warn(
             "motion at fault",
             f"The motion from {' or '.join(suspects)} does not fit {fixes}, whose positions agree "
             f"with each other, so the track followed {fixes} alone for a while. Check the axes, "
             f"units, scale and fastening, and {fixes}.delay.",
         )
+
+
+def warn_of_jump(best: Hypothesis) -> None:
+    """Name fixes that have left two witnesses which agree."""
+    if best.motion.is_driven and _have_fixes_jumped(best) and (fixes := best.active.strongest):
+        best.warn(
+            f"{fixes} jumped",
+            f"{fixes} has moved in a way that neither the wheels nor the IMU have sensed. The "
+            f"track follows it, with status conflict. Check its reception, and {fixes}.delay.",
+        )
+
+
+def _have_fixes_jumped(best: Hypothesis) -> bool:
+    dispute, t = best.dispute_at(best.t), best.t
+    if not (dispute and dispute.is_conflict) or dispute.sensor:
+        return False
+    speeds = [each for each in best.statuses.values() if each.quantity is Quantity.VELOCITY]
+    is_witnessed = any(source_of(each.sensor) == "wheel" and each.backs_state(t) for each in speeds)
+    return is_witnessed and t - best.constraint_failed_t > RELAPSE_S
 
 
 def warn_of_cross_check(best: Hypothesis, motion: Ins, check: CrossCheck) -> None:

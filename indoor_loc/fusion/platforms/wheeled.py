@@ -101,6 +101,7 @@ class Wheeled(Platform):
         if len(hypotheses) == 1 or hypotheses[1].log_weight < -PRUNE_NATS:
             mounting.warn_of_findings(best, motion, bool(epoch.wheel))
         diagnosis.warn_of_cross_check(best, motion, self._cross_check)
+        diagnosis.warn_of_jump(best)
         self._known_bias = diagnosis.watch_bias(best, motion, self._known_bias)
         return self._rejoin(hypotheses, epoch)
 

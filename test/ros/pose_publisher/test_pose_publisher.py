@@ -129,7 +129,8 @@ def test_transforms_that_fight_with_ours_are_named(graph):
         return node.output
 
     graph.wait(lambda: step("base_link", "wheel") is None or len(outputs.corrections) > 40)
-    assert "WARN" not in node.output and transforms(outputs.tf_static, "map", "utm")
+    graph.wait(lambda: transforms(outputs.tf_static, "map", "utm"))
+    assert "WARN" not in node.output
     graph.wait(lambda: "set publish_odom_tf false" in step("odom", "base_link"))
     graph.wait(lambda: "set publish_map_tf false" in step("/map", "odom"))
     graph.wait(lambda: "base_link_frame to base_footprint" in step("base_footprint", "base_link"))
