@@ -37,6 +37,8 @@ CLIMB_SIGMA_M_S, BOB_M2_PER_M = 0.06, 0.002
 """The vertical speed, and the bobbing of the body. Fitted on the simulated corridor."""
 SLIP_LENGTH_M = 1.4
 """Physical limit: what the IMU misses, such as a step aside, goes on for a stride."""
+AXIS_WANDER = 0.5
+"""No two turns share their axis: this share of the arm's σ, per √rad. Fitted on `yard`."""
 WHEEL_TURN_SIGMA = 0.05
 """Per √rad. A physical limit: the track between two soft tyres is known no better."""
 MAX_SCALE = 5.0
@@ -162,6 +164,8 @@ class Pdr(Motion):
         self._follow(turn, increment, transition, noise)
         if not increment.pose_changed:
             self._swing(rect(1.0, increment.heading) - rect(1.0, self._heading), transition)
+            sigma = AXIS_WANDER * settings["reckoning.lever_arm_sigma"] * (not increment.still)
+            noise[XY] = sigma * sigma * abs(turn)
         sigma = WHEEL_TURN_SIGMA if increment.turns_by_wheels else settings["imu.gyro_scale_sigma"]
         scale_noise = sigma * sigma * abs(turn) * (not increment.still)
         self._add_heading_noise(transition, noise, scale_noise)
