@@ -33,8 +33,6 @@ A hand adds its own movements to those of the body. Fitted on the simulated corr
 SWING_MODEL = ("step.swing_slope", "step.swing_offset")
 ROLLING_SIGMA_M_S, ROLLING_MEMORY_S = 0.05, 6.0
 """The least error of a wheelchair's speed, and how long it lasts. Fitted on the simulated chair."""
-OFF_CENTRE_M = 0.06
-"""What an IMU beside the middle of the chair adds to that per rad/s. Fitted likewise."""
 
 
 @dataclass(slots=True)
@@ -257,8 +255,7 @@ class WheelchairFrontEnd(PdrFrontEnd):
         else:
             turn_rate = 0.0 if increment.still else self._chair.turn_rate
             increment.speed += turn_rate * self._lever_arm[1]
-            unplaced_m_s = 0.0 if any(self._lever_arm) else turn_rate * OFF_CENTRE_M
-            sigma = hypot(self._chair.speed_sigma, ROLLING_SIGMA_M_S, unplaced_m_s)
+            sigma = hypot(self._chair.speed_sigma, ROLLING_SIGMA_M_S)
             along = sigma * (ROLLING_MEMORY_S / PERIOD_S) ** 0.5
             increment.is_speed_guessed = self._chair.is_guessing
         increment.odom_speed = increment.speed
