@@ -32,6 +32,14 @@ def test_the_published_point_from_four_and_from_three_differences(ids):
     assert fix.position == pytest.approx(PUBLISHED_POINT, abs=3e-4)
 
 
+@pytest.mark.parametrize("level", [0.01, -0.01])
+def test_anchors_on_the_floor_put_the_receiver_above_them(level):
+    anchors = {1: (0, 0, level), 2: (4, 0, level), 3: (4, 3, level), 4: (0, 3, level)}
+    paths = {n: np.linalg.norm(np.subtract(at, (1, 1, 2))) for n, at in anchors.items()}
+    rows = [Reading(n, 1, paths[n] - paths[1], 0.001) for n in (2, 3, 4)]
+    assert unique_fix(Ranges.of(rows, anchors)).position[2] > 1
+
+
 def test_a_shared_reference_gives_half_the_variance_in_common():
     covariance = differences_of(readings_at(SPOT)).covariance
     assert covariance == pytest.approx(0.005**2 * (np.eye(4) + 1) / 2)

@@ -102,6 +102,27 @@ def test_the_same_settings_give_an_honest_ellipse(errors, rate_hz, seconds, heig
     assert not run.warnings
 
 
+@pytest.mark.parametrize(
+    ("form", "is_poor"),
+    [
+        (ranging.whole, lambda t, anchor: t == 0),
+        (ranging.whole, lambda t, anchor: 4 <= t < 4.5),
+        (ranging.singly, lambda t, anchor: anchor == 3),
+    ],
+    ids=["the first set", "a few sets", "one anchor"],
+)
+def test_readings_that_state_a_large_stddev_do_not_spoil_the_others(form, is_poor):
+    sets = [
+        RangeSet(
+            s.t, tuple(replace(r, stddev=20 if is_poor(s.t, r.id) else 0.05) for r in s.readings)
+        )
+        for s in heard(rate_hz=10, seconds=12)
+    ]
+    run, result = follow(sets, since=6.0, form=form)
+    assert result.rms < 0.25 and result.inside_95 > 0.85
+    assert run.localizer.estimate().covariance[0, 0] < 0.3**2
+
+
 def test_the_biases_are_learnt_and_those_of_the_site_are_subtracted():
     biases = {1: 0.9, 2: 0.5, 3: 0.8, 4: 0.6, 5: 0.7, 6: 0.7}
     sound = heard(replace(CLEAR, anchor_bias=0.0, common_bias=0.0, multipath=0.02), seconds=40)

@@ -83,6 +83,8 @@ class Levels(NamedTuple):
     """On top of what the readings state."""
     multipath: float
     bias: float
+    stated: float
+    """What the readings usually state."""
     t: float = inf
     renewing_until: float = -inf
     """Until then the states have the short memory of a renewal."""
@@ -102,7 +104,12 @@ class Levels(NamedTuple):
         """Before anything is learnt, for readings that state that σ."""
         white = medium.least_sigma if stated else medium.first_sigma
         multipath = medium.multipath_share * max(white, stated)
-        return cls(white, multipath, max(multipath, medium.bias_sigma))
+        return cls(white, multipath, max(multipath, medium.bias_sigma), stated)
+
+    def restated(self, stated: float) -> "Levels":
+        """Multipath keeps its proportion to the noise, so that poor first readings are outlived."""
+        factor = hypot(self.white, stated) / hypot(self.white, self.stated)
+        return self._replace(multipath=self.multipath * factor, stated=stated)
 
     def total(self, stated: float) -> float:
         """All of them together."""

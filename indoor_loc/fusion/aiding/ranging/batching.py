@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from math import dist, inf, sqrt
-from statistics import fmean, median
+from statistics import fmean, median, median_low
 from typing import Any, ClassVar
 
 from ....estimates import SINGLE_READINGS, Update
@@ -21,8 +21,9 @@ from .multilateration import redundancy
 from .ranges import Ranges, Reading, stated_sigma
 from .usual_height import UsualHeight
 
-PERIOD_S, MAX_SLOTS = 0.045, 12
-"""Resource limits: how often an anchor is fused, and how many have states at one time."""
+PERIOD_S, MAX_SLOTS, STATED_BATCHES = 0.045, 12, 200
+"""Resource limits: how often an anchor is fused, how many have states at one time, and how many
+batches make up the σ that a sensor usually states."""
 ACCELERATION_M_S2 = 1.0
 """Physical limit of everyday motion on the ground. It bends the way since a reading was taken."""
 
@@ -45,6 +46,7 @@ class RangingSource(PointSource, ABC):
         self._fused_t: dict[int, float] = {}
         """When each of their anchors was last released."""
         self._slots: Slots = ()
+        self._stated: tuple[float, ...] = ()
         self._tables = 0
         self._table_t = self._released_t = self._moved_t = -inf
 
@@ -135,7 +137,8 @@ class RangingSource(PointSource, ABC):
         self._slots = self._assigned(list(dict.fromkeys(fresh.ids)), state)
         self._waiting, self._tables, self._released_t = (), 0, t
         stated = median([each.sigma / sqrt(len(each.ids)) for each in readings])
-        return Batch(fresh, window, stated, self._slots), tables
+        self._stated = (stated, *self._stated[: STATED_BATCHES - 1])
+        return Batch(fresh, window, median_low(self._stated), self._slots), tables
 
     def _ranges(self, readings: list[Reading]) -> Ranges:
         ranges = Ranges.of(readings, self._positions)

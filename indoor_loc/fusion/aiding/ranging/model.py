@@ -47,7 +47,8 @@ class Batch(NamedTuple):
     window: Ranges
     """The same; or, if they may be only part of a round, with the last of other anchors."""
     stated_sigma: float
-    """Of one path, as the readings have it."""
+    """Of one path, as the sensor usually has it. It sizes the lasting errors of every anchor, which
+    one poor reading must not do."""
     slots: Slots
 
 
@@ -245,7 +246,8 @@ class Ranging(PointModel):
 
     def learn(self, state: State, batch: Batch, verdict: Any, update: Update | None) -> _Memory:
         memory, medium = self._memory(state, batch), self.medium(state)
-        levels, stated = memory.levels, batch.stated_sigma
+        stated = batch.stated_sigma
+        levels = memory.levels.restated(stated)
         if isinstance(verdict, str):
             if verdict == DISAGREE:
                 levels = levels.after_misfit(medium, stated, is_placed=False)

@@ -156,7 +156,7 @@ def unique_fix(ranges: Ranges, height: float | None = None) -> Solution | None:
 def is_mirrored(ranges: Ranges, position: Array) -> bool:
     """Whether the position is above anchors on a ceiling, or under the floor below low ones."""
     level = ranges.anchors[:, 2].mean()
-    return bool(position[2] < level if 0 <= level < _HEAD_HEIGHT_M else position[2] > level)
+    return bool(position[2] < level if abs(level) < _HEAD_HEIGHT_M else position[2] > level)
 
 
 def _on_either_side(ranges: Ranges, centre: Array) -> list[Array]:
