@@ -140,7 +140,8 @@ def place_by_baselines(rows: Sequence[Baseline], site: Site, settings: Parameter
     xy = _in_frame(network.ids, values[:-1].reshape(-1, 2), site, result)
     sigmas, bias_sigma_m = network.sigma_of(values)
     positions, biases = dict(site.anchors), dict(site.anchor_biases)
-    for anchor, (x, y), sigma_m in zip(network.ids, xy.round(3).tolist(), sigmas, strict=True):
+    places = (xy.round(3) + 0.0).tolist()  # adding zero turns −0 into 0
+    for anchor, (x, y), sigma_m in zip(network.ids, places, sigmas, strict=True):
         remark = ""
         if anchor in known:
             moved_m = np.hypot(x - positions[anchor][0], y - positions[anchor][1])
@@ -184,7 +185,10 @@ def _rigid_part(
             doubt = change.sum(axis=1) / (network.graph > 0).sum(axis=1) ** 2
         loosest = network.ids[int(doubt.argmax())]
         rows = [row for row in rows if loosest not in (row.anchor, row.other)]
-    raise InputError("its distances fix no three anchors; measure every side of a triangle")
+    raise InputError(
+        "its distances fix no three anchors; measure every side of a triangle, whose corners are "
+        "not in a line"
+    )
 
 
 def _in_frame(ids: list[int], xy: Array, site: Site, result: Calibration) -> Array:
@@ -192,7 +196,7 @@ def _in_frame(ids: list[int], xy: Array, site: Site, result: Calibration) -> Arr
     points = (xy - xy[0]) @ (1, 1j)
     points *= np.exp(-1j * np.angle(points[1]))
     aside = int(abs(points.imag).argmax())
-    xy = np.column_stack((points.real, points.imag * np.sign(points.imag[aside]))) + 0.0
+    xy = np.column_stack((points.real, points.imag * np.sign(points.imag[aside])))
     known = [index for index, anchor in enumerate(ids) if anchor in site.anchors]
     if not known:
         if site.has_own_frame:

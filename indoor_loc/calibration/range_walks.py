@@ -19,12 +19,12 @@ from .samples import raw_context
 
 
 def ranges_in(records: Iterable[Record], settings: Parameters) -> dict[int, Array]:
-    """By anchor, rows of the time and the range."""
+    """By anchor, rows of the time and the range. Drivers give a failed range as zero."""
     rows: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
     delay_s = settings["range.delay"]
     for record in records:
         for each in record.readings if isinstance(record, RangeSet) else ():
-            if abs(each.range) < MAX_DISTANCE_M and isfinite(record.t + each.age):
+            if 0 < abs(each.range) < MAX_DISTANCE_M and isfinite(record.t + each.age):
                 rows[each.id].append((record.t - delay_s - each.age, each.range))
     return {anchor: np.array(values) for anchor, values in rows.items()}
 

@@ -23,6 +23,10 @@ _CELL = re.compile(
     r"|(?P<value>[^,;|:=\s]+?)(?: ?(?P<unit>[cm]?m|dBm)\b)?(?=[,;|:=\s]|$)",
     re.IGNORECASE,
 )
+_HEX_ID_AND_COLON = re.compile(
+    r"(?<![\w:-])(?!(?:[0-9A-F]{2}:){5}[0-9A-F]{2}(?![\w.]))([0-9A-F]{2,}) ?[:=]", re.IGNORECASE
+)
+"""Such as `A1:`, which would pass for a label. The start of a MAC is none."""
 
 
 def parse_dwm1001(line: str) -> list[tuple[RangeReading, str]] | None:
@@ -61,6 +65,7 @@ class RangeLayout:
 
     def parse(self, line: str) -> list[RangeReading] | None:
         """The ranges of a line; None if it holds anything else."""
+        line = _HEX_ID_AND_COLON.sub(r"\1,", line) if self.has_hex_ids else line
         cells = [cell for cell in _CELL.finditer(line) if cell["mac"] or cell["value"]]
         width = len(self.columns)
         if not cells or len(cells) % width:

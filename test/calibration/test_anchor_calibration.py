@@ -88,6 +88,12 @@ def test_a_tag_at_a_known_distance_gives_the_bias():
     assert found.site.anchor_biases == {1: 0.3}
 
 
+def test_failed_ranges_are_no_part_of_a_bias():
+    stay = [(t, RangeSet(t, (RangeReading(1, 5.3 if t < 40 else 0.0),))) for t in T]
+    found = anchors.calibrate(Evidence([stay], site=Site(anchors=TRUE), distances_m=[5.0]))
+    assert found.site.anchor_biases == {1: 0.3}
+
+
 def test_ranges_between_anchors_give_shape_and_bias_in_the_frame_of_a_rough_site():
     rows = baselines(ranged=True)
     rows[1] = rows[1]._replace(length_m=rows[1].length_m + 2)

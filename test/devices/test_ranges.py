@@ -49,6 +49,8 @@ def test_a_line_of_the_shell(line, expected):
         ("7:3.25 0x1F:4", {}, [(7, 3.25), (31, 4)]),
         ("id=7 range=325cm", {}, [(7, 3.25)]),
         ("id: AB range: 2 m id: C range: 3", {"has_hex_ids": True}, [(0xAB, 2), (0xC, 3)]),
+        ("A1:250 17:310 B2=4", {"has_hex_ids": True}, [(0xA1, 250), (0x17, 310), (0xB2, 4)]),
+        ("AA:00:00:00:00:01,2.5", {"has_hex_ids": True}, [(0xAA0000000001, 2.5)]),
         ("AA:00:00:00:00:01;3250;500", {"columns": ("id", "range", "stddev"), "unit": "mm"},
          [(0xAA0000000001, 3.25, 0.5)]),
         ("from: 1780\t Range: 2.50 m\t RX power: -61.20 dBm",
