@@ -15,7 +15,8 @@ def note_run(hypothesis: Hypothesis, model: Model, run: Run, has_won: bool = Fal
     until = hypothesis.t + (RELAPSE_S if has_won else model.timeout_s)
     sensor = None if has_won else model.name
     if model.quantity is Quantity.POSITION:
-        hypothesis.dispute = Dispute(run.first_t, until, run.last.offset, 0.0, sensor)
+        offset = -run.last.offset if has_won else run.last.offset
+        hypothesis.dispute = Dispute(run.first_t, until, offset, 0.0, sensor)
     elif model.quantity is Quantity.VELOCITY and run.length >= MIN_RUN:
         hypothesis.dispute = Dispute(run.first_t, until, np.zeros(2), run.last.size, sensor)
 
@@ -52,6 +53,5 @@ def note_inflation(
     t = hypothesis.t
     if not is_near and t - max(hypothesis.constraint_failed_t, status.reset_t) > RELAPSE_S:
         # A sound IMU also errs by decimetres at times, such as while it learns its mounting.
-        hypothesis.dispute = Dispute(
-            t, t + RELAPSE_S, fix.offset, 0.0, None, fix.size > SHARP_SIGMA
-        )
+        is_conflict = fix.size > SHARP_SIGMA
+        hypothesis.dispute = Dispute(t, t + RELAPSE_S, -fix.offset, is_conflict=is_conflict)

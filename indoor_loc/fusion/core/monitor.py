@@ -46,15 +46,15 @@ def apply(
     record: Any,
     count: int = 1,
     overrules: bool = False,
-    is_vouched: bool = False,
+    is_sound: bool | None = None,
 ) -> Score | None:
     """Offer a record, which stands for `count` messages, to each model in each hypothesis.
 
-    With `overrules`, the state is reset to it whatever else is known. With `is_vouched`, a position
-    is known to be sound, so that it is the prediction's fault if it fails the gate.
+    With `overrules`, the state is reset to it whatever else is known. `is_sound` is a second
+    opinion on a position. If true, it is the prediction's fault if it fails the gate.
     """
     first = models[0]
-    outcomes = [_offer(each, first, record, overrules, is_vouched) for each in hypotheses]
+    outcomes = [_offer(each, first, record, overrules, is_sound) for each in hypotheses]
     passed = []
     for hypothesis, (update, *_) in zip(hypotheses, outcomes, strict=True):
         is_used = update is not None and not update.rejection
@@ -105,7 +105,7 @@ def _score(hypotheses: Sequence[Hypothesis], model: Model, outcomes: list[_Outco
 
 
 def _offer(
-    hypothesis: Hypothesis, model: Model, record: Any, overrules: bool, is_vouched: bool = False
+    hypothesis: Hypothesis, model: Model, record: Any, overrules: bool, is_sound: bool | None = None
 ) -> _Outcome:
     status = hypothesis.statuses.get(model)
     if status is None:
@@ -118,7 +118,7 @@ def _offer(
     outcome = _use(hypothesis, model, status, verdict)
     is_in_run = status.run and status.run.last_t == hypothesis.t
     if is_in_run and (
-        recovery.inflate_for(hypothesis, model, status, outcome.update, is_vouched)
+        recovery.inflate_for(hypothesis, model, status, outcome.update, is_sound)
         or recovery.resolve(hypothesis, model, status)
     ):
         verdict = model.observe(hypothesis, record)

@@ -73,14 +73,18 @@ def note_rejection(status: AidStatus, t: float, standalone: Standalone) -> None:
 
 
 def inflate_for(
-    hypothesis: Hypothesis, model: Model, status: AidStatus, update: Update | None, is_vouched: bool
+    hypothesis: Hypothesis,
+    model: Model,
+    status: AidStatus,
+    update: Update | None,
+    is_sound: bool | None,
 ) -> bool:
     """Let a rejected fix in at once if the prediction is at fault, and say whether it is."""
     if not (status.run and update and update.test_ratio and model.quantity is Quantity.POSITION):
         return False
     fix, spread = status.run.last, update.innovation_sigma or 0.0
     is_near = update.test_ratio < 2 and spread > SIGNIFICANT_SIGMAS * fix.sigma
-    if not (is_vouched or (is_near and status.backs_state(hypothesis.t))):
+    if not (is_near and status.backs_state(hypothesis.t) if is_sound is None else is_sound):
         return False
     conflicts.note_inflation(hypothesis, status, fix, is_near)
     status.last_rejected, status.reset_t = None, status.reset_t if is_near else hypothesis.t

@@ -79,9 +79,9 @@ class LaneBank(Forkable):
                 self.add(FALLBACK, best.context, best.t)
             if fallback := self.lanes.get(FALLBACK):
                 second = fallback.apply(models, record, count)
-        is_vouched, at_stake_m = False, 0.0
+        is_sound, at_stake_m = None, 0.0
         if second and fallback and (stated := fallback.best.statuses[models[0]]).newest:
-            is_vouched = self.selector.vouches_for(name, second, stated.newest.sigma < SHARP_SIGMA)
+            is_sound = self.selector.judge(name, second, stated.newest.sigma < SHARP_SIGMA)
             apart_m = dist(fallback.best.motion.position[:2], best.motion.point(best.pivot)[0][:2])
             sigma = max(fallback.best.position_sigma, stated.newest.sigma)
             at_stake_m = apart_m - sigma * best.context.sensor(name).settings["gate"]
@@ -90,7 +90,7 @@ class LaneBank(Forkable):
                 if status := each.statuses.get(models[0]):
                     status.noise_scale = max(status.noise_scale, stated.noise_scale)
         for imu, lane in self.lanes.items():
-            score = lane.apply(models, record, count, is_vouched) if imu != FALLBACK else None
+            score = lane.apply(models, record, count, is_sound) if imu != FALLBACK else None
             if imu == self.primary and score and second and not self._has_other_sources():
                 is_suspect = best.t - best.constraint_failed_t < TIMEOUT_S
                 self.selector.compare(name, best.t, score, second, at_stake_m > 0, is_suspect)

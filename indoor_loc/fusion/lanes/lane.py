@@ -80,7 +80,7 @@ class Lane(Forkable):
             self._subfilter.lane.drive(increment)
 
     def apply(
-        self, models: Sequence[Model], record: Any, count: int = 1, is_vouched: bool = False
+        self, models: Sequence[Model], record: Any, count: int = 1, is_sound: bool | None = None
     ) -> monitor.Score | None:
         """Offer a record that stands for `count` messages to a sensor's models."""
         best, name, before = self.best, models[0].name, None
@@ -88,11 +88,12 @@ class Lane(Forkable):
             if self._subfilter.hears(name):
                 monitor.apply(self._subfilter.lane.hypotheses, models, record, count)
         elif models[0].quantity is Quantity.POSITION and best.motion.is_driven and best.oriented:
-            before = self.fork() if len(self.hypotheses) == 1 else None
-        score = monitor.apply(self.hypotheses, models, record, count, False, is_vouched)
+            # The second best is often kept although the heading is settled.
+            before = self.fork() if len(self.hypotheses) <= 2 else None
+        score = monitor.apply(self.hypotheses, models, record, count, False, is_sound)
         dispute = best.dispute
         if before and dispute and not dispute.sensor and dispute is not before.best.dispute:
-            before._smooth, before.best.recorder = False, None
+            before.hypotheses, before._smooth, before.best.recorder = (before.best,), False, None
             self._subfilter = Subfilter(before, name, dispute)
         return score
 

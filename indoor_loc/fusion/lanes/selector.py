@@ -48,14 +48,16 @@ class Selector(Forkable):
         """Whether the other lane is too likely to be left out of the covariance."""
         return abs(self.nats - THRESHOLD_NATS) < -log(MIN_WEIGHT)
 
-    def vouches_for(self, sensor: str, fallback: Score, is_sharp: bool) -> bool:
-        """Whether a fix must be sound, even if the IMU's lane should reject it.
+    def judge(self, sensor: str, fallback: Score, is_sharp: bool) -> bool | None:
+        """Whether a fix is sound, should the IMU's lane reject it; None where that is open.
 
         A sharp one that the fallback expected can do little harm, and waiting for a second can.
         """
         is_following = self._streaks.get(sensor, (0.0, 0.0, 0))[2] >= MIN_RUN
         is_expected = is_sharp and is_following and fallback.test_ratio < 0.5
-        return fallback.is_used and (self.falls_back or is_expected)
+        if not fallback.is_used:
+            return False
+        return self.falls_back or is_expected or None
 
     def compare(
         self,
