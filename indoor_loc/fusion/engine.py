@@ -92,8 +92,7 @@ class FusionEngine(Engine):
         self.advance(change.t)
         self.context = change.applied_to(self.context)
         for lane in self._bank.lanes.values():
-            for hypothesis in lane.hypotheses:
-                hypothesis.context = self.context
+            lane.change_context(self.context)
 
     def advance(self, t: float) -> None:
         per_s, end = self._platform.epochs_per_s, min(t, self._record_t + MAX_SILENCE_S)

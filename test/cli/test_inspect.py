@@ -67,6 +67,7 @@ def test_real_recordings_get_their_profiles(data):
         "vehicle/husky.bag": "robot",
         "vehicle/motorbike": "vehicle",
         "walking/thigh_left.csv": "thigh",
+        "walking/yard": "handheld",
         "ultrasound/walk.wav": "tag",
     }
     for name, profile in profiles.items():

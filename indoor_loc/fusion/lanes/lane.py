@@ -66,6 +66,13 @@ class Lane(Forkable):
         hypothesis.recorder = Recorder() if self._smooth else None
         self.hypotheses: Hypotheses = (hypothesis,)
 
+    def change_context(self, context: Context) -> None:
+        """Go on with other parameters or mountings."""
+        for hypothesis in self.hypotheses:
+            hypothesis.context = context
+        if self._subfilter:
+            self._subfilter.lane.change_context(context)
+
     def predict(self, interval: Interval) -> None:
         """Move on to the interval's end."""
         for hypothesis in self.hypotheses:
@@ -118,6 +125,7 @@ class Lane(Forkable):
             self.finish()
             self._start(best.context, best.t, None if has_diverged else best)
             self.best.turned_rad = best.turned_rad
+            self._subfilter = None if has_diverged else self._subfilter
         elif epoch:
             self.hypotheses = self.platform.steer(self.hypotheses, epoch)
         self.hypotheses = self.platform.split(self.hypotheses)
@@ -125,10 +133,11 @@ class Lane(Forkable):
             self._separate(self._subfilter, epoch)
 
     def _separate(self, subfilter: Subfilter, epoch: Epoch | None) -> None:
+        is_over = subfilter.is_over()
         subfilter.lane.settle(epoch)
         subfilter.lane.outbox = ()
         dispute = subfilter.dispute_with(self.best)
-        if subfilter.is_over():
+        if is_over:
             self._subfilter, dispute = None, None
         elif not dispute:
             return

@@ -33,7 +33,7 @@ class Subfilter(Forkable):
     def is_over(self) -> bool:
         """Whether it has run for long enough, or has been refuted."""
         best = self.lane.best
-        return bool(best.t >= self._until or best.constraint_failed_t > self._since_t)
+        return bool(best.t >= self._until or best.lost or best.constraint_failed_t > self._since_t)
 
     def dispute_with(self, main: Hypothesis) -> Dispute | None:
         """None until the two have drawn further apart than dead reckoning can explain."""

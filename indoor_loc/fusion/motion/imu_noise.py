@@ -65,19 +65,21 @@ class ImuNoise(Forkable):
             self.clear()
         expected = self._expected + np.abs(self._added) + TINY**2
         ratios = (self._sum**2 / expected).tolist()
-        # A sum counts in so far as it is new, which under steady updates comes to dt.
-        news_s = (np.abs(self._added) / expected * (WINDOW_S / 2)).tolist()
+        # A sum is weighted by the share of it that is new. Under steady updates that is dt.
+        weights_s = (np.abs(self._added) / expected * (WINDOW_S / 2)).tolist()
         kept = exp(-dt / WINDOW_S)
         self._sum, self._expected = self._sum * kept, expected * (kept * kept)
         self._added = np.zeros(len(expected))
-        self.accel = _followed(self.accel, ratios[:3], news_s[:3])
-        self.tilt = _followed(self.tilt, ratios[3:5], news_s[3:5])
+        self.accel = _followed(self.accel, ratios[:3], weights_s[:3])
+        self.tilt = _followed(self.tilt, ratios[3:5], weights_s[3:5])
         # Only fixes show the yaw, and they may wander themselves. Gravity and the wheels cannot.
         most = MAX_INFLATION * self.tilt * self.accel
-        self.yaw = min(_followed(self.yaw, ratios[5:], news_s[5:]), most)
+        self.yaw = min(_followed(self.yaw, ratios[5:], weights_s[5:]), most)
 
 
-def _followed(scale: float, ratios: list[float], news_s: list[float]) -> float:
+def _followed(scale: float, ratios: list[float], weights_s: list[float]) -> float:
     excess = min(sum(ratios) / len(ratios), 3 * SIGNIFICANT_SIGMAS**2) - 1
-    scale *= exp((RISE_PER_S if excess > 0 else FALL_PER_S) * sum(news_s) / len(news_s) * excess)
+    scale *= exp(
+        (RISE_PER_S if excess > 0 else FALL_PER_S) * sum(weights_s) / len(weights_s) * excess
+    )
     return min(max(scale, 1.0), MAX_SCALE)

@@ -5,7 +5,7 @@ its correlation time, and then raises its size. The bias's own estimate teaches 
 grow with every error of dead reckoning that it had taken up, and let the track leave the fixes.
 """
 
-from math import exp, inf
+from math import exp
 from typing import NamedTuple
 
 from ....estimates import Update
@@ -14,9 +14,10 @@ from ...core import SIGNIFICANT_SIGMAS, adapted
 from ...core.adaptation import LEARNING_RATE, MAX_INFLATION
 
 FIRST_WHITE, MIN_WHITE, MAX_WHITE = 0.35, 0.025, 4.0
-MAX_STAMP_JITTER_M2, DRIFT_RATE = 0.25, 0.3
+MAX_STAMP_JITTER_M2, DRIFT_RATE, USUAL_LIKENESS = 0.25, 0.3, 0.1
 """The white share of the stated variance; how far jitter in the stamps can scatter even centimetre
-fixes; how fast the bias's pace is learnt. Fitted on `hill`, `highway` and `husky.bag`."""
+fixes; how fast the bias's pace is learnt, and the correlation of residuals at which it stays.
+Fitted on `hill`, `highway` and `husky.bag`."""
 MAX_SPEED_UP = 60.0
 """With the usual correlation time, a bias lasts at least 10 s. Fitted on the five real drives."""
 
@@ -29,7 +30,6 @@ class GnssNoise(NamedTuple):
     drift: float = 1.0
     """The factor on the variance that the bias gains in a second."""
     fixes: int = 0
-    t: float = inf
     residual: complex = 0j
     """The last one, in standard deviations."""
 
@@ -58,6 +58,6 @@ class GnssNoise(NamedTuple):
         newest = complex(*residual.tolist())
         newest *= 0.0 if update.rejection else 1 / max(update.innovation_sigma, abs(newest) / 2)
         likeness = (newest * self.residual.conjugate()).real
-        drift = max(self.drift * exp(DRIFT_RATE * (likeness - 0.1)), 1.0)
+        drift = max(self.drift * exp(DRIFT_RATE * (likeness - USUAL_LIKENESS)), 1.0)
         drift = min(drift, MAX_SPEED_UP * SIGNIFICANT_SIGMAS**2)
-        return GnssNoise(white, drift, self.fixes + 1, update.t, newest)
+        return GnssNoise(white, drift, self.fixes + 1, newest)

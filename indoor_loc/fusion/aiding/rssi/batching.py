@@ -29,7 +29,7 @@ class RssiSource(AidingSource):
         self._history = RssiHistory()
         self._waiting: tuple[tuple[float, RssiReading], ...] = ()
         """Readings, with the time at which each was heard."""
-        self._scans, self._first_t, self._released_t = 0, inf, -inf
+        self._scans, self._listening_since_t, self._released_t = 0, inf, -inf
         self._recent: tuple[tuple[float, RssiObservation], ...] = ()
         """The batches of the last three windows."""
 
@@ -71,10 +71,13 @@ class RssiSource(AidingSource):
         heard = self._coverage.observation([reading for _, reading in self._waiting])
         heard = heard._replace(window_share=min((t - self._released_t) / WINDOW_S, 1.0))
         earlier = [each for each in self._recent if t - each[0] < 3 * WINDOW_S]
-        self._recent, self._first_t = (*earlier, (t, heard)), min(self._first_t, t)
-        is_long_enough = t - self._first_t > 3 * WINDOW_S and not self._coverage.map
+        self._recent, self._listening_since_t = (
+            (*earlier, (t, heard)),
+            self._listening_since_t if earlier else t,
+        )
+        is_long_enough = t - self._listening_since_t > 3 * WINDOW_S and not self._coverage.map
         window = [each for at, each in self._recent if t - at < WINDOW_S - MAP_PERIOD_S / 2]
-        lately = merged([each for _, each in self._recent]) if is_long_enough else None
+        long_window = merged([each for _, each in self._recent]) if is_long_enough else None
         age_s = t - median([heard_t for heard_t, _ in self._waiting])
         self._waiting, self._scans, self._released_t = (), 0, t
-        return Batch(heard, age_s, merged(window), len(window), lately), scans
+        return Batch(heard, age_s, merged(window), len(window), long_window), scans

@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     window: RssiObservation
     """These readings, with those of the other `batches` of the last window."""
     batches: int
-    lately: RssiObservation | None = None
+    long_window: RssiObservation | None = None
     """All that was heard in the last three windows; None before then, and with a radio map."""
 
 
@@ -197,11 +197,11 @@ class SignalStrengths(Model):
         result = weigh(coverage, batch.heard, prediction, self._sigma_db(state), known, gate)
         particles.per_particle[name] = result.values
         fit, remoteness = power * result.log_likelihood, coverage.remoteness(points)
-        if batch.lately:
+        if batch.long_window:
             # The same shadow keeps a transmitter silent, so only a new place tells more.
             offset_db = (batch.heard.dbm - prediction.level_dbm).mean(axis=1)
             share = min(2 * metres / UNMAPPED_SHADOW_M, 1.0)
-            fit += coverage.log_silence(points, batch.lately, offset_db) * share
+            fit += coverage.log_silence(points, batch.long_window, offset_db) * share
         if _only_radio_holds(state) and not state.active.were_used(("gnss",), state.t):
             fit += coverage.log_prior(remoteness) * min(metres / coverage.prior_length_m, 1.0)
         # Far from all data the map has no say, or it would drag a walker in from the street.
