@@ -24,7 +24,7 @@ class Subfilter(Forkable):
     def __init__(self, lane: Any, sensor: str, dispute: Dispute) -> None:
         """`lane` is as it was before it gave way, which began the `dispute`."""
         self.lane, self.sensor = lane, sensor
-        self._since_t, self._until, self._is_apart = lane.best.t, dispute.until, dispute.is_conflict
+        self._since_t, self._first, self._is_apart = lane.best.t, dispute, False
 
     def hears(self, sensor: str) -> bool:
         """Whether that sensor's measurements go to it."""
@@ -33,14 +33,18 @@ class Subfilter(Forkable):
     def is_over(self) -> bool:
         """Whether it has run for long enough, or has been refuted."""
         best = self.lane.best
-        return bool(best.t >= self._until or best.lost or best.constraint_failed_t > self._since_t)
+        return bool(
+            best.t >= self._first.until or best.lost or best.constraint_failed_t > self._since_t
+        )
 
     def dispute_with(self, main: Hypothesis) -> Dispute | None:
-        """None until the two have drawn further apart than dead reckoning can explain."""
+        """None while the first offset, give or take the drift of dead reckoning, still fits."""
         own = self.lane.best
         offset = np.subtract(own.motion.point(ZERO)[0], main.motion.point(ZERO)[0])[:2]
         gate = own.context.sensor(self.sensor).settings["gate"]
-        self._is_apart |= hypot(*offset) > max(gate * own.position_sigma, SHARP_SIGMA)
+        # The main lane may take some time to move over.
+        change_m = min(hypot(*offset), hypot(*(offset - self._first.offset[:2])))
+        self._is_apart |= change_m > max(gate * own.position_sigma, SHARP_SIGMA)
         if not self._is_apart:
             return None
-        return Dispute(main.t, self._until, offset, sigma=own.position_sigma)
+        return Dispute(main.t, self._first.until, offset, sigma=own.position_sigma)
