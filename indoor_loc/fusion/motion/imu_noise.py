@@ -42,10 +42,9 @@ class ImuNoise(Forkable):
         return max(self.tilt, self.yaw)
 
     def gyro_scales(self, attitude: Quaternion) -> Vector:
-        """The factors for the gyro's own axes. One poor axis casts some doubt on the others."""
+        """The factors for the gyro's own axes. Poor level axes cast doubt on the vertical."""
         *_, x, y, z = matrix_entries(attitude)
-        tilt = max(self.tilt, sqrt(self.yaw))
-        more = max(self.yaw, sqrt(self.tilt)) - tilt
+        tilt, more = self.tilt, max(self.yaw, sqrt(self.tilt)) - self.tilt
         return (tilt + more * x * x, tilt + more * y * y, tilt + more * z * z)
 
     def clear(self) -> None:
