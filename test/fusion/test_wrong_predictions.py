@@ -20,7 +20,8 @@ from support.runs import (
 
 from indoor_loc import Imu, WheelSpeed
 from indoor_loc.evaluation.faults.blame import blamed
-from indoor_loc.simulation import gait, sensors
+from indoor_loc.fusion.lanes.lane import Lane
+from indoor_loc.simulation import gait, sensors, simulate
 from indoor_loc.simulation.motion import Motion, eased
 from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
 
@@ -118,6 +119,22 @@ def test_the_ellipse_follows_dead_reckoning_after_the_track_has_given_way_to_fal
     run = located(with_fault(car_with_rtk(), "gnss", fault, 15, inf), "vehicle")
     assert scored(run).max > 5 and scored(run).inside_95 > 0.85
     assert run.status_shares["conflict"] > 0.3
+
+
+def test_a_gyro_that_keeps_losing_the_heading_does_not_multiply_the_hypotheses(monkeypatch):
+    counts, settle = [], Lane.settle
+
+    def counted(lane, epoch=None):
+        settle(lane, epoch)
+        counts.append(len(lane.hypotheses))
+        assert counts[-1] < 60
+
+    def in_degrees(sample):
+        return replace(sample, angular_velocity=tuple(np.degrees(sample.angular_velocity).tolist()))
+
+    monkeypatch.setattr(Lane, "settle", counted)
+    located(changed(simulate("tram", duration=60.0).records, Imu, in_degrees), "vehicle", None)
+    assert max(counts) >= 12
 
 
 def test_a_launch_in_a_smooth_cruise_is_not_taken_for_rest():

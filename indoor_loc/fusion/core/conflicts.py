@@ -32,7 +32,10 @@ def note_end_of_run(
             and 2 * used.size > run.first.size
             and hypothesis.statuses[model].confirmations > MIN_RUN
         ):
-            note_run(hypothesis, model, run._replace(last=run.first), has_won=True)
+            if model.quantity is Quantity.POSITION:
+                _note_jump(hypothesis, model.name, run.first)
+            else:
+                note_run(hypothesis, model, run._replace(last=run.first), has_won=True)
 
 
 def note_bias(hypothesis: Hypothesis, model: Model, bias: Standalone) -> None:
@@ -52,6 +55,11 @@ def note_inflation(
     """The prediction is made to give way. Unless a constraint has failed too, it may be right."""
     t = hypothesis.t
     if not is_near and t - max(hypothesis.constraint_failed_t, status.reset_t) > RELAPSE_S:
-        # A sound IMU also errs by decimetres at times, such as while it learns its mounting.
-        is_conflict = fix.size > SHARP_SIGMA
-        hypothesis.dispute = Dispute(t, t + RELAPSE_S, -fix.offset, is_conflict=is_conflict)
+        _note_jump(hypothesis, status.sensor, fix)
+
+
+def _note_jump(hypothesis: Hypothesis, sensor: str, fix: Standalone) -> None:
+    """It is no conflict within the sensor's own error, or the decimetres that a sound IMU errs."""
+    t, gate = hypothesis.t, hypothesis.context.sensor(sensor).settings["gate"]
+    is_conflict = fix.size > max(SHARP_SIGMA, gate * fix.sigma)
+    hypothesis.dispute = Dispute(t, t + RELAPSE_S, -fix.offset, is_conflict=is_conflict)

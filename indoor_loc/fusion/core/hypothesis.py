@@ -1,7 +1,7 @@
 """One component of the Gaussian sum: a motion model with its Kalman filter and a discrete label."""
 
 from collections.abc import Callable, Mapping, Sequence
-from math import hypot
+from math import hypot, log
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,9 @@ class Hypothesis(State):
         self.turned_rad += wrap_angle(yaw_of(motion.orientation) - yaw)
         self._link(node, self.kalman.predict(transition, noise, interval.dt, metres))
         if motion.oriented and self.anchored and self.yaw_sigma > MAX_YAW_SIGMA_RAD:
+            # Only the likeliest may split again, or their number would grow twelvefold each time.
+            if self.heading is Alignment.FULL and self.log_weight < 0:
+                self.log_weight = log(TINY**2)
             self.forget_heading()
 
     def drive(self, change: Callable[[], tuple[Array, Array]]) -> None:
