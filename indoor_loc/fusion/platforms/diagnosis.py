@@ -4,6 +4,7 @@ from ...measurements import Vector, source_of
 from ..core import SIGNIFICANT_SIGMAS, Quantity
 from ..core.aid_status import RELAPSE_S
 from ..core.hypothesis import Hypothesis
+from ..core.measurement_model import SHARP_SIGMA
 from ..input.context import TIMEOUT_S
 from ..motion.ins import Ins
 from .cross_check import SLOW_S, CrossCheck
@@ -11,7 +12,7 @@ from .cross_check import SLOW_S, CrossCheck
 LARGE_BIAS_RAD_S = 0.017
 """Physical limit: a degree a second is more than a sound gyro's bias changes within a run."""
 LARGE_NOISE_SCALE = 25.0
-"""Of a gyro's learnt noise over its stated one. Fitted: ten times what sound recordings reach."""
+"""Of a gyro's learnt noise over its stated one. Fitted: three times what sound drives reach."""
 
 
 def blame_motion(best: Hypothesis, imu: str | None, fixes: str) -> None:
@@ -68,7 +69,9 @@ def warn_of_cross_check(best: Hypothesis, motion: Ins, check: CrossCheck) -> Non
 def watch_bias(best: Hypothesis, motion: Ins, known: Vector | None) -> Vector | None:
     """Name a gyro whose bias has left the `known` one. Returns that, once there is one."""
     name, sigma = motion.imu, max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
-    if motion.noise.gyro > LARGE_NOISE_SCALE**2:
+    # Over a long drive, fixes that wander raise the noise in yaw even of a sound gyro.
+    is_coarse = best.anchored and best.position_sigma > SHARP_SIGMA
+    if (motion.noise.tilt if is_coarse else motion.noise.gyro) > LARGE_NOISE_SCALE**2:
         best.warn(
             f"{name} gyro noise",
             f"The gyro of {name} errs by far more than {name}.gyro_sigma, so it counts for "
