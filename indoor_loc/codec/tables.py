@@ -153,12 +153,11 @@ def _tdoa_reading(row: _Row) -> TdoaReading:
     beacon, reference = _identifier(row, "id"), _identifier(row, "ref_id")
     if beacon is None or reference is None:
         raise InputError("a TDOA table's id and ref_id must be whole numbers from 0 up")
-    stddev = _optional(row, "stddev")
     return TdoaReading(
         beacon,
         reference,
         float(row["tdoa"][0]),
-        stddev if stddev and stddev > 0 else None,
+        _stddev(row),
         _optional(row, "age") or 0.0,
         _optional(row, "ref_age") or 0.0,
     )
@@ -169,13 +168,18 @@ def _range_reading(row: _Row) -> RangeReading:
     anchor = mac or _identifier(row, "id")
     if anchor is None:
         raise InputError("a range table's id must be a whole number from 0 up")
-    stddev = _optional(row, "stddev")
     return RangeReading(
         anchor,
         float(row["range"][0]),
-        stddev if stddev and stddev > 0 else None,
+        _stddev(row),
         _optional(row, "age") or 0.0,
     )
+
+
+def _stddev(row: _Row) -> float | None:
+    """Zero or less means that the driver does not know."""
+    stddev = _optional(row, "stddev")
+    return stddev if stddev and stddev > 0 else None
 
 
 def _optional(row: _Row, name: str) -> float | None:

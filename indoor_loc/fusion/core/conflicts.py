@@ -53,8 +53,7 @@ def note_inflation(
     hypothesis: Hypothesis, status: AidStatus, fix: Standalone, is_near: bool
 ) -> None:
     """The prediction is made to give way. Unless a constraint has failed too, it may be right."""
-    t = hypothesis.t
-    if not is_near and t - max(hypothesis.constraint_failed_t, status.reset_t) > RELAPSE_S:
+    if not is_near and hypothesis.keeps_constraints and hypothesis.t - status.reset_t > RELAPSE_S:
         _note_jump(hypothesis, status.sensor, fix)
 
 

@@ -195,8 +195,11 @@ def _fuse(
     if standalone:
         is_manoeuvring = hypothesis.motion.is_manoeuvring
         sensor_noise.note_used(status, standalone, nis_per_row, update.gain or 0.0, is_manoeuvring)
-        is_prediction_sound = hypothesis.t - hypothesis.constraint_failed_t > recovery.RELAPSE_S
-        if model.advice and is_prediction_sound and (notice := sensor_noise.warning(status)):
+        if (
+            model.advice
+            and hypothesis.keeps_constraints
+            and (notice := sensor_noise.warning(status))
+        ):
             hypothesis.report(notice)
     if repeats > 1:
         innovation = hypothesis.kalman.innovation(residual, jacobian, noise * repeats, given)

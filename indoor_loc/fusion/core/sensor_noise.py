@@ -20,7 +20,9 @@ _LEAP = SIGNIFICANT_SIGMAS**2
 def warning(status: AidStatus) -> Notice | None:
     """Names a sensor whose noise has had to be raised a long way, and that does lie so far off."""
     stated = status.newest
-    if not stated or min(status.noise_scale, (stated.size / stated.sigma) ** 2) < NOTABLE_SCALE:
+    if not stated or status.noise_scale < NOTABLE_SCALE:
+        return None
+    if (stated.size / stated.sigma) ** 2 < NOTABLE_SCALE:
         return None
     name = status.sensor
     return Notice(

@@ -11,7 +11,7 @@ from ...measurements import Vector
 from ...rotations import Array
 from ..input.context import Context
 from .active_sources import ActiveSources
-from .aid_status import AidStatus
+from .aid_status import RELAPSE_S, AidStatus
 from .dispute import Dispute
 from .kalman import Kalman
 from .motion_model import Motion
@@ -58,6 +58,11 @@ class State(Forkable):
     def oriented(self) -> bool:
         """Whether the yaw and its variance mean something in the map."""
         return self.motion.oriented and (bool(self.heading) or not self.anchored)
+
+    @property
+    def keeps_constraints(self) -> bool:
+        """Whether no constraint has failed lately, so that nothing points to the IMU."""
+        return self.t - self.constraint_failed_t > RELAPSE_S
 
     @property
     def pivot(self) -> Vector:

@@ -46,7 +46,7 @@ def _have_fixes_jumped(best: Hypothesis) -> bool:
         return False
     speeds = [each for each in best.statuses.values() if each.quantity is Quantity.VELOCITY]
     is_witnessed = any(source_of(each.sensor) == "wheel" and each.backs_state(t) for each in speeds)
-    return is_witnessed and t - best.constraint_failed_t > RELAPSE_S
+    return is_witnessed and best.keeps_constraints
 
 
 def warn_of_cross_check(best: Hypothesis, motion: Ins, check: CrossCheck) -> None:

@@ -29,7 +29,7 @@ from ...core import (
 from ...core.aid_status import RELAPSE_S
 from ...core.measurement_model import CONSTRAINT_EVIDENCE, MAP_PERIOD_S
 from ...input.context import Context
-from ...input.pdr_front_end import PdrIncrement
+from ...input.pdr_front_end import PdrIncrement, magnetometer_of
 from ...input.sensor_buffer import Epoch
 from ...motion.pdr import MISALIGNMENT, POSE_SIGMA_RAD, Pdr
 from ..point import enu_to_map
@@ -95,7 +95,7 @@ class FixedCompass(Compass):
 
     def states(self, state: State, reading: MagneticField) -> tuple[GaussMarkov, ...]:
         # What an IMU states of its yaw is its data sheet, which knows nothing of steel.
-        sigma = state.context.sensor(self.name.replace("imu", "mag")).settings["sigma"] / sqrt(2)
+        sigma = state.context.sensor(magnetometer_of(self.name)).settings["sigma"] / sqrt(2)
         return (
             GaussMarkov(self.offset, (0.0,)),
             GaussMarkov(self.deviation, (sigma,), DEVIATION_S),

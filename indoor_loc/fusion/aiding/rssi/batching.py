@@ -71,10 +71,9 @@ class RssiSource(AidingSource):
         heard = self._coverage.observation([reading for _, reading in self._waiting])
         heard = heard._replace(window_share=min((t - self._released_t) / WINDOW_S, 1.0))
         earlier = [each for each in self._recent if t - each[0] < 3 * WINDOW_S]
-        self._recent, self._listening_since_t = (
-            (*earlier, (t, heard)),
-            self._listening_since_t if earlier else t,
-        )
+        self._recent = (*earlier, (t, heard))
+        if not earlier:
+            self._listening_since_t = t
         is_long_enough = t - self._listening_since_t > 3 * WINDOW_S and not self._coverage.map
         window = [each for at, each in self._recent if t - at < WINDOW_S - MAP_PERIOD_S / 2]
         long_window = merged([each for _, each in self._recent]) if is_long_enough else None
