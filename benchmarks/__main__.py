@@ -1,15 +1,17 @@
-"""Measure the cases and print a table of each. The exit status is 1 if a target is missed."""
+"""Measure the cases and print their figures. The exit status is 1 if a target is missed."""
 
 import argparse
+import fcntl
 import os
 import pkgutil
 import sys
+import time
 from pathlib import Path
 
 from indoor_loc.files.atomic import atomic_write
 
 from .data import Skipped
-from .table import HEADER, Row, with_table
+from .table import Row, with_table
 
 CASES = {
     "steps": "walking:steps",
@@ -59,26 +61,43 @@ def main() -> int:
     missed = False
     for name in arguments.cases or CASES:
         rows = measure(name)
-        missed |= any(row.met is not None and not row.met for row in rows)
-        if rows and arguments.write:
-            page = PAGE.read_text(encoding="utf-8") if PAGE.exists() else "# Benchmarks\n"
-            with atomic_write(PAGE) as file:
-                file.write(with_table(page, name, rows))
+        missed |= any(row.missed for row in rows)
+        if arguments.write:
+            write(PAGE, name, rows)
     return int(missed)
 
 
 def measure(name: str) -> list[Row]:
     """Print a case's rows as they come. A skipped case has none, so its old table is kept."""
-    print(f"\n## {name}\n\n{HEADER}", flush=True)
-    rows = []
+    print(f"\n## {name}\n", flush=True)
+    rows, started_s, started_cpu_s = [], time.monotonic(), _cpu_s()
     try:
         for row in pkgutil.resolve_name(f"{__package__}.{CASES[name]}")():
-            print(row.markdown(), flush=True)
+            print(row.line(), flush=True)
             rows.append(row)
     except Skipped as reason:
-        print(f"\nSkipped: {reason}")
+        print(f"Skipped: {reason}")
         return []
+    cpu_s, clock_s = _cpu_s() - started_cpu_s, time.monotonic() - started_s
+    print(f"\n{name} took {cpu_s:.0f} s of CPU time and {clock_s:.0f} s by the clock", flush=True)
     return rows
+
+
+def write(page: Path, name: str, rows: list[Row]) -> None:
+    """Replace one case's tables. The folder is locked, so several runs may write at once."""
+    folder = os.open(page.parent, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        text = with_table(page.read_text(encoding="utf-8"), name, rows)
+        with atomic_write(page) as file:
+            file.write(text)
+    finally:
+        os.close(folder)
+
+
+def _cpu_s() -> float:
+    """Of this process and its finished children."""
+    return sum(os.times()[:4])
 
 
 if __name__ == "__main__":

@@ -1,34 +1,68 @@
 """Rows of results, and their place in the docs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import groupby
+
+OURS = "indoor_loc"
+"""The heading of our own figure, beside which a row sets one or more baselines."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """One figure. `met` is None where there is no target to meet."""
+    """One case: our figure and the baselines', each under its column's heading.
+
+    For example `Row("Outages", {OURS: "1.7 m", "Last fix held": "140 m"}, "≤ 2.5 m", True)`.
+    The target and whether it is `met` reach only the terminal and the exit status. A row that
+    is not `shown` is a check of our own, which stays off the page altogether.
+    """
 
     case: str
-    target: str
-    measured: str
+    columns: Mapping[str, str] | str
+    target: str = ""
     met: bool | None = None
+    shown: bool = True
 
-    def markdown(self) -> str:
-        """The row as a line of the table."""
-        verdict = "" if self.met is None else "met" if self.met else "**missed**"
-        cells = (self.case, self.target, self.measured, verdict)
-        return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+    @property
+    def cells(self) -> Mapping[str, str]:
+        """The columns, also of a row in the form (case, target, measured, met)."""
+        return {OURS: self.target} if isinstance(self.columns, str) else self.columns
+
+    @property
+    def missed(self) -> bool:
+        """Whether the row has a target and falls short of it."""
+        return self.met is not None and not self.met
+
+    def line(self) -> str:
+        """The row for the terminal, with its verdict."""
+        figures = "; ".join(f"{heading}: {cell}" for heading, cell in self.cells.items())
+        target = self.columns if isinstance(self.columns, str) else self.target
+        verdict = "" if self.met is None else f"  [{'MISSED' if self.missed else 'met'}: {target}]"
+        return f"{self.case} | {figures}{verdict}"
 
 
-HEADER = "| Case | Target | Measured | Result |\n|---|---|---|---|"
+def markdown(rows: Iterable[Row]) -> str:
+    """The shown rows as tables. A new table starts wherever the headings change."""
+    tables = []
+    for headings, group in groupby((row for row in rows if row.shown), lambda row: [*row.cells]):
+        lines = [_line("Case", *headings), "|---" * (len(headings) + 1) + "|"]
+        lines += [_line(row.case, *row.cells.values()) for row in group]
+        tables.append("\n".join(lines))
+    return "\n\n".join(tables)
 
 
 def with_table(page: str, name: str, rows: Iterable[Row]) -> str:
     """The page with these rows between the markers of the case `name`, added if they are absent."""
+    if not (tables := markdown(rows)):
+        return page
     begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
-    block = "\n".join((begin, HEADER, *(row.markdown() for row in rows), end))
+    block = f"{begin}\n{tables}\n{end}"
     pattern = re.compile(f"{re.escape(begin)}.*?{re.escape(end)}", re.DOTALL)
     if pattern.search(page):
         return pattern.sub(lambda _: block, page)
     return f"{page.rstrip()}\n\n## {name}\n\n{block}\n"
+
+
+def _line(*cells: str) -> str:
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"

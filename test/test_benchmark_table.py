@@ -1,9 +1,38 @@
-from benchmarks.table import Row, with_table
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks.__main__ import write
+from benchmarks.table import OURS, Row, markdown, with_table
+
+PAGE = "# Benchmarks\n\nBefore.\n<!-- begin a -->\nold\n<!-- end a -->\nAfter.\n"
+ROW = Row("x|y", {OURS: r"1 \1 m", "Raw fixes": "3 m"}, "at most 0.5 m", False)
 
 
-def test_a_table_is_added_once_and_then_replaced_in_place():
-    page = with_table("# Benchmarks\n", "hill", [Row("outage", "≤ 2 m", "3 m", False)])
-    assert "| outage | ≤ 2 m | 3 m | **missed** |" in page
-    page = with_table(page + "\nProse.\n", "hill", [Row(r"a|b \1", "≤ 2 m", "1 m", True)])
-    assert "missed" not in page
-    assert page.endswith("| a\\|b \\1 | ≤ 2 m | 1 m | met |\n<!-- end hill -->\n\nProse.\n")
+def test_a_table_replaces_only_what_is_between_its_markers():
+    table = "| Case | indoor_loc | Raw fixes |\n|---|---|---|\n| x\\|y | 1 \\1 m | 3 m |"
+    assert with_table(PAGE, "a", [ROW]) == PAGE.replace("old", table)
+
+
+def test_a_new_case_is_appended_once():
+    page = with_table(PAGE, "b", [ROW])
+    assert page.startswith(PAGE) and "<!-- begin b -->" in page
+    assert with_table(page, "b", [ROW]) == page
+
+
+def test_targets_and_checks_reach_the_terminal_only():
+    check = Row("check", {OURS: "2"}, "none", True, shown=False)
+    assert "MISSED: at most 0.5 m" in ROW.line() and "met: none" in check.line()
+    assert markdown([ROW, check]) == markdown([Row(ROW.case, ROW.columns)])
+    assert with_table(PAGE, "b", [check]) == PAGE
+
+
+def test_other_headings_start_another_table():
+    other = Row("z", {OURS: "2 s", "rosbags": "1 s"})
+    assert markdown([ROW, other]) == f"{markdown([ROW])}\n\n{markdown([other])}"
+
+
+def test_runs_that_write_at_once_keep_each_others_tables(tmp_path):
+    page, names = tmp_path / "page.md", [f"case-{number}" for number in range(20)]
+    page.write_text(PAGE)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda name: write(page, name, [ROW]), names))
+    assert all(f"<!-- begin {name} -->" in page.read_text() for name in names)
