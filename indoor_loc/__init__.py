@@ -11,6 +11,7 @@ _MODULES = {
     "fusion.localizer": ("Localizer",),
     "geodesy": ("Datum",),
     "measurements": (
+        "AirPressure",
         "BleScan",
         "CellFix",
         "GnssFix",

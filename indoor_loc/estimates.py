@@ -57,6 +57,12 @@ class Estimate:
     """One of `STATUSES`."""
     odom_sigma: tuple[float, float] = (0.0, 0.0)
     """How far the `odom` pose may have drifted: in position along each axis, and in yaw."""
+    floor: str | None = None
+    """The name of the site's floor; None if the site has no floors, or none is known yet."""
+    route: str | None = None
+    """The name of the site's line that the vehicle is on, if it is on one."""
+    chainage: float | None = None
+    """Metres along that line."""
 
     @property
     def yaw(self) -> float:

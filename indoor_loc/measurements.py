@@ -216,6 +216,15 @@ class Heading(Measurement):
 
 
 @dataclass(slots=True)
+class AirPressure(Measurement):
+    """A barometer's reading in pascals."""
+
+    source: ClassVar[str] = "baro"
+    sensor: str = field(default="baro", kw_only=True)
+    pressure: float
+
+
+@dataclass(slots=True)
 class Mounting:
     """Where a sensor sits: its pose in `base_link`. Parameters override it."""
 
@@ -235,6 +244,7 @@ class Reference:
     """x, y, z in the map frame, or latitude, longitude, altitude if `geodetic`."""
     geodetic: bool = False
     yaw: float | None = None
+    floor: str | None = None
 
 
 Record = Measurement | Mounting | Reference

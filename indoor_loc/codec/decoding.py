@@ -6,6 +6,7 @@ from math import isfinite, nan
 from typing import Any
 
 from ..measurements import (
+    AirPressure,
     BleScan,
     CellFix,
     Fix,
@@ -139,6 +140,7 @@ CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Any]]] = {
     "range": {kinds.CLOUD: lambda t, values: RangeSet(t, read_range_table(*values))},
     "pose": dict.fromkeys(_POSES, _pose),
     "heading": dict.fromkeys((kinds.QUATERNION, kinds.IMU), _heading),
+    "baro": {kinds.PRESSURE: lambda t, values: AirPressure(t, *values)},
     "reference": dict.fromkeys((kinds.POSE, *_POSES, kinds.POINT, kinds.TRANSFORM), _reference)
     | {kinds.FIX: lambda t, values: reference_from_fix(_fix(GnssFix, t, values))},
 }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..measurements import (
+    AirPressure,
     Fix,
     GnssFix,
     GnssVelocity,
@@ -167,6 +168,12 @@ def _heading(heading: Heading, types: Types, frame: str) -> Any:
     return types(kinds.QUATERNION)(header=header(types, heading.t, frame), quaternion=quaternion)
 
 
+def _pressure(reading: AirPressure, types: Types, frame: str) -> Any:
+    return types(kinds.PRESSURE)(
+        header=header(types, reading.t, frame), fluid_pressure=reading.pressure, variance=0.0
+    )
+
+
 def _reference(reference: Reference, types: Types, frame: str) -> Any:
     if reference.geodetic:
         return _fix(GnssFix(reference.t, *reference.position), types, "base_link")
@@ -187,6 +194,7 @@ _BUILDERS: dict[type, Callable[[Any, Types, str], Any]] = {
     RangeSet: lambda table, types, frame: range_table(table.readings, table.t, frame, types),
     Pose: _external_pose,
     Heading: _heading,
+    AirPressure: _pressure,
     Reference: _reference,
 }
 

@@ -1,7 +1,8 @@
-"""What is known of a place: datum, floor plan, transmitters, radio map, anchors and ultrasound."""
+"""What is known of a place: its datum, floors, plans, transmitters, anchors and radio maps."""
 
 from .floor_plan import FloorPlan
-from .site_file import Site, load_site, save_site
+from .site import Floor, Site
+from .site_file import load_site, save_site
 from .transmitters import Transmitter
 
-__all__ = ["FloorPlan", "Site", "Transmitter", "load_site", "save_site"]
+__all__ = ["Floor", "FloorPlan", "Site", "Transmitter", "load_site", "save_site"]
