@@ -24,6 +24,7 @@ _FOREIGN_LEAD_S = 0.5
 _UPRIGHT_DEGREES = 30
 _MOST_NAMES = 10
 _FURTHEST_RANGE_M = 200
+_LOWEST_PRESSURE_PA = 2e4
 _SI_UNITS = {"acceleration_unit": "m/s²", "angular_velocity_unit": "rad/s", "unit": "T"}
 
 
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         choices |= further
         recording = open_recording(arguments.inputs, given.updated(choices), site)
     # Sound means nothing without the beacons' codes, but the other inputs can still be described.
-    unheard = [] if site.ultrasound else recording.leave_out("wav")
+    unheard = [] if site.whole.ultrasound else recording.leave_out("wav")
     notes += [f"{path}: give --site with the ultrasonic beacons to hear them" for path in unheard]
     chosen = given.updated(choices)
     motion = MotionLog(chosen)
@@ -166,7 +167,7 @@ def _findings(
     for sensor, heard in found.heard.items():
         advice = "; give --site to use them" if site == Site() else ""
         is_ranging = source_of(sensor) == "range"
-        if is_ranging and not advice and (unlisted := heard - site.anchors.keys()):
+        if is_ranging and not advice and (unlisted := heard - site.whole.anchors.keys()):
             names = [anchor_name(anchor) for anchor in sorted(map(int, unlisted))]
             advice = f"; not in the site: {', '.join(names[:_MOST_NAMES])}"
             advice += ", ..." * (len(names) > _MOST_NAMES)
@@ -204,6 +205,12 @@ def _units(found: Inspection, settings: dict[str, str | bool]) -> Iterator[str]:
     for wheel in found.sensors("wheel"):
         if (speed := found.quantile(wheel, "speed", 0.99)) is not None:
             yield f"{wheel}: speed stays under {speed:.3g} m/s for 99 %"
+    for baro in found.sensors("baro"):
+        if (pascals := found.quantile(baro, "pressure")) is not None:
+            doubt = (
+                "" if pascals > _LOWEST_PRESSURE_PA else "; that is too low for the air in pascals"
+            )
+            yield f"{baro}: the median is {pascals:.6g} Pa{doubt}"
     for tag in found.sensors("range"):
         if (metres := found.quantile(tag, "range")) is not None:
             doubt = "; if these are cm or mm, say so in the heading" * (metres > _FURTHEST_RANGE_M)

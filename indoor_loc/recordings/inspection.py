@@ -11,6 +11,7 @@ import numpy as np
 from ..fusion.input.clocks import BATCHED_SOURCES
 from ..measurements import (
     RADIOS,
+    AirPressure,
     Fix,
     Imu,
     MagneticField,
@@ -152,6 +153,8 @@ class Inspection:
             self._series[record.sensor, "speed"].append(abs(record.speed))
         elif isinstance(record, MagneticField):
             self._series[record.sensor, "field"].append(hypot(*record.field))
+        elif isinstance(record, AirPressure):
+            self._series[record.sensor, "pressure"].append(record.pressure)
         elif isinstance(record, Fix):
             place = record.latitude, record.longitude
             if not record.valid or place == (0, 0) or not isfinite(sum(place)):

@@ -55,6 +55,8 @@ class Input:
     """From 0 to 1; the reader keeps it current."""
     start_of_others: Callable[[], float | None] = lambda: None
     """When the journey's other inputs start, for a file that has times but no date."""
+    is_reference: bool = False
+    """Whether the user named it as the truth, so that its fixes are references."""
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The numbered lines of a machine's log."""
@@ -81,20 +83,17 @@ class Input:
 
 def radios_of(site: "Site | None") -> dict[str, str]:
     """Whether each MAC that the site knows is `ble` or `wifi`."""
-    if site is None:
-        return {}
-    layers = site.radio_map.layers if site.radio_map else {}
-    radios = {mac: source for source, layer in layers.items() for mac in layer.index}
-    return radios | {t.mac: "ble" for t in site.ble} | {t.mac: "wifi" for t in site.wifi}
+    radios: dict[str, str] = {}
+    for floor in site.by_floor.values() if site else ():
+        layers = floor.radio_map.layers if floor.radio_map else {}
+        radios |= {mac: source for source, layer in layers.items() for mac in layer.index}
+        radios |= {t.mac: "ble" for t in floor.ble} | {t.mac: "wifi" for t in floor.wifi}
+    return radios
 
 
 def usual_radio(site: "Site | None") -> str:
     """The source of readings that nothing else tells apart."""
-    if site is None:
-        return "ble"
-    layers = site.radio_map.layers if site.radio_map else {}
-    has_wifi, has_ble = site.wifi or "wifi" in layers, site.ble or "ble" in layers
-    return "wifi" if has_wifi and not has_ble else "ble"
+    return "wifi" if set(radios_of(site).values()) == {"wifi"} else "ble"
 
 
 def sorted_by_time(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:

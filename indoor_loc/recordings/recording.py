@@ -61,6 +61,11 @@ class Recording:
         self._files = [file for file in self._files if self.formats[file.path] != format_name]
         return [path for path, name in self.formats.items() if name == format_name]
 
+    def take_as_reference(self) -> None:
+        """Have the files read as true positions."""
+        for file in self._files:
+            file.is_reference = True
+
     def unused_topics(self) -> dict[tuple[str, str], int]:
         """How many messages the bags have of each topic and type that nothing reads."""
         counts: Counter[tuple[str, str]] = Counter()

@@ -36,6 +36,7 @@ def read_reference(
     if paths is not bags and not _has_reference_topic(paths, Parameters(unwanted | wanted)):
         del unwanted["gnss.enabled"]
     recording = open_recording(paths, Parameters(unwanted | wanted))
+    recording.take_as_reference()
     marks, fixes = [], []
     for _, record in recording:
         if isinstance(record, Reference):
@@ -43,8 +44,9 @@ def read_reference(
         elif isinstance(record, GnssFix):
             fixes.append(reference_from_fix(record))
     # A table with both kinds is a trajectory, whose x and y may be about another datum.
-    is_table = "plain_table" in recording.formats.values()
-    chosen = (fixes or marks) if is_table else (marks or fixes)
+    if "plain_table" in recording.formats.values():
+        marks = [mark for mark in marks if mark.geodetic] or marks
+    chosen = marks or fixes
     usable = [r for r in chosen if isfinite(r.t + r.position[0] + r.position[1])]
     if not usable:
         raise InputError(f"{file_or_topic}: holds no position; a reference has t,x,y or t,lat,lon")

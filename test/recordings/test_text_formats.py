@@ -224,12 +224,11 @@ def test_a_mall_trace(saved):
 
 
 def test_a_get_sensor_data_log():
-    first, field, second, third, mark, fix, _, scan, beacon, eddystone = records_of(
-        "get_sensor_data.txt"
-    )
+    records = [r for r in records_of("get_sensor_data.txt") if not isinstance(r, m.AirPressure)]
+    first, field, second, third, mark, fix, _, scan, beacon, eddystone = records
     assert first == m.Imu(0.01, (0.5, 0.25, 9.75), (0.1, 0.2, 0.3), (0, 0, 0.6, 0.8))
     assert (field.field, second.t, third.t) == ((20e-6, 0, -40e-6), 0.03, 0.05)
-    assert mark == m.Reference(0.5, (40.3125, -3.48125, None), geodetic=True)
+    assert mark == m.Reference(0.5, (40.3125, -3.48125, None), geodetic=True, floor="0")
     assert fix == m.GnssFix(1.0, 40.3125, -3.48125, 650.5, (4, 4, 0))
     assert [(r.rssi, r.age, r.frequency) for r in scan.readings] == [
         (-67, 21.5, 5785e6),
@@ -294,10 +293,32 @@ def test_the_speed_tells_a_fix_a_minute_from_milliseconds(saved, degrees_a_row, 
     assert records[1].t == step_s
 
 
-def test_marks_on_several_floors_are_named(saved):
-    rows = "ACCE;0.1;9.1;0;0;9.8;3\nPOSI;1.0;1;40.5;-3.3;0;1\nPOSI;9.0;2;40.5;-3.3;{};1\n"
-    assert not read(saved(rows.format(0)))[1].warnings
-    assert "several floors" in read(saved(rows.format(1)))[1].warnings[0]
+@pytest.mark.parametrize(
+    ("text", "floors"),
+    [
+        ("POSI;1.0;1;40.5;-3.3;0;1\nPOSI;9.0;2;40.5;-3.3;-1;1", ["0", "-1"]),
+        ("#\tFloorId:5d\tFloorName:B1\n1000\tTYPE_WAYPOINT\t1\t2", ["B1"]),
+        ("t,x,y,floor\n1,2,3,F5\n2,2,3,", ["F5", None]),
+        ("t,lat,lon,Floor\n1,2,3,2", ["2"]),
+    ],
+)
+def test_marks_carry_their_floor(saved, text, floors):
+    assert [mark.floor for mark in read_reference(saved(text))] == floors
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,pressure\n1,95000",
+        "t,pressure\n1,950",
+        "t,Air pressure\n1,95",
+        "t,pressure (mbar)\n1,950",
+        "t,baro_kPa\n1,95",
+        "PRES;1.0;77.0;950.0;0",
+    ],
+)
+def test_air_pressure_is_in_pascals(saved, text):
+    assert read(saved(text))[0] == [m.AirPressure(1, 95000)]
 
 
 def test_wifi_rows_that_are_stamped_as_they_are_written_make_one_scan(saved):

@@ -21,7 +21,7 @@ _TEXT_FORMATS = {
     "gpx": r"\A\s*(?=<)[\s\S]*?<(\w+:)?gpx[\s>]",
     "kml": r"\A\s*(?=<)[\s\S]*?<(\w+:)?kml[\s>]",
     "mall_trace": r"^\d+\tTYPE_[A-Z]",
-    "get_sensor_data": r"^(ACCE|GYRO|MAGN|AHRS|GNSS|WIFI|BLE4|POSI); ?-?\d",
+    "get_sensor_data": r"^(ACCE|GYRO|MAGN|AHRS|PRES|GNSS|WIFI|BLE4|POSI); ?-?\d",
     "nmea_log": r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSA|GSV|VTG|GST),",
     "tum": r"\A(#.*\n|[ \t]*\n)*[ \t]*([-+.\de]+[ \t]+){7}[-+.\de]+[ \t]*$",
 }

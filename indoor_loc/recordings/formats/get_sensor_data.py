@@ -6,6 +6,7 @@ from math import inf, isfinite
 
 from ...devices.nmea import velocity_from_course
 from ...measurements import (
+    AirPressure,
     BleScan,
     GnssFix,
     Imu,
@@ -56,14 +57,14 @@ class _Rows:
 
     def __init__(self, log: Input) -> None:
         self._log = log
-        self._clocks = {kind: _SensorClock() for kind in ("ACCE", "GYRO", "MAGN", "AHRS")}
+        self._clocks = {kind: _SensorClock() for kind in ("ACCE", "GYRO", "MAGN", "AHRS", "PRES")}
         self._latitude_at: dict[str, int] = {}
-        self._floor = ""
         self._readers: dict[str, Callable[[float, list[str]], list[Record]]] = {
             "ACCE": lambda t, cells: [Imu(t, _vector(cells[1:]))],
             "GYRO": lambda t, cells: [Imu(t, None, _vector(cells[1:]))],
             "MAGN": lambda t, cells: [MagneticField(t, magnetic_field(_vector(cells[1:])))],
             "AHRS": lambda t, cells: [Imu(t, None, None, orientation(_vector(cells[4:])))],
+            "PRES": lambda t, cells: [AirPressure(t, _number(cells[1]) * 100)],
             "GNSS": self._gnss,
             "WIFI": self._wifi,
             "BLE4": self._ble,
@@ -154,13 +155,7 @@ class _Rows:
             )
             return []
         floor = "".join(cells[start + 2 : start + 3]).strip()
-        self._floor = self._floor or floor
-        if floor and floor != self._floor:
-            self._log.notes.warn(
-                f"{self._log.path}: its marks are on several floors, but a site is one floor; "
-                "cut the log where the floor changes"
-            )
-        return [Reference(t, (latitude, longitude, None), geodetic=True)]
+        return [Reference(t, (latitude, longitude, None), geodetic=True, floor=floor or None)]
 
 
 def _with_ages(arrivals: Iterator[Arrival]) -> Iterator[Arrival]:

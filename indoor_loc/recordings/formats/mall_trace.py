@@ -18,6 +18,7 @@ from ..reading import Arrival, Input, in_order
 from .android import magnetic_field, orientation
 
 _DISORDER_S = 60.0
+_FLOOR = "FloorName:"
 _mac = lru_cache(maxsize=8192)(canonical_mac)
 
 
@@ -52,14 +53,20 @@ _ROWS: dict[str, Callable[[float, list[str]], Record]] = {
 
 
 def _rows(trace: Input) -> Iterator[Arrival]:
+    floor = None
     for number, line in trace.lines():
         cells = line.strip().split("\t")
         if not cells[0] or cells[0].startswith("#"):
+            names = [cell[len(_FLOOR) :].strip() for cell in cells if cell.startswith(_FLOOR)]
+            floor = "".join(names[:1]) or floor
             continue
         try:
             t = int(cells[0]) / 1000
             if parse := _ROWS.get(cells[1].upper()):
-                yield t, parse(t, cells)
+                record = parse(t, cells)
+                if isinstance(record, Reference):
+                    record.floor = floor
+                yield t, record
         except IndexError:
             trace.skip_line(number, "too few fields")
         except (ValueError, OverflowError) as error:

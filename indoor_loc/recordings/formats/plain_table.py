@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from math import hypot, nan
 
+from ...codec.decoding import reference_from_fix
 from ...devices.nmea import sigma_from_dop, velocity_from_course
 from ...errors import InputError
 from ...files.csv_tables import CsvTable, Row, plain_name
 from ...measurements import (
+    AirPressure,
     BleScan,
     CellFix,
     Fix,
@@ -35,6 +38,7 @@ from .table_times import TimeColumn
 
 _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e9))
 """The earth's field is below the first number in tesla, gauss, microtesla and nanotesla."""
+_AIR_PRESSURES_PA = (2e4, 1.2e5)
 _UTM_ZONE = re.compile(r"0?([1-9]|[1-5]\d|60) ?(NORTH|SOUTH|[C-HJ-NP-X])?")
 _BAND_S_NORTHINGS = (3_540_000, 4_440_000)
 _LONGEST_HOLD_S = 10.5
@@ -60,6 +64,7 @@ class _Table:
                 self._factors |= {prefix + axis: 1.0 for axis in "xyz"}
         self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
         self._radio_of = radios_of(file.site)
+        self._usual_radio = usual_radio(file.site)
         self._has_imu = not table.columns.keys().isdisjoint(("ax", "gx"))
         self._last_fix: Fix | None = None
         readers: list[tuple[str, Callable[[float, Row], Record | None]]] = [
@@ -68,6 +73,7 @@ class _Table:
             ("lat easting", self._fix),
             ("speed", self._speed),
             ("wheel_speed", self._wheel_speed),
+            ("pressure", self._pressure),
             ("rssi", self._scan),
             ("range", self._range),
             ("tdoa", self._difference),
@@ -99,7 +105,7 @@ class _Table:
         """A `distance` may also be the way travelled, or a guess from a signal strength."""
         column, site = self._table.columns.get("range"), self._file.site
         is_named = column is not None and "range" in self._table.headings[column].lower()
-        return is_named or bool(site and site.anchors)
+        return is_named or bool(site and site.whole.anchors)
 
     def _timed_rows(self, skip: Callable[[int, str], None]) -> Iterator[tuple[float, Row]]:
         self._times.rewind()
@@ -122,6 +128,9 @@ class _Table:
             if not records:
                 self._file.notes.skipped["row without values"] += 1
             for record in records:
+                if isinstance(record, GnssFix) and self._file.is_reference:
+                    floor = row.text("floor") or None
+                    record = replace(reference_from_fix(record), floor=floor)
                 if isinstance(record, Fix) and self._is_held(record):
                     self._file.notes.skipped["fix repeated from the row before"] += 1
                 else:
@@ -211,6 +220,15 @@ class _Table:
         speed = self._value(row, "wheel_speed")
         return None if speed is None else WheelSpeed(t, speed)
 
+    def _pressure(self, t: float, row: Row) -> Record | None:
+        value = self._value(row, "pressure")
+        if value is None:
+            return None
+        low, high = _AIR_PRESSURES_PA
+        return AirPressure(
+            t, next((value * k for k in (100, 1e3) if low < value * k < high), value)
+        )
+
     def _scan(self, t: float, row: Row) -> Record | None:
         rssi = self._value(row, "rssi")
         if rssi is None and not row.text("mac"):
@@ -232,7 +250,7 @@ class _Table:
         heading = self._table.headings[self._table.columns["mac"]]
         if "bssid" in heading.lower() or row.text("ssid") or row.text("frequency"):
             return True
-        return usual_radio(self._file.site) == "wifi"
+        return self._usual_radio == "wifi"
 
     def _range(self, t: float, row: Row) -> Record | None:
         metres = self._value(row, "range")
@@ -254,7 +272,9 @@ class _Table:
 
     def _reference(self, t: float, row: Row) -> Record | None:
         x, y = self._value(row, "x"), self._value(row, "y")
-        return None if x is None or y is None else Reference(t, (x, y, self._value(row, "z")))
+        if x is None or y is None:
+            return None
+        return Reference(t, (x, y, self._value(row, "z")), floor=row.text("floor") or None)
 
 
 def _id(row: Row, name: str) -> int:

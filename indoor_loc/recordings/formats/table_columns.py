@@ -62,6 +62,8 @@ _HEADINGS = {
         speed="velocity groundspeed",
         wheel_speed="",
         bearing="course cog",
+        pressure="airpressure barometricpressure atmosphericpressure barometer baro fluidpressure",
+        floor="floorid floorname storey",
         x="posx positionx tx",
         y="posy positiony ty",
         z="posz positionz tz",
@@ -79,6 +81,7 @@ GROUPS = (
     ("id", "ref_id", "tdoa"),
     ("speed",),
     ("wheel_speed",),
+    ("pressure",),
     ("x", "y"),
 )
 """Columns that make a record together."""
@@ -104,6 +107,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "range": LENGTH_UNITS,
     **dict.fromkeys(("tdoa", "age"), _DURATION),
     "stddev": LENGTH_UNITS | _DURATION,
+    "pressure": {"pa": 1.0, "kpa": 1e3} | dict.fromkeys(("hpa", "mbar", "mb"), 100.0),
     "rssi": {"dbm": 1.0},
 }
 """The factor to our unit, for each unit that a heading may end in or give in brackets."""

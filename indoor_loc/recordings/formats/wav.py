@@ -138,7 +138,7 @@ def _listen(file: Input, keep_correlations: bool) -> Iterator[Cycle]:
     wav, chosen = Wav(file.path, file.notes.warn), file.parameters["tdoa.wav_channel"]
     if chosen is not None and chosen >= wav.channels:
         raise file.error(f"has {wav.channels} channels, so tdoa.wav_channel must be below that")
-    ultrasound = file.site.ultrasound if file.site else None
+    ultrasound = file.site.whole.ultrasound if file.site else None
     try:
         receivers = {
             channel: Receiver(ultrasound, wav.rate_hz, keep_correlations)

@@ -46,7 +46,7 @@ class UltrasoundNode(DriverNode):
         super().__init__("ultrasound_node", PARAMETERS)
 
     def create_device(self, name: str) -> Microphone:
-        settings, units = self.settings, self._site().ultrasound
+        settings, units = self.settings, self._site().whole.ultrasound
         if name.startswith(sound_card.PREFIX):
             rate_hz = settings["sample_rate"] or SOUND_CARD_RATE_HZ
             return sound_card.SoundCard(name, units, rate_hz, settings["channel"])
