@@ -9,6 +9,7 @@ from ..measurements import Vector
 from .floor_plan import FloorPlan
 from .floors import elevations, stacked
 from .radio_map import RadioMap
+from .routes import Routes
 from .transmitters import Transmitter
 from .ultrasound import SPEED_OF_LIGHT, Beacon, Ultrasound, Unit
 
@@ -39,6 +40,8 @@ class Site:
     """How many metres too long an anchor's ranges read, for those that are calibrated."""
     floors: tuple[Floor, ...] = ()
     """From the bottom up. What the fields above hold is then common to all floors."""
+    routes: Routes | None = None
+    """The rails or roads that a vehicle keeps to."""
 
     def __post_init__(self) -> None:
         by_name = {floor.name: floor for floor in self.floors}

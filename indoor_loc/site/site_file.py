@@ -20,6 +20,7 @@ from .anchors import anchor_entries, parse_anchors
 from .fields import existing_file, mapping_of, number, shown
 from .floor_plan import load_floor_plan, save_floor_plan
 from .radio_map_file import load_radio_map, save_radio_map
+from .route_files import parse_routes, save_routes
 from .site import Floor, Site
 from .transmitters import parse_transmitters
 from .ultrasound import parse_ultrasound
@@ -27,9 +28,8 @@ from .ultrasound import parse_ultrasound
 FORMATS = (1, 2)
 SIGNATURE = "# Written by indoor_loc, which may replace this file.\n"
 _CONTENT_KEYS = ("floor_plan", "radio_map", "ble", "wifi", "ultrasound", "anchors")
-_KEYS = ("format", "datum", *_CONTENT_KEYS, "floors")
-_KEYS_OF_FORMAT_2 = ("anchors", "floors")
-_UNSUPPORTED_KEYS = ("routes",)
+_KEYS = ("format", "datum", *_CONTENT_KEYS, "floors", "routes")
+_KEYS_OF_FORMAT_2 = ("anchors", "floors", "routes")
 _DATUM_LIMITS = {"latitude": 90.0, "longitude": 180.0, "altitude": 1e5, "yaw": 6.3}
 
 
@@ -44,8 +44,9 @@ def load_site(path: str | PathLike[str]) -> Site:
     parts = _parse_contents(entries, path.parent, f"{path}: ")
     if "datum" in entries:
         parts["datum"] = _parse_datum(entries["datum"], f"{path}: datum")
+    parts["routes"] = parse_routes(entries.get("routes", []), path.parent, f"{path}: routes")
     site = Site(**parts, floors=_parse_floors(entries.get("floors", []), path))
-    _check_floors(site, path)
+    check_floors(site, path)
     return site
 
 
@@ -87,7 +88,8 @@ def _parse_floors(value: Any, path: Path) -> tuple[Floor, ...]:
     return tuple(floors.values())
 
 
-def _check_floors(site: Site, path: Path) -> None:
+def check_floors(site: Site, path: Path) -> None:
+    """Refuse floors that contradict each other."""
     for (lower, below_m), (upper, above_m) in pairwise(site.elevations.items()):
         if above_m < below_m:
             raise InputError(
@@ -116,6 +118,9 @@ def save_site(site: Site, folder: str | PathLike[str]) -> Path:
         entry = {"name": floor.name} | ({} if floor.height is None else {"height": floor.height})
         contents = _saved_contents(floor.contents, path.parent, f"{subfolder}/")
         document.setdefault("floors", []).append(entry | contents)
+    if site.routes:
+        document["routes"] = "routes.geojson"
+        save_routes(site.routes, path.with_name(document["routes"]))
     # The oldest format that holds it, so that an older indoor_loc can read it.
     document["format"] += any(key in document for key in _KEYS_OF_FORMAT_2)
     with atomic_write(path) as file:
@@ -169,11 +174,6 @@ def _check_format(document: Any, path: Path) -> None:
     for key in _KEYS_OF_FORMAT_2:
         if entries.get(key) and float(version) < 2:
             raise InputError(f"{path}: {key} belong to format 2; write 'format: 2' in this file")
-    for key in filter(entries.__contains__, _UNSUPPORTED_KEYS):
-        raise InputError(
-            f"{path}: this version of indoor_loc cannot use {key}; remove that key, or upgrade "
-            "indoor_loc"
-        )
 
 
 def _parse_datum(value: Any, where: str) -> Datum:

@@ -69,7 +69,7 @@ def test_a_beacon_table_is_read_as_a_spreadsheet_saves_it(tmp_path):
         ("format: 3", "upgrade"),
         ("format: 1\nanchors: [{id: 1, position: [0, 0, 0]}]", "write 'format: 2'"),
         ("format: 1\nfloors: [{name: F1}]", "floors belong to format 2"),
-        ("format: 2\nroutes: lines.geojson", "cannot use routes"),
+        ("format: 2\nroutes: lines.geojson", "routes: there is no file"),
         ("format: 2\nanchors: [{id: 1, position: [0, 0]}]", "entry 1: position must be .* 3"),
         ("format: 2\nanchors: [{id: 0CA8, position: [0, 0, 0]}]", "such as 0x0CA8"),
         ("format: 2\nanchors: [{id: -1, position: [0, 0, 0]}]", "not an id"),

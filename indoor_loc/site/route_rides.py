@@ -1,0 +1,152 @@
+"""Lines from the GPX or KML of an earlier ride, rid of its stops and stray fixes."""
+
+import re
+from cmath import phase
+from collections.abc import Iterable, Iterator
+from math import hypot, pi
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.xml_documents import Element
+from ..geodesy import Datum
+from ..rotations import Array
+from .fields import shown
+from .route_osm import place_of
+from .routes import Route, checked_degrees, in_sequence, local_metres
+
+RIDE_SIGMA_M = 2.0
+"""The lasting error of an ordinary receiver, which one ride cannot show."""
+MAX_SCATTER_M, MIN_POINTS = 4.0, 30
+"""With more scatter, or fewer points, the zigzag is more likely to be the line's own shape."""
+MIN_SPACING_M = 2.0
+WANDER_M = 30.0
+"""The longest way that the fixes of a standing receiver are taken to wander."""
+
+_Place = tuple[float, float]
+
+
+def read_gpx(elements: Iterable[Element], path: Path) -> Iterator[Route]:
+    """Each track is a ride, and each route a drawn line."""
+    name, count = "", 0
+    parts: list[Array] = []
+    points: list[_Place] = []
+    for element in elements:
+        if element.name in ("trkpt", "rtept"):
+            points.append(place_of(element.attributes, path, element.line))
+        elif element.name == "name" and element.ancestors[-1:] in (("trk",), ("rte",)):
+            name = element.text
+        elif element.name in ("trkseg", "trk", "rte"):
+            parts.append(checked_degrees(points, f"{path}, line {element.line}"))
+            points = []
+        if element.name in ("trk", "rte"):
+            count += 1
+            name = name or f"line {count}"
+            yield from _ride(name, parts) if element.name == "trk" else in_sequence(name, parts)
+            name, parts = "", []
+
+
+def read_kml(elements: Iterable[Element], path: Path) -> Iterator[Route]:
+    """Each placemark with a `gx:Track` or a `LineString`. Loggers write rides as either."""
+    name, count = "", 0
+    parts: list[Array] = []
+    points: list[_Place] = []
+    for element in elements:
+        parent = element.ancestors[-1] if element.ancestors else ""
+        if element.name == "coord" and element.text:
+            points.append(_kml_place(element.text.replace(",", " ").split(), path, element.line))
+        elif element.name == "coordinates" and parent == "linestring":
+            tuples = re.sub(r"\s*,\s*", ",", element.text).split()
+            points += [_kml_place(each.split(","), path, element.line) for each in tuples]
+        elif element.name == "name" and parent == "placemark":
+            name = element.text
+        elif element.name in ("track", "linestring"):
+            parts.append(checked_degrees(points, f"{path}, line {element.line}"))
+            points = []
+        elif element.name == "placemark":
+            count += bool(parts)
+            yield from _ride(name or f"line {count}", parts)
+            name, parts = "", []
+
+
+def _kml_place(values: list[str], path: Path, line: int) -> _Place:
+    try:
+        longitude, latitude = map(float, values[:2] if len(values) <= 3 else values)
+    except ValueError:
+        raise InputError(
+            f"{path}, line {line}: {shown(','.join(values))} is no longitude, latitude and "
+            "height; correct it, or export the file again"
+        ) from None
+    return latitude, longitude
+
+
+def _ride(name: str, parts: list[Array]) -> Iterator[Route]:
+    parts = [part for part in parts if len(part) > 1]
+    if not parts:
+        return
+    scatter = _scatter(local_metres(max(parts, key=len)))
+    cleaned = [_cleaned(part, max(MIN_SPACING_M, 4 * scatter)) for part in parts]
+    yield from in_sequence(name, cleaned, sigma=round(hypot(RIDE_SIGMA_M, scatter), 2))
+
+
+def _scatter(points: Array) -> float:
+    """The σ of the white noise, from third differences, which steady driving leaves at zero.
+
+    Only their part across the way counts, so that uneven spacing is not taken for noise.
+    """
+    if len(points) < MIN_POINTS:
+        return 0.0
+    places = points @ (1, 1j)
+    across = (np.diff(places, 3) * np.exp(-1j * np.angle(places[3:] - places[:-3]))).imag
+    return min(float(np.median(abs(across))) / 0.6745 / 20**0.5, MAX_SCATTER_M)
+
+
+def _cleaned(degrees: Array, spacing_m: float) -> Array:
+    places = (local_metres(degrees) @ (1, 1j)).tolist()
+    kept = np.array(_without_detours(_thinned(places, spacing_m)))
+    origin = Datum(*degrees[0].tolist())
+    east, north = kept.real, kept.imag
+    # Far from the origin the ground lies under its level plane.
+    drop = origin.to_geodetic(np.column_stack((east, north, 0 * east)))[:, 2]
+    return origin.to_geodetic(np.column_stack((east, north, -drop)))[:, :2]
+
+
+def _thinned(places: list[complex], spacing_m: float) -> list[complex]:
+    """Each run of fixes that stay near their mean becomes that mean."""
+    means, count = places[:1], 1
+    for place in places[1:]:
+        if abs(place - means[-1]) < spacing_m:
+            count += 1
+            means[-1] += (place - means[-1]) / count
+        else:
+            means.append(place)
+            count = 1
+    return means
+
+
+def _without_detours(places: list[complex]) -> list[complex]:
+    """Cut out where the fixes turn back, and soon go on as before. A terminus does not go on."""
+    kept, index = places[:2], 2
+    while index < len(places):
+        ahead = kept[-1] - kept[max(len(kept) - 3, 0)]
+        step = places[index] - kept[-1]
+        after = places[index + 1] - places[index] if index + 1 < len(places) else step
+        if abs(phase(after * step.conjugate())) > pi / 2 or (step * ahead.conjugate()).real < 0:
+            index = _end_of_detour(places, index, kept[-1], ahead)
+        kept.append(places[index])
+        index += 1
+    return kept
+
+
+def _end_of_detour(places: list[complex], first: int, start: complex, ahead: complex) -> int:
+    """The first fix that is in line again; `first` itself if the ride has really turned."""
+    for index in range(first, len(places) - 1):
+        place = places[index]
+        steps = (place - start, places[index + 1] - place)
+        if all(abs(phase(step * ahead.conjugate())) < pi / 4 for step in steps):
+            return index
+        # A single stray fix may lie any distance away.
+        if index > first and abs(place - start) > WANDER_M / 2:
+            break
+    return first
