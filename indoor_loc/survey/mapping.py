@@ -1,5 +1,6 @@
 """From placed readings to a site with a radio map."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,10 +27,21 @@ class Survey:
         return self.site.radio_map.layers[source]
 
 
-def map_site(collector: Collector, site: Site) -> Survey:
-    """Fit and validate a map for each source. A source that was not heard keeps its old map."""
+Surveys = dict[str | None, Survey]
+"""By floor. A site without floors has the one key None."""
+
+
+class NothingHeardError(InputError):
+    """No transmitter was heard often enough at known positions."""
+
+
+def map_site(collector: Collector, site: Site, floors: Collection[str] | None = None) -> Survey:
+    """Fit and validate a map for each source. A source that was not heard keeps its old map.
+
+    `site` has no floors. The readings are those whose marks name one of `floors`, or all.
+    """
     layers, validations = dict(site.radio_map.layers) if site.radio_map else {}, {}
-    for source, readings in collector.readings().items():
+    for source, readings in collector.readings(floors).items():
         transmitters = find_transmitters(readings, has_twins=source == "wifi")
         if not len(transmitters.macs):
             continue
@@ -43,7 +55,7 @@ def map_site(collector: Collector, site: Site) -> Survey:
         validations[source] = validation
     if not validations:
         skipped = ", ".join(f"{n} {why}" for why, n in collector.skipped.items() if n) or "none"
-        raise InputError(
+        raise NothingHeardError(
             f"no transmitter was heard in {MIN_SCANS} scans at known positions (readings skipped: "
             f"{skipped}); a survey needs BLE or WiFi, and waypoints or reference poses at the "
             "same times"

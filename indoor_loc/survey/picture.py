@@ -20,13 +20,15 @@ _PIXELS = 400
 _NAMES = {"ble": "BLE", "wifi": "WiFi"}
 
 
-def save_picture(survey: Survey, path: Path) -> None:
+def save_picture(survey: Survey, path: Path, floor: str | None = None) -> None:
     """A PNG with a row for each source."""
     sources, plan = list(survey.validations), survey.site.floor_plan
     cells = np.concatenate([survey.layer(source).cells for source in sources])
     margin = max(0.08 * np.ptp(cells, axis=0).max(), COVERED_M)
     low, high = cells.min(axis=0) - margin, cells.max(axis=0) + margin
     figure = Figure(figsize=(14, 6 * len(sources)), layout="constrained")
+    if floor:
+        figure.suptitle(f"Floor {floor}", parse_math=False)
     for source, row in zip(sources, figure.subplots(len(sources), 2, squeeze=False), strict=True):
         _draw_coverage(row[0], survey.layer(source), low, high)
         row[0].set_title(f"{_NAMES[source]}: coverage")

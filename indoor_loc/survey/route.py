@@ -20,7 +20,10 @@ MIN_FACING_M = 0.4
 class Route:
     """People pause at marks and round corners, so the steps shape the way from one to the next."""
 
-    def __init__(self, t: Array, xy: Array, strides: Sequence[Stride] = ()) -> None:
+    def __init__(
+        self, t: Array, xy: Array, strides: Sequence[Stride] = (), is_whole: bool = True
+    ) -> None:
+        """If these are all marks of a recording and lie at one place, they hold throughout it."""
         self._t, first = np.unique(t, return_index=True)
         self._marks = xy[first] @ (1, 1j)
         self._step_t = np.maximum.accumulate(
@@ -29,7 +32,8 @@ class Route:
         steps = np.array([s.length * np.exp(1j * s.heading) for s in strides], complex)
         self._reckoned = np.append(0, np.repeat(np.cumsum(steps), 2))[: len(self._step_t)]
         self._walked = np.append(0, np.repeat(np.cumsum(abs(steps)), 2))[: len(self._step_t)]
-        self._stands = not strides and abs(self._marks - self._marks[0]).max() < SAME_PLACE_M
+        is_one_place = abs(self._marks - self._marks[0]).max() < SAME_PLACE_M
+        self._stands = is_whole and is_one_place and not strides
 
     def at(self, t: Array) -> Array:
         """x and y at each time; NaN where it is unknown."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..fusion.aiding.rssi.coverage import around
 from ..rotations import Array
-from ..site import FloorPlan
+from ..site import FloorPlan, Site
 from ..site.radio_map import SignalMap
 from .mapping import Survey
 
@@ -39,6 +39,17 @@ def figures(survey: Survey, source: str) -> dict[str, str]:
     ):
         table[label] = f"{value:.1f} {unit}" if validation else "unknown"
     return table
+
+
+def floor_rows(site: Site) -> list[list[str]]:
+    """A table of what the site holds on each floor, from the top down."""
+    rows = [["The site's floors", "height", "plan", "radio map"]]
+    for floor in reversed(site.floors):
+        own = site.by_floor[floor.name]
+        height = f"{site.elevations[floor.name]:.1f} m" + " (assumed)" * (floor.height is None)
+        layers = ", ".join(own.radio_map.layers) if own.radio_map else "none"
+        rows.append([floor.name, height, "yes" if own.floor_plan else "none", layers])
+    return rows
 
 
 def covered_share(layer: SignalMap, plan: FloorPlan) -> float:
