@@ -10,9 +10,12 @@ import numpy as np
 from ..errors import InputError
 from ..evaluation.drops import parse_span
 from ..evaluation.metrics import score
+from ..evaluation.outcome import unknown_floors
 from ..evaluation.text_table import score_table
 from ..evaluation.track_files import read_track
+from ..evaluation.truth import Truth
 from ..recordings import read_reference
+from ..site import load_site
 from .options import warn
 
 JSON_FORMAT = 1
@@ -30,11 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FROM-TO",
         help="score only these seconds, counted from the trajectory's first row; may be repeated",
     )
+    add("--site", metavar="FILE", help="its floors' heights tell the floor of a reference with z")
     add("--json", action="store_true", help="print the figures as JSON")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print the horizontal errors of a trajectory."""
+    """Print the horizontal errors of a trajectory, and how often its floor is right."""
     spans = [parse_span(text) for text in arguments.window]
     if (in_folder := Path(arguments.trajectory, "trajectory.csv")).is_file():
         arguments.trajectory = in_folder
@@ -45,10 +49,16 @@ def run(arguments: argparse.Namespace) -> None:
         warn(
             f"{arguments.trajectory}: time jumps back after row {earlier}; only the rest is scored"
         )
-    truth = read_reference(arguments.reference, warn=warn)
+    truth = Truth(read_reference(arguments.reference, warn=warn))
+    site = load_site(arguments.site) if arguments.site else None
+    # A track need not visit every floor, so only names that are all different are suspect.
+    visited = sorted(set(track.floor) - {""})
+    is_suspect = visited and set(visited).isdisjoint(truth.floors())
+    if is_suspect and (advice := unknown_floors(truth, visited, "track")):
+        warn(advice)
     windows = [(track.t[0] + start, track.t[0] + end) for start, end in spans]
     try:
-        result = score(track, truth, windows or None)
+        result = score(track, truth, windows or None, site)
     except InputError as error:
         raise InputError(f"{arguments.trajectory} against {arguments.reference}: {error}") from None
     if arguments.json:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..geodesy import Datum
 from ..measurements import Reference
 from ..rotations import Array
+from ..site import Site
 from .track import MAX_GAP_S, Track
 from .truth import Truth
 
@@ -23,7 +24,7 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Score:
-    """Errors in metres. The last two are None for a track without covariances."""
+    """Errors in metres. `inside_95` and `mean_nees` are None for a track without covariances."""
 
     count: int
     outside: int
@@ -38,6 +39,8 @@ class Score:
     """The share of references inside the 95 % ellipse."""
     mean_nees: float | None
     """2 if the covariance is honest, more if it is overconfident."""
+    floor_right: float | None = None
+    """The share of the references with a floor at which the track is on that floor."""
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,19 @@ class Errors:
     xy: Array
     covariance: Array
     outside: int = 0
+    floor_matches: Array | None = None
+    """1 where the floor is right, 0 where it is wrong, and NaN where the reference has none."""
 
     @classmethod
     def pooled(cls, parts: Iterable["Errors"]) -> "Errors":
         """The errors of several runs as one sample."""
-        t, xy, covariance, outside = zip(
-            *((part.t, part.xy, part.covariance, part.outside) for part in parts), strict=True
-        )
-        return cls(np.concatenate(t), np.vstack(xy), np.vstack(covariance), sum(outside))
+        rows = ((p.t, p.xy, p.covariance, p.outside, p._matches()) for p in parts)
+        t, xy, covariance, outside, matches = zip(*rows, strict=True)
+        horizontal = (np.concatenate(t), np.vstack(xy), np.vstack(covariance))
+        return cls(*horizontal, sum(outside), np.concatenate(matches))
+
+    def _matches(self) -> Array:
+        return np.full(len(self.t), np.nan) if self.floor_matches is None else self.floor_matches
 
     @property
     def distance(self) -> Array:
@@ -75,6 +83,7 @@ class Errors:
         if not len(self.t):
             raise InputError("no reference lies in the time windows; widen them")
         distance, nees = self.distance, self.nees
+        matches = self._matches()
         has_covariance = np.isfinite(nees).any()
         median, p75, p95, largest = np.percentile(distance, (50, 75, 95, 100)).tolist()
         return Score(
@@ -82,20 +91,30 @@ class Errors:
             *(median, p75, p95, largest),
             inside_95=float(np.mean(nees <= NEES_95)) if has_covariance else None,
             mean_nees=float(np.nanmean(nees)) if has_covariance else None,
+            floor_right=float(np.nanmean(matches)) if np.isfinite(matches).any() else None,
         )
 
 
 def score(
-    track: Track, references: Truth | Iterable[Reference], windows: Sequence[Window] | None = None
+    track: Track,
+    references: Truth | Iterable[Reference],
+    windows: Sequence[Window] | None = None,
+    site: Site | None = None,
 ) -> Score:
     """The figures of a track, over all of it or inside the windows."""
-    return errors(track, references, windows).score()
+    return errors(track, references, windows, site).score()
 
 
 def errors(
-    track: Track, references: Truth | Iterable[Reference], windows: Sequence[Window] | None = None
+    track: Track,
+    references: Truth | Iterable[Reference],
+    windows: Sequence[Window] | None = None,
+    site: Site | None = None,
 ) -> Errors:
-    """The error at each reference that the track covers, over all of it or inside the windows."""
+    """The error at each reference that the track covers, over all of it or inside the windows.
+
+    With the site, references that name no floor are on the one that their height says.
+    """
     truth = Truth.of(references)
     table = truth.table()
     unusable = len(truth) - len(table)
@@ -104,7 +123,7 @@ def errors(
     if not covered.any():
         raise InputError(_no_overlap(track.t, table[:, 0]))
     wanted = np.ones(len(table), bool) if windows is None else within(table[:, 0], windows)
-    table = table[covered & wanted]
+    table, floors = table[covered & wanted], truth.floors(site)[covered & wanted]
     t, true_xy, track_xy = table[:, 0], table[:, 1:3], track.position[:, :2]
     if truth.geodetic:
         plane = _plane_with_map_axes(track)
@@ -114,6 +133,7 @@ def errors(
         interpolated(t, track.t, track_xy) - true_xy,
         interpolated(t, track.t, track.covariance),
         unusable + int(np.sum(wanted & ~covered)),
+        _floor_matches(track, t, floors),
     )
 
 
@@ -141,6 +161,15 @@ def ellipse_axes(covariance: Array) -> tuple[Array, Array, Array]:
     middle, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
     major, minor = np.sqrt(NEES_95 * np.maximum((middle + spread, middle - spread), 0.0))
     return major, minor, np.arctan2(2 * xy, xx - yy) / 2
+
+
+def _floor_matches(track: Track, t: Array, true_floors: np.ndarray) -> Array | None:
+    """By the row that is nearest in time. A track without any floor is not scored."""
+    if np.isnan(track.columns("floor")).all():
+        return None
+    nearest = np.interp(t, track.t, np.arange(len(track))).round().astype(int)
+    is_right = np.array(track.rows(nearest).floor, object) == true_floors
+    return np.where(true_floors == "", np.nan, is_right)
 
 
 def _comparable_rows(track: Track, geodetic: bool) -> Track:

@@ -1,7 +1,7 @@
 """A finished run with its errors and warnings: what summary.json and the report are made from."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from math import isfinite
 from typing import Any
@@ -110,20 +110,32 @@ class Outcome:
         }
 
     def _compare(self) -> None:
-        run = self.run
+        run, site = self.run, self.run.localizer.site
         windows: dict[str, list[Window] | None] = {"": None}
         if run.dropped_windows and self.truth is not run.withheld:
             windows["_in_drops"] = run.dropped_windows
         for kind, track in (("causal", run.causal), ("smoothed", run.smoothed)):
             for suffix, selection in windows.items():
-                if track and len((found := errors(track, self.truth, selection)).t):
+                if track and len((found := errors(track, self.truth, selection, site)).t):
                     self.errors[kind + suffix] = found
         # Until its first fix a track may be anywhere, which says little of the estimator.
         first_fix, t = run.causal.first_fix_time, self.errors["causal"].t
         if first_fix is not None and t[0] < first_fix < t[-1]:
-            after = errors(run.causal, self.truth, [(first_fix, np.inf)])
+            after = errors(run.causal, self.truth, [(first_fix, np.inf)], site)
             self.errors["causal_after_first_fix"] = after
         self.errors = {key: self.errors[key] for key in ERROR_LABELS if key in self.errors}
+        if site.floors and (advice := unknown_floors(self.truth, site.elevations, "site")):
+            self.warnings.append(advice)
+
+
+def unknown_floors(truth: Truth, known: Collection[str], owner: str) -> str | None:
+    """A warning if the reference names floors in another way, so that they can never be right."""
+    if names := sorted(set(truth.floors()) - {"", *known}):
+        return (
+            f"the reference is on floors that the {owner} lacks ({', '.join(names)}, against "
+            f"{', '.join(known)}), which count as wrong; give each floor the same name in both"
+        )
+    return None
 
 
 def warnings_of(run: Run, topics: Mapping[str, str] | None = None) -> list[str]:

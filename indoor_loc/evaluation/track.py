@@ -15,6 +15,7 @@ from ..rotations import Array, to_rpy
 COLUMNS = (
     *("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "lat", "lon", "alt"),
     *("cov_xx", "cov_xy", "cov_yy", "roll", "pitch", "sources", "status"),
+    *("floor", "route", "chainage"),
 )
 MAX_GAP_S = 300.0
 """A track has no rows in a longer silence of all sensors, and is not scored there."""
@@ -29,11 +30,13 @@ _IN_MEMORY_BYTES = 500_000
 class Track:
     """A row per estimate, with `COLUMNS`. NaN is unknown.
 
-    `sources` indexes `source_sets`, and `status` indexes `STATUSES`.
+    `sources` indexes `source_sets`, `status` indexes `STATUSES`, and `floor` and `route` index
+    `names`.
     """
 
     table: Array
     source_sets: Sequence[tuple[str, ...]] = ((),)
+    names: Sequence[str] = ()
 
     @classmethod
     def of_columns(cls, columns: Mapping[str, Array]) -> "Track":
@@ -91,8 +94,26 @@ class Track:
     @property
     def status(self) -> list[str]:
         """Of each row: one of `STATUSES`, or empty where it is unknown."""
-        codes = self.table[:, COLUMNS.index("status")].tolist()
-        return [STATUSES[int(code)] if code >= 0 else "" for code in codes]
+        return self._words("status", STATUSES)
+
+    @property
+    def floor(self) -> list[str]:
+        """The name of each row's floor, or empty."""
+        return self._words("floor", self.names)
+
+    @property
+    def route(self) -> list[str]:
+        """The name of the line that each row is on, or empty."""
+        return self._words("route", self.names)
+
+    @property
+    def chainage(self) -> Array:
+        """Metres along that line."""
+        return self.columns("chainage")[:, 0]
+
+    def _words(self, column: str, words: Sequence[str]) -> list[str]:
+        codes = self.table[:, COLUMNS.index(column)].tolist()
+        return [words[int(code)] if code >= 0 else "" for code in codes]
 
     @property
     def status_shares(self) -> dict[str, float]:
@@ -109,7 +130,7 @@ class Track:
 
     def rows(self, selection: np.ndarray | slice) -> "Track":
         """Only those rows."""
-        return Track(self.table[selection], self.source_sets)
+        return Track(self.table[selection], self.source_sets, self.names)
 
     def last_pass(self) -> "Track":
         """The rows since time last jumped back, which makes the estimator start afresh."""
@@ -122,6 +143,7 @@ class TrackStore:
     def __init__(self) -> None:
         self._pending: list[Estimate] = []
         self._codes: dict[tuple[str, ...], int] = {(): 0}
+        self._names: dict[str, int] = {}
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -150,7 +172,8 @@ class TrackStore:
         return self._track_of(self._file.read())
 
     def _track_of(self, data: bytes) -> Track:
-        return Track(np.frombuffer(data).reshape(-1, len(COLUMNS)), tuple(self._codes))
+        table = np.frombuffer(data).reshape(-1, len(COLUMNS))
+        return Track(table, tuple(self._codes), tuple(self._names))
 
     def _flush(self) -> None:
         self._file.seek(0, 2)
@@ -170,4 +193,12 @@ class TrackStore:
             *(cell(0), cell(1), cell(4), roll, pitch),
             self._codes.setdefault(estimate.sources, len(self._codes)),
             STATUSES.index(estimate.status),
+            name_code(self._names, estimate.floor),
+            name_code(self._names, estimate.route),
+            np.nan if estimate.chainage is None else estimate.chainage,
         )
+
+
+def name_code(codes: dict[str, int], name: str | None) -> float:
+    """The index of a name among `codes`, which a new one joins; NaN for no name."""
+    return codes.setdefault(name, len(codes)) if name else np.nan

@@ -5,9 +5,16 @@ from collections.abc import Iterable
 from math import nan
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..measurements import Reference
 from ..rotations import Array
+from ..site import Site
+from ..site.floor_of_height import floors_at
+from .track import name_code
+
+_WIDTH = 5
+"""The time, three coordinates, and the floor's code."""
 
 
 class Truth:
@@ -15,6 +22,7 @@ class Truth:
 
     def __init__(self, references: Iterable[Reference] = ()) -> None:
         self._values = {False: array("d"), True: array("d")}
+        self._floors: dict[str, int] = {}
         for reference in references:
             self.append(reference)
 
@@ -27,10 +35,10 @@ class Truth:
         """Add one, in any order."""
         first, second, height = reference.position
         row = (reference.t, first, second, nan if height is None else height)
-        self._values[reference.geodetic].extend(row)
+        self._values[reference.geodetic].extend((*row, name_code(self._floors, reference.floor)))
 
     def __len__(self) -> int:
-        return sum(map(len, self._values.values())) // 4
+        return sum(map(len, self._values.values())) // _WIDTH
 
     @property
     def geodetic(self) -> bool:
@@ -39,7 +47,17 @@ class Truth:
 
     def table(self) -> Array:
         """The usable rows in time order: t, then x, y, z or latitude, longitude, altitude."""
-        table = np.array(self._values[self.geodetic]).reshape(-1, 4)
+        return self._rows()[:, :4]
+
+    def floors(self, site: Site | None = None) -> NDArray[np.object_]:
+        """The floor of each row of `table`, or "". If none is named, the site's heights decide."""
+        rows = self._rows()
+        if site and not self._floors and not self.geodetic:
+            return floors_at(site, rows[:, 3])
+        return np.array([*self._floors, ""], object)[np.nan_to_num(rows[:, 4], nan=-1).astype(int)]
+
+    def _rows(self) -> Array:
+        table = np.array(self._values[self.geodetic]).reshape(-1, _WIDTH)
         usable = np.isfinite(table[:, :3]).all(axis=1)
         if self.geodetic:
             usable &= abs(table[:, 1]) <= 90

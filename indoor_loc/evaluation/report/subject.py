@@ -114,9 +114,10 @@ class Subject:
         """Of the other tracks, over the same times as `errors`."""
         found = {}
         if self.errors:
+            since = [(self.errors.t[0], np.inf)]
             for name, track in self.other_tracks.items():
                 with suppress(InputError):  # A method may give nothing that can be compared.
-                    found[name] = errors(track, self.outcome.truth, [(self.errors.t[0], np.inf)])
+                    found[name] = errors(track, self.outcome.truth, since, self.site)
         return {name: other for name, other in found.items() if len(other.t)}
 
     @cached_property

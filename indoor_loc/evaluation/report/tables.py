@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..outcome import ERROR_LABELS
-from ..text_table import SCORE_HEADINGS, score_cells
+from ..text_table import score_rows
 from .markup import Html, table, tag
 from .subject import DEAD_RECKONING, Subject
 from .wording import duration, length, percent
@@ -44,17 +44,18 @@ def headline_figures(subject: Subject) -> Iterator[Html]:
 def error_table(subject: Subject) -> Iterator[Html]:
     """As in summary.json."""
     if found := subject.outcome.errors:
-        rows = [[ERROR_LABELS[key], *score_cells(e.score())] for key, e in found.items()]
-        yield table(("Horizontal error, m", *SCORE_HEADINGS), rows)
+        scores = {ERROR_LABELS[key]: each.score() for key, each in found.items()}
+        headings, *rows = score_rows("Horizontal error, m", scores)
+        yield table(headings, rows)
 
 
 def method_table(subject: Subject) -> Iterator[Html]:
     """The causal tracks, best first."""
     if subject.errors and subject.other_errors:
         tracks = {subject.outcome.method: subject.errors, **subject.other_errors}
-        scores = sorted(((e.score(), name) for name, e in tracks.items()), key=lambda s: s[0].rms)
-        rows = [[name, *score_cells(score)] for score, name in scores]
-        yield table(("Causal error, m", *SCORE_HEADINGS), rows)
+        scores = sorted(((name, e.score()) for name, e in tracks.items()), key=lambda s: s[1].rms)
+        headings, *rows = score_rows("Causal error, m", dict(scores))
+        yield table(headings, rows)
 
 
 def source_table(subject: Subject) -> Iterator[Html]:

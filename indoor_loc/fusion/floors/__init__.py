@@ -1,1 +1,0 @@
-"""Which floor the platform is on, and how high that floor lies."""
