@@ -9,21 +9,21 @@ PARAMETERS = (
         "ultrasound/tdoa",
         0.05,
         "m",
-        "Least noise of a difference that gives none. Unset, it is learnt, starting from the "
-        "default for sound and from 0.15 m for radio.",
+        "Minimum σ of a range difference that has no stddev. If unset, it is estimated, starting "
+        "from the default for sound and from 0.15 m for radio.",
     ),
     noise(
         "tdoa.anchor_sigma",
         0.001,
         "m",
-        "Least error of a beacon's range on top of that, as from its position. More is learnt. "
-        "Unset, it is 0.1 m for radio.",
+        "Minimum additional σ of each beacon's range, such as from its position error. If unset, "
+        "it is 0.1 m for radio.",
     ),
     noise(
         "tdoa.sway_sigma",
         0.002,
         "m",
-        "How far the receiver sways and bobs about where the motion model has it.",
+        "σ of the receiver's unmodelled motion, such as sway.",
         handheld=0.01,
     ),
     Parameter(
@@ -38,7 +38,7 @@ PARAMETERS = (
         "tdoa.wav_channel",
         "integer",
         None,
-        "Channel of a WAV file, from 0. Unset, it is the first to hear a unit.",
+        "Channel of a WAV file, from 0. If unset, the first in which a unit is detected.",
         limits=(0, 63),
     ),
 )

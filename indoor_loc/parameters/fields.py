@@ -27,14 +27,16 @@ PARAMETERS = (
         "imu.fields",
         "text",
         "orientation,angular_velocity,acceleration",
-        "The parts to use. Leave out an orientation whose yaw is no true heading.",
+        "The message fields to use. Omit orientation if its yaw is not an absolute heading.",
     ),
     FieldList(
         "wheel.fields",
         "text",
         "x,y,yaw,vx,vy,vyaw",
-        "The parts to use. x, y and yaw stand for the differences of poses, which serve if vx and "
-        "vy are left out or have never been anything but zero.",
+        "The message fields to use. x, y and yaw select pose differences, which are used if vx and "
+        "vy are omitted or have always been zero.",
     ),
-    FieldList("pose.fields", "text", "x,y,z,yaw", "The parts to use; z and yaw may be left out."),
+    FieldList(
+        "pose.fields", "text", "x,y,z,yaw", "The message fields to use; z and yaw are optional."
+    ),
 )

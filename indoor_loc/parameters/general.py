@@ -15,14 +15,19 @@ def source_parameters(
     yield Parameter(f"{source}.topic", "text", topic, "Topic to read.")
     yield Parameter(f"{source}.enabled", "flag", True, "Whether to use this source.", tunable=True)
     yield Parameter(
-        f"{source}.delay", "real", 0.0, "How late its stamps are; subtracted.", "s", (-60, 60)
+        f"{source}.delay",
+        "real",
+        0.0,
+        "Latency, which is subtracted from the stamps.",
+        "s",
+        (-60, 60),
     )
     yield noise(f"{source}.sigma", sigma, unit, sigma_help, **sigma_by_profile)
     yield Parameter(
         f"{source}.gate",
         "real",
         5.0,
-        "A residual of more standard deviations than this is an outlier.",
+        "Outlier gate on the innovation, in standard deviations.",
         limits=(0.1, 1e9),
         tunable=True,
     )
@@ -30,7 +35,7 @@ def source_parameters(
         f"{source}.mount_xyz",
         "reals",
         None,
-        "Position in base_link; overrides TF.",
+        "Lever arm: the sensor's position in base_link. Overrides TF.",
         "m",
         (-1e3, 1e3),
     )
@@ -38,7 +43,7 @@ def source_parameters(
         f"{source}.mount_rpy",
         "reals",
         None,
-        "Roll, pitch and yaw in base_link; overrides TF.",
+        "The sensor's roll, pitch and yaw in base_link. Overrides TF.",
         "rad",
         (-6.3, 6.3),
     )
@@ -47,7 +52,13 @@ def source_parameters(
 PARAMETERS = (
     Parameter("profile", "text", "vehicle", "The platform; sets the defaults.", choices=PROFILES),
     Parameter("site", "text", None, "Path of the site file."),
-    Parameter("method", "text", "default", "Ours, or a published method.", choices=METHODS),
+    Parameter(
+        "method",
+        "text",
+        "default",
+        "The default estimator, or a published baseline.",
+        choices=METHODS,
+    ),
     Parameter("frequency", "real", 20.0, "Rate of the output.", "Hz", (0.01, 1000)),
     Parameter(
         "height",
@@ -74,7 +85,7 @@ PARAMETERS = (
         "max_position_sigma",
         "real",
         100.0,
-        "The status is lost while the position's standard deviation is larger.",
+        "The status is `lost` while the position's σ exceeds this.",
         "m",
         (0, 1e9),
         by_profile={"robot": 25.0},

@@ -39,19 +39,21 @@ PARAMETERS = (
         "loose_kalman.alpha",
         "real",
         0.97,
-        "Share of the gravity estimate that is kept every 0.2 s; also for ins.",
+        "Coefficient of the gravity filter per 0.2 s sample; also for ins.",
         limits=(0, 1),
     ),
-    noise("loose_kalman.acceleration_sigma", 0.25, "m/s²", "Error of 0.2 s; also for ins."),
-    noise("loose_kalman.turn_sigma", 0.03, "rad/s", "Error of 0.2 s; also for ins."),
-    noise("loose_kalman.cell_sigma", 1500**0.5, "m", "Error per axis of any cell fix."),
+    noise("loose_kalman.acceleration_sigma", 0.25, "m/s²", "σ of a 0.2 s sample; also for ins."),
+    noise("loose_kalman.turn_sigma", 0.03, "rad/s", "σ of a 0.2 s sample; also for ins."),
+    noise("loose_kalman.cell_sigma", 1500**0.5, "m", "σ per axis of every cell fix."),
     noise("centroid_kalman.acceleration_sigma", 0.3, "m/s²/√Hz", "Process noise."),
     Parameter(
         "fingerprint.neighbours", "integer", 5, "Fingerprints that are averaged.", limits=(1, 1000)
     ),
     noise("wifi_ekf.step_sigma", 0.3, "m", "Process noise per step, on each axis."),
     noise("wifi_ekf.turn_sigma", 0.03, "rad", "Process noise per step, on the heading."),
-    noise("wifi_ekf.threshold_sigma", 2.0, "m", "A fix is taken once the doubt exceeds this."),
+    noise(
+        "wifi_ekf.threshold_sigma", 2.0, "m", "A fix is used when the position's σ exceeds this."
+    ),
     noise("step_ekf.process_sigma", 0.02, "m, rad", "Process noise per step; also for pdr."),
-    noise("step_ekf.range_sigma", 0.005, "m", "Error of a difference; also for gauss_newton."),
+    noise("step_ekf.range_sigma", 0.005, "m", "σ of a range difference; also for gauss_newton."),
 )

@@ -12,13 +12,13 @@ def _radio_parameters(source: str, power_dbm: float, exponent: float) -> Iterato
         f"{source}/rssi",
         5.5,
         "dB",
-        "Error of one reading. Unless this is set, a radio map gives its own.",
+        "σ of one reading. If unset, a radio map's own value is used.",
     )
     yield Parameter(
         f"{source}.power",
         "real",
         power_dbm,
-        "First guess of the level at 1 m from a transmitter of known position.",
+        "Initial RSSI at 1 m from a transmitter of known position.",
         "dBm",
         (-120, 20),
     )
@@ -26,7 +26,7 @@ def _radio_parameters(source: str, power_dbm: float, exponent: float) -> Iterato
         f"{source}.exponent",
         "real",
         exponent,
-        "First guess of the path-loss exponent.",
+        "Initial path-loss exponent.",
         limits=(0.1, 10),
     )
     yield Parameter(
@@ -47,14 +47,14 @@ PARAMETERS = (
         "particles",
         "integer",
         2000,
-        "How many particles carry what signal strengths and walls say.",
+        "Number of particles for signal strengths and walls.",
         limits=(100, 100_000),
     ),
     Parameter(
         "floor_plan.weight",
         "real",
         1.0,
-        "How firmly the floor plan keeps the track out of walls; 0 leaves it unused.",
+        "Factor on the penalty for particles in walls; 0 disables it.",
         limits=(0, 10),
         tunable=True,
     ),
@@ -62,6 +62,6 @@ PARAMETERS = (
         "motion.roaming_sigma",
         0.12,
         "m/s²/√Hz",
-        "How a slow platform with no IMU manoeuvres while signal strengths hold its track.",
+        "Acceleration process noise when tracking by signal strengths without an IMU.",
     ),
 )

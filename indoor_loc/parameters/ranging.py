@@ -9,13 +9,13 @@ PARAMETERS = (
         "range/anchors",
         0.1,
         "m",
-        "Least noise of a range that gives none. Unset, the filter learns it.",
+        "Minimum σ of a range that has no stddev. If unset, it is estimated.",
     ),
-    noise("range.anchor_sigma", 0.1, "m", "Least σ of an anchor's lasting bias. More is learnt."),
+    noise("range.anchor_sigma", 0.1, "m", "Minimum σ of an anchor's range bias."),
     noise(
         "range.sway_sigma",
         0.01,
         "m",
-        "How far the antenna sways and bobs about where the motion model has it.",
+        "σ of the antenna's unmodelled motion, such as sway.",
     ),
 )
