@@ -78,6 +78,7 @@ def _estimates(odometries: list[Odometry], activities: list[Activity]) -> Iterat
         t = seconds_of(odometry.header.stamp)
         index = bisect.bisect(times, t + 1e-6)
         activity = activities[index - 1] if index else Activity()
+        following = activities[index] if index < len(activities) else activity
         pose = Transform.of(odometry.pose.pose.position, odometry.pose.pose.orientation)
         yield Estimate(
             t,
@@ -89,4 +90,15 @@ def _estimates(odometries: list[Odometry], activities: list[Activity]) -> Iterat
             velocity_sigma=ZERO,
             sources=tuple(activity.sources),
             datum=Datum(*activity.datum) if activity.datum else None,
+            status=activity.status,
+            floor=activity.floor,
+            route=activity.route,
+            chainage=_chainage(t, activity, following),
         )
+
+
+def _chainage(t: float, before: Activity, after: Activity) -> float | None:
+    """Activity comes less often than odometry."""
+    if before.chainage is None or after.chainage is None or before.route != after.route:
+        return before.chainage
+    return float(np.interp(t, (before.t, after.t), (before.chainage, after.chainage)))

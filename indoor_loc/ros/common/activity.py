@@ -24,6 +24,10 @@ class Activity:
     """MAC addresses, and the ids of TDOA beacons and of anchors."""
     fixes: list[tuple[str, bool, float, float, float]] = field(default_factory=list)
     """Source, whether it was used, and x, y, z."""
+    status: str = "unplaced"
+    floor: str | None = None
+    route: str | None = None
+    chainage: float | None = None
 
     def to_message(self) -> String:
         """As JSON."""

@@ -40,6 +40,7 @@ def snapshot(localizer: Localizer, estimate: Estimate, wheel: Numbers | None) ->
         wheel,
         astuple(localizer.datum) if localizer.datum else None,
         {name: pair for name, pair in localizer.learnt().items() if pair[1] > 0},
+        estimate.floor,
     )
 
 

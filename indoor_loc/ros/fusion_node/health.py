@@ -136,7 +136,14 @@ def estimate_status(
     if estimate is None:
         return status("estimate", WARN, "waiting for measurements", values)
     sigma = math.sqrt(estimate.covariance[0, 0] + estimate.covariance[1, 1])
-    values = {"status": estimate.status, "horizontal_sigma_m": f"{sigma:.3g}", **values}
+    values = {
+        "status": estimate.status,
+        "horizontal_sigma_m": f"{sigma:.3g}",
+        "floor": estimate.floor or "",
+        "route": estimate.route or "",
+        "chainage": "" if estimate.chainage is None else f"{estimate.chainage:.2f}",
+        **values,
+    }
     level, meaning = _VERDICTS[estimate.status]
     message = meaning.format(sources=", ".join(estimate.sources))
     return status("estimate", level, f"{estimate.status}: {message}", values)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple
+from operator import attrgetter
 
 import numpy as np
 from nav_msgs.msg import Odometry
@@ -24,16 +25,20 @@ _TURN_RATE_VARIANCE = 0.01**2
 _LEAST_VARIANCE = 1e-9
 """A variance of zero would mean that it is unknown."""
 _EYE = np.eye(3)
+_labels = attrgetter("sources", "datum", "status", "floor", "route")
+"""A change in any of these is sent at once."""
 
 
 class Outputs:
-    """odometry/filtered and local, gps/filtered and datum, and the activity for pose_publisher."""
+    """odometry/filtered and local, gps/filtered and datum, floor, and the activity."""
 
     def __init__(self, node: BaseNode) -> None:
         self._filtered = node.create_publisher(Odometry, "odometry/filtered", qos.STREAM)
         self._local = node.create_publisher(Odometry, "odometry/local", qos.STREAM)
         self._geodetic = node.create_publisher(NavSatFix, "gps/filtered", qos.STREAM)
         self._origin = node.create_publisher(NavSatFix, "gps/datum", qos.LATCHED)
+        self._floor = node.create_publisher(String, "floor", qos.LATCHED)
+        self._announced_floor: str | None = None
         self._activities = node.create_publisher(String, ACTIVITY_TOPIC, qos.STREAM)
         self._map_frame, self._odom_frame, base_frame = (
             node.settings[f"{name}_frame"].lstrip("/") for name in ("map", "odom", "base_link")
@@ -61,6 +66,9 @@ class Outputs:
     def publish(self, estimate: Estimate) -> None:
         """Send one estimate on every topic."""
         self._publish_activity(estimate)
+        if estimate.floor != self._announced_floor:
+            self._announced_floor = estimate.floor
+            self._floor.publish(String(data=estimate.floor or ""))
         self._fill_odometry(estimate)
         odometry = self._odometry
         if self.world_frame != self._map_frame:
@@ -130,10 +138,12 @@ class Outputs:
         activity = self._activity
         if self.newest:
             activity.distance += math.dist(estimate.odom_position, self.newest.odom_position)
-            is_same = (self.newest.sources, self.newest.datum) == (estimate.sources, estimate.datum)
+            is_same = _labels(self.newest) == _labels(estimate)
             if is_same and estimate.t - activity.t < _ACTIVITY_PERIOD_S:
                 return
         activity.t, activity.sources = estimate.t, estimate.sources
+        activity.status, activity.floor = estimate.status, estimate.floor
+        activity.route, activity.chainage = estimate.route, estimate.chainage
         activity.datum = astuple(estimate.datum) if estimate.datum else None
         self._activities.publish(activity.to_message())
         activity.heard, activity.fixes = [], []

@@ -10,7 +10,8 @@ from ...errors import InputError
 from ...files.atomic import atomic_write
 from ...files.text import read_text
 
-FORMAT = 1
+FORMATS = (1, 2)
+"""Format 2 adds the floor, and is written only where there is one."""
 _MAX_CHARACTERS = 100_000
 _LARGEST = 1e12
 
@@ -35,12 +36,13 @@ class SavedState:
     """The pose that the wheel odometry itself reported."""
     datum: Numbers | None
     learnt: dict[str, tuple[float, float]]
+    floor: str | None = None
 
 
 def write_state(path: Path, state: SavedState) -> None:
     """Replace the file in one step, which not even a power loss leaves half done."""
     with atomic_write(path) as file:
-        json.dump({"format": FORMAT, **asdict(state)}, file, default=float)
+        json.dump({"format": 2 if state.floor else 1, **asdict(state)}, file, default=float)
         file.write("\n")
         file.flush()
         os.fsync(file.fileno())
@@ -51,8 +53,8 @@ def read_state(path: Path) -> SavedState:
     text = read_text(path, _MAX_CHARACTERS)
     try:
         content = json.loads(text)
-        if content["format"] != FORMAT:
-            raise InputError(f"{path}: has format {content['format']!r:.20}, and we read {FORMAT}")
+        if content["format"] not in FORMATS:
+            raise InputError(f"{path}: has format {content['format']!r:.20}, and we read 1 and 2")
         state = SavedState(
             _numbers([content["t"]], 1)[0],
             {name: str(value) for name, value in content["setup"].items()},
@@ -63,6 +65,7 @@ def read_state(path: Path) -> SavedState:
             _optional(content["wheel"]),
             _optional(content["datum"]),
             {name: _estimate(pair) for name, pair in content["learnt"].items()},
+            None if content.get("floor") is None else str(content["floor"]),
         )
         if state.datum and not (abs(state.datum[0]) <= 90 and abs(state.datum[1]) <= 360):
             raise ValueError("the datum is not on the earth")

@@ -33,9 +33,10 @@ class PosePublisher(BaseNode):
         self._ned = self.create_publisher(Odometry, "odometry/ned", qos.STREAM)
         self._path = self.create_publisher(Path, "path", 1)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        if site.floor_plan:
-            grid = occupancy_grid(site.floor_plan, Header(frame_id=self._map_frame))
-            self.create_publisher(OccupancyGrid, "floor_plan", qos.LATCHED).publish(grid)
+        self._site, self._plan = site, None
+        if any(floor.floor_plan for floor in site.by_floor.values()):
+            self._plan = self.create_publisher(OccupancyGrid, "floor_plan", qos.LATCHED)
+        self._show_plan()
         self._broadcaster = None
         if settings["publish_tf"] and self._has_tf():
             from .broadcaster import Broadcaster
@@ -58,7 +59,15 @@ class PosePublisher(BaseNode):
         activity = Activity.from_message(message)
         if activity.datum:
             self._datum = Datum(*activity.datum)
+        shown = self._scene.floor
         self._scene.add_activity(activity)
+        if self._scene.floor != shown:
+            self._show_plan()
+
+    def _show_plan(self) -> None:
+        if self._plan:
+            header = Header(frame_id=self._map_frame)
+            self._plan.publish(occupancy_grid(self._site, self._scene.floor, header))
 
     def _on_filtered(self, odometry: Odometry) -> None:
         self._map_frame = odometry.header.frame_id
@@ -74,4 +83,4 @@ class PosePublisher(BaseNode):
         if poses and self._path.get_subscription_count():
             self._path.publish(Path(header=poses[-1].header, poses=poses))
         if self._markers.get_subscription_count():
-            self._markers.publish(self._scene.markers(self._map_frame))
+            self._markers.publish(self._scene.markers(self._map_frame, self._datum))

@@ -16,6 +16,7 @@ class TrailPoint(NamedTuple):
 
     pose: PoseStamped
     source: str
+    floor: str | None
 
 
 class Trail:
@@ -25,14 +26,14 @@ class Trail:
         self.points: list[TrailPoint] = []
         self._capacity = capacity
 
-    def add(self, odometry: Odometry, source: str) -> None:
+    def add(self, odometry: Odometry, source: str, floor: str | None = None) -> None:
         """Take the newest pose. One from before the last starts a new trail."""
         points, pose = self.points, PoseStamped(header=odometry.header, pose=odometry.pose.pose)
         if points and seconds_of(pose.header.stamp) < seconds_of(points[-1].pose.header.stamp):
             points.clear()
         if len(points) > 1 and _distance(points[-2].pose, points[-1].pose) < _SPACING_M:
             points.pop()
-        points.append(TrailPoint(pose, source))
+        points.append(TrailPoint(pose, source, floor))
         if len(points) > self._capacity:
             half = self._capacity // 2
             points[:half] = points[:half:2]

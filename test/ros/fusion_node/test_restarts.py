@@ -76,7 +76,7 @@ def test_a_stale_file_gives_way_to_the_initial_pose(path, gap_s, parameters, cau
 @pytest.mark.parametrize(
     "change",
     [
-        *("", "[]", SAMPLE.read_text()[:90], {"format": 2}, {"pose": [1, 2, 3, float("nan")]}),
+        *("", "[]", SAMPLE.read_text()[:90], {"format": 3}, {"pose": [1, 2, 3, float("nan")]}),
         *({"sigma": "ab"}, {"learnt": 3}, {"datum": [99, 0, 0, 0]}, {"t": None}),
     ],
     ids=lambda change: str(change)[:12],

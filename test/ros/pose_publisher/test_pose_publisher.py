@@ -14,10 +14,12 @@ from indoor_loc.geodesy import Datum
 from indoor_loc.ros.common.activity import Activity
 from indoor_loc.ros.common.geometry import Transform, write_stamp
 from indoor_loc.ros.pose_publisher.ned import to_ned
+from indoor_loc.ros.pose_publisher.route_lines import MAX_SEGMENTS
 from indoor_loc.ros.pose_publisher.scene import MAX_FIXES, REJECTED, Scene
 from indoor_loc.ros.pose_publisher.utm_frame import utm_in_map
 from indoor_loc.rotations import from_rpy, from_yaw
 from indoor_loc.site import Site
+from indoor_loc.site.routes import Route, Routes
 
 
 def odometry(t, position, rpy=(0.0, 0.0, 0.0), frame="map"):
@@ -160,3 +162,17 @@ def test_the_drawing_is_bounded_and_keeps_the_whole_way():
     for step in range(200):
         scene.add_pose(odometry(step, (0.0, 0.0, 0.0)))
     assert len(scene.trail.points) == 2
+
+
+def test_of_a_large_network_the_lines_around_the_vehicle_are_drawn():
+    datum, north = Datum(48.0, 11.0), np.arange(0.0, 50_000, 10)
+    line = datum.to_geodetic(np.column_stack((0 * north, north, 0 * north)))[:, :2]
+    scene = Scene(Site(routes=Routes((Route("Line 4", line),))), path_length=100)
+    assert "routes" not in [each.ns for each in scene.markers("map").markers]
+    for t, y in enumerate((10_000.0, 30_000.0)):
+        scene.add_activity(Activity(route="Line 4", chainage=y))
+        scene.add_pose(odometry(t, (0.0, y, 0.0)))
+        markers = {each.ns: each for each in scene.markers("map", datum).markers}
+        drawn = [point.y for point in markers["routes"].points]
+        assert len(drawn) == 2 * MAX_SEGMENTS and np.mean(drawn) == pytest.approx(y, abs=20)
+        assert markers["caption"].text.endswith(f"Line 4 at {y:.0f} m")
