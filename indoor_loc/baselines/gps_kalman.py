@@ -13,6 +13,7 @@ class GpsKalman(Method):
 
     PARTS = ("_filter",)
     sources = ("gnss",)
+    uses_site = False
     needs = "GNSS fixes"
 
     def start(self) -> None:

@@ -1,6 +1,7 @@
 """Runs a published method behind the default estimator's checks, clocks and counts."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from ..errors import InputError
 from ..estimates import Estimate, Event, Update
@@ -10,7 +11,7 @@ from ..fusion.input.timeline import Engine
 from ..fusion.localizer import Localizer
 from ..measurements import Measurement, Mounting
 from ..parameters import Parameters
-from ..site import Site
+from ..site import Site, load_site
 from .method import Method
 
 
@@ -26,6 +27,14 @@ class MethodLocalizer(Localizer):
         observer: Callable[[Event], None] | None,
     ) -> None:
         self._method = method
+        site = site or (load_site(parameters["site"]) if parameters["site"] else Site())
+        self._floor, self._elevation_m = None, 0.0
+        if site.floors:
+            self._floor = _chosen_floor(site, parameters) if method.uses_site else None
+            self._elevation_m = site.elevations[self._floor] if self._floor else 0.0
+            site = site.on_floor(self._floor, 0.0) if self._floor else replace(site, floors=())
+            given = parameters.given.items()
+            parameters = Parameters({name: v for name, v in given if name != "initial_floor"})
         super().__init__(parameters=parameters, site=site, observer=observer)
         self._no_smoother = f"{parameters['method']} has no smoother, so its track is causal only."
         if smooth:
@@ -44,6 +53,14 @@ class MethodLocalizer(Localizer):
         else:
             super().add(measurement, received)
 
+    def estimate(self, t: float | None = None) -> Estimate | None:
+        estimate = super().estimate(t)
+        if estimate and self._floor:
+            x, y, z = estimate.position
+            z += 0.0 if self.parameters["two_d_mode"] else self._elevation_m
+            return replace(estimate, position=(x, y, z), floor=self._floor)
+        return estimate
+
     def finish(self) -> None:
         super().finish()
         engine, name = self._timeline.engine, self.parameters["method"]
@@ -58,3 +75,15 @@ class MethodLocalizer(Localizer):
 
     def smoothed(self, times: Iterable[float]) -> Iterator[Estimate]:
         raise InputError(self._no_smoother)
+
+
+def _chosen_floor(site: Site, parameters: Parameters) -> str:
+    """The methods know of one floor only, and stay on it."""
+    names = list(site.elevations)
+    chosen = parameters["initial_floor"] or (names[0] if len(names) == 1 else None)
+    if chosen not in names:
+        raise InputError(
+            f"method {parameters['method']} cannot find the floor; set initial_floor to one of the "
+            f"site's floors ({', '.join(names)}), as in -p initial_floor:={names[0]}"
+        )
+    return chosen

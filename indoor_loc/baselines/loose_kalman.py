@@ -23,6 +23,7 @@ class LooseKalman(Method):
 
     PARTS = ("_filter", "_imu")
     sources: tuple[str, ...] = ("imu", "mag", "gnss", "cell")
+    uses_site = False
     needs = "a GNSS fix to start from"
 
     def start(self) -> None:

@@ -28,6 +28,8 @@ class Method(Engine):
     sources: tuple[str, ...]
     needs: ClassVar[str]
     """Completes "It needs", for a run that gave no position."""
+    uses_site: ClassVar[bool] = True
+    """Whether it reads beacons or a radio map, and so must be told the floor."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -15,6 +15,7 @@ from ..survey.fingerprints import find_transmitters, pool
 from ..survey.readings import Collector, Readings
 from .findings import Calibration, Evidence, Finding
 from .log_distance import Fit, fit_log_distance
+from .one_floor import require_one_floor
 from .samples import raw_context
 
 _FEWEST_PLACES = 8
@@ -33,6 +34,7 @@ def calibrate(evidence: Evidence) -> Calibration:
     collector.add(evidence.references)
     for recording in evidence.recordings:
         collector.add(record for _, record in recording)
+    require_one_floor(collector.floors())
     if not (placed := collector.readings()):
         raise InputError(
             "holds no BLE or WiFi readings at known positions; a survey needs waypoints, the "

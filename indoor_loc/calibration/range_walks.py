@@ -15,6 +15,7 @@ from ..rotations import Array
 from ..survey.route import Route
 from .anchor_fit import LEVEL_M
 from .findings import Evidence
+from .one_floor import require_one_floor
 from .samples import raw_context
 
 
@@ -37,6 +38,7 @@ class Walks:
         self.datum = self._context.datum
         self.unplaced = 0
         """Ranges at times that the reference does not cover."""
+        self._floors: set[str | None] = set()
         self._parts: defaultdict[int, list[Array]] = defaultdict(list)
         for recording in evidence.recordings:
             self._add([record for _, record in recording], evidence.references)
@@ -66,6 +68,8 @@ class Walks:
             context = context.with_mounting(mounting)
         marks = references or [each for each in records if isinstance(each, Reference)]
         marks = sorted((m for m in marks if isfinite(m.t + sum(m.position[:2]))), key=lambda m: m.t)
+        self._floors.update(mark.floor for mark in marks)
+        require_one_floor(self._floors)
         ranges = ranges_in(records, context.parameters)
         self.unplaced += sum(map(len, ranges.values()))
         if not (marks and ranges):

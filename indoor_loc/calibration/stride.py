@@ -132,12 +132,13 @@ def _walk(
 
 
 def _marks(truth: Truth) -> Array:
-    """Rows of t, x and y."""
-    marks = truth.table()[:, :3]
+    """Rows of t, x, y, and how often the floor has changed so far."""
+    marks, floors = truth.table(), truth.floors()
+    marks[:, 3] = np.cumsum(floors != np.append(floors[:1], floors[:-1]))
     if truth.geodetic and len(marks):
-        _, latitude, longitude = marks.T
+        _, latitude, longitude, _ = marks.T
         plane = Datum(latitude[0], longitude[0])
-        marks[:, 1:] = plane.to_map(latitude, longitude, np.zeros(len(marks)))[:, :2]
+        marks[:, 1:3] = plane.to_map(latitude, longitude, np.zeros(len(marks)))[:, :2]
     return marks
 
 
@@ -148,6 +149,8 @@ def _between_marks(strides: list[Stride], marks: Array) -> list[tuple[float, flo
     ).T
     legs, start = [], 0
     for index in range(1, len(marks)):
+        if marks[index, 3] != marks[start, 3]:  # Stairs and lifts say nothing of the stride.
+            start = index
         true_m = float(np.linalg.norm(marks[index, 1:3] - marks[start, 1:3]))
         if true_m < _SHORTEST_LEG_M:
             continue

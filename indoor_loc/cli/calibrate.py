@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..calibration.baselines import Baseline, read_baselines
 from ..calibration.findings import Calibration, Evidence
+from ..calibration.one_floor import calibrate_floor
 from ..errors import InputError
 from ..files.atomic import cannot_write
 from ..parameters import Parameters
@@ -27,6 +28,7 @@ KINDS = {
 }
 """Each is the module of that name in `calibration`."""
 _OF_WALKS = ("stride", "pathloss", "anchors")
+_OF_ONE_FLOOR = ("pathloss", "anchors")
 _OURS = b"# indoor_loc parameters"
 
 
@@ -49,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--reference", metavar="FILE_OR_TOPIC", help="for stride, pathloss, anchors: true positions"
     )
+    add("--floor", metavar="NAME", help="for pathloss and anchors: the floor to calibrate")
     add_parameter_options(parser)
 
 
@@ -62,6 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--distance is for stride and anchors only")
     if arguments.reference and not is_of_walks:
         raise InputError("--reference is for stride, pathloss and anchors only")
+    if arguments.floor and kind not in _OF_ONE_FLOOR:
+        raise InputError("--floor is for pathloss and anchors only")
     site, out = site_from(parameters), _output_path(arguments, [*inputs, parameters["site"]])
     baselines = _baselines(arguments, inputs) if kind == "anchors" else []
     journeys = [] if baselines else [[each] for each in inputs] if is_of_walks else [inputs]
@@ -69,8 +74,12 @@ def run(arguments: argparse.Namespace) -> None:
     evidence = Evidence(recordings, parameters, site, arguments.distance, baselines=baselines)
     if arguments.reference:
         evidence.references = read_reference(arguments.reference, inputs, parameters, warn)
+    calibrate = importlib.import_module(f"..calibration.{kind}", __package__).calibrate
     try:
-        result = importlib.import_module(f"..calibration.{kind}", __package__).calibrate(evidence)
+        if kind in _OF_ONE_FLOOR:
+            result = calibrate_floor(calibrate, evidence, arguments.floor, kind == "anchors")
+        else:
+            result = calibrate(evidence)
     except InputError as error:
         names_a_file = any(str(each) in str(error) for each in inputs)
         more = f" and {len(inputs) - 1} more" if inputs[1:] else ""

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _unit(arguments: argparse.Namespace) -> Unit:
     if arguments.site is None:
         raise InputError("--beacon and --unit need --site, which gives the codes and their order")
-    ultrasound = load_site(arguments.site).ultrasound
+    ultrasound = load_site(arguments.site).whole.ultrasound
     units = ultrasound.units if ultrasound else ()
     for unit in units:
         if unit.name == arguments.unit or arguments.beacon in [b.id for b in unit.beacons]:

@@ -6,10 +6,11 @@ import pytest
 from support.methods import HEIGHT_M, TRANSMITTERS, phone_walk, scan_at, surveyed_site
 
 from indoor_loc.baselines import create_localizer
+from indoor_loc.errors import InputError
 from indoor_loc.evaluation import localize, score
 from indoor_loc.measurements import BleScan, Imu, MagneticField, RssiReading, WifiScan
 from indoor_loc.parameters import Parameters
-from indoor_loc.site import Site, Transmitter
+from indoor_loc.site import Floor, Site, Transmitter
 
 WALKER = {"profile": "handheld", "height": HEIGHT_M, "frequency": 5}
 
@@ -117,3 +118,15 @@ def test_centroid_kalman_steadies_the_centroid():
         for name in ("centroid", "centroid_kalman")
     )
     assert filtered.std(axis=0).sum() < 0.9 * raw.std(axis=0).sum()
+
+
+def test_a_method_stays_on_the_floor_that_it_is_told():
+    floors = (Floor("1", Site(ble=TRANSMITTERS[:4])), Floor("2", Site(ble=TRANSMITTERS[4:5]), 5.0))
+    site, given = Site(floors=floors), {**WALKER, "method": "centroid"}
+    with pytest.raises(InputError, match=r"set initial_floor to one of the site's floors \(1, 2\)"):
+        create_localizer(Parameters(given), site)
+    localizer = create_localizer(Parameters({**given, "initial_floor": "2"}), site)
+    localizer.add(scan_at(0.5, (3, 3)))
+    estimate = localizer.estimate(1.5)
+    assert estimate.floor == "2" and estimate.position == pytest.approx((12, 15, 5 + HEIGHT_M))
+    assert create_localizer(Parameters({"method": "gps_kalman"}), site).estimate(0.0) is None

@@ -8,6 +8,7 @@ from indoor_loc.evaluation.faults.catalogue import FAULTS, LATE_S
 from indoor_loc.evaluation.faults.injection import injected
 from indoor_loc.evaluation.faults.matrix import Cell
 from indoor_loc.measurements import (
+    AirPressure,
     BleScan,
     CellFix,
     GnssFix,
@@ -41,6 +42,7 @@ def readings(t):
         TdoaSet(t, (TdoaReading(2, 1, 1e-4 * t),)),
         RangeSet(t, (RangeReading(1, t),)),
         Pose(t, t, 1, yaw=0.5),
+        AirPressure(t, 95e3 + t),
     )
 
 

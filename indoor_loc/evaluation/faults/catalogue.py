@@ -9,6 +9,7 @@ import numpy as np
 
 from ...geodesy import EARTH_RADIUS_M
 from ...measurements import (
+    AirPressure,
     Fix,
     GnssVelocity,
     Heading,
@@ -328,6 +329,21 @@ def _ranges() -> dict[str, Fault]:
     }
 
 
+def _baro() -> dict[str, Fault]:
+    def added(reading: AirPressure, pascals: float) -> AirPressure:
+        """A metre of height is 12 Pa."""
+        return replace(reading, pressure=reading.pressure + pascals)
+
+    return _common() | {
+        "zeros": Fault(lambda r, s: replace(r, pressure=0.0), _PASSING_S),
+        "bias_step": Fault(lambda r, s: added(r, 50)),
+        "wrong_scale": Fault(lambda r, s: replace(r, pressure=r.pressure / 100), from_start=True),
+        "jump": Fault(lambda r, s: added(r, -100), _JUMP_S),
+        "slow_drift": Fault(lambda r, s: added(r, -0.5 * s.drift_s)),
+        "false_first": Fault(lambda r, s: added(r, 500), _FIRST_SAMPLES_S, from_start=True),
+    }
+
+
 FAULTS: dict[str, dict[str, Fault]] = {
     "imu": _imu(),
     "mag": _mag(),
@@ -341,5 +357,6 @@ FAULTS: dict[str, dict[str, Fault]] = {
     "tdoa": _tdoa(),
     "range": _ranges(),
     "pose": _pose(),
+    "baro": _baro(),
 }
 """By source, and then by name."""

@@ -88,7 +88,8 @@ def cells(bench: Bench, pairs: Sequence[tuple[str, str]]) -> Iterator[Cell]:
     plans = [_plan(bench, *pair) for pair in pairs]
     # With a reference in degrees the trials need no common map, so a false first fix sets its own.
     frame = {"datum": bench.given_datum} if bench.truth.geodetic else {}
-    speed = bench.site.tdoa_beacons.speed if bench.site.tdoa_beacons else SPEED_OF_SOUND
+    beacons = bench.site.whole.tdoa_beacons
+    speed = beacons.speed if beacons else SPEED_OF_SOUND
     gaps = list(dict.fromkeys((plan.sensor, plan.gap) for plan in plans))
     edits = [partial(withheld, *gap) for gap in gaps]
     edits += [partial(injected, p.sensor, p.fault, p.window, signal_speed=speed) for p in plans]
