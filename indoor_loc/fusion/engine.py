@@ -1,5 +1,6 @@
 """The estimator proper. It sees valid records in time order, and nothing of how they arrived."""
 
+from dataclasses import replace
 from math import floor, inf
 from typing import Any
 
@@ -12,6 +13,7 @@ from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
 from .core import AidingSource
 from .core.dispute import Dispute
+from .floors.tracker import FloorTracker
 from .input.context import Context
 from .input.records import ContextChange, Placement
 from .input.sensor_buffer import MIN_STEP_S, WHEEL_TIMEOUT_S, SensorBuffer
@@ -20,15 +22,19 @@ from .lanes.bank import FALLBACK, LaneBank
 from .lanes.lane import Lane
 from .output.mixture import mixture
 from .output.status import conclude
-from .platforms.base import Fallback, Platform
+from .platforms.base import ON_FLOOR, Fallback, Platform
+
+ESCALATOR_RUN = 1.2
+"""Derived: at 30°, each metre of height takes a passenger this far along x or y, as an RMS."""
 
 _RESTORED = (RestoredCalibration("learnt"),)
+_SOURCES_OF_A_FLOOR = ("ble", "wifi", "range", "tdoa")
 
 
 class FusionEngine(Engine):
     """Steps the lanes to each epoch, and to the time of each slow measurement."""
 
-    PARTS = ("_buffer", "_bank", "_sources")
+    PARTS = ("_buffer", "_bank", "_sources", "_floors")
 
     def __init__(self, context: Context, platform: type[Platform], smooth: bool) -> None:
         super().__init__(context)
@@ -37,6 +43,7 @@ class FusionEngine(Engine):
         self._sources: dict[str, AidingSource] = {}
         self._epoch_t = self._record_t = self._sensed_t = -inf
         """When the next epoch ends; the time of the newest record; and of the newest of motion."""
+        self._floors, self._smooth = FloorTracker(context), smooth
 
     def process(self, record: Any) -> None:
         t, kind, bank = record.t, type(record), self._bank
@@ -44,6 +51,7 @@ class FusionEngine(Engine):
             self._change_context(record)
             return
         if t - self._record_t > MAX_SILENCE_S:
+            self._follow_floor(t, was_sure=True)
             bank.start(self.context, t)
             self._epoch_t = (
                 floor(t * self._platform.epochs_per_s) + 1
@@ -90,9 +98,32 @@ class FusionEngine(Engine):
 
     def _change_context(self, change: ContextChange) -> None:
         self.advance(change.t)
-        self.context = change.applied_to(self.context)
+        self._set_context(change.applied_to(self.context))
+
+    def _set_context(self, context: Context) -> None:
+        self.context = context
         for lane in self._bank.lanes.values():
-            lane.change_context(self.context)
+            lane.change_context(context)
+
+    def _follow_floor(self, t: float, was_sure: bool) -> None:
+        """Show the models the floor that the tracker has chosen."""
+        old, new = self.context.level, self._floors.level
+        if new == old:
+            return
+        is_other = new.floor is not None and new[:2] != old[:2]
+        names = [name for name in self._sources if source_of(name) in _SOURCES_OF_A_FLOOR]
+        site = self._floors.site() if is_other else self.context.site
+        self._set_context(replace(self.context, site=site, level=new))
+        if self._smooth:
+            self.journal.append(self._floors.switch(t))
+        models = [model for name in names * is_other for model in self._sources.pop(name).models]
+        # Only wheels measure the way between two floors. A wrong floor has misplaced anybody.
+        run_m = ESCALATOR_RUN * abs(new.height_m - old.height_m) * (old.floor is not None)
+        for lane in self._bank.lanes.values():
+            for each in lane.hypotheses if is_other else ():
+                is_measured = was_sure and each.motion.has_attitude
+                each.leave_floor(models, 0.0 if is_measured else run_m)
+            lane.apply(ON_FLOOR, None)
 
     def advance(self, t: float) -> None:
         per_s, end = self._platform.epochs_per_s, min(t, self._record_t + MAX_SILENCE_S)
@@ -116,6 +147,9 @@ class FusionEngine(Engine):
     def _apply(self, record: Any) -> None:
         name, bank = record.sensor, self._bank
         lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
+        was_sure = self._floors.was_sure
+        self._floors.hear(record, self.context)
+        self._follow_floor(record.t, was_sure)
         if name in lanes:
             lanes[name].drive(record)
         elif isinstance(record, Placement):
@@ -164,6 +198,9 @@ class FusionEngine(Engine):
             disputes += [Dispute(t, t, offset)] * bank.selector.is_undecided
         is_blind = t - self._sensed_t > WHEEL_TIMEOUT_S and not estimate.sources
         conclude(estimate, self.context, is_blind, disputes)
+        estimate.floor = self.context.level.floor
+        if variance := self._floors.height_variance():
+            estimate.covariance = estimate.covariance + np.diag((0.0, 0.0, variance))
         estimate.resets, turned_rad = bank.resets, None
         if motion.senses_turns:
             turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
@@ -188,7 +225,7 @@ class FusionEngine(Engine):
         values = {name: value for name, value in states if not name.startswith("_")}
         for model in best.statuses:
             values |= model.internals(best)
-        return best.motion.internals() | values
+        return best.motion.internals() | values | self._floors.internals()
 
     def internal_sigmas(self) -> dict[str, float]:
         lane = self._bank.lanes.get(self._bank.primary)

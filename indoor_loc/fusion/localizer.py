@@ -16,6 +16,7 @@ from ..rotations import from_yaw
 from ..site import Site, load_site
 from .core.recorder import Node
 from .engine import FusionEngine
+from .floors.tracker import FloorSwitch
 from .input.admission import TOO_LATE, Admission, FrontEnd
 from .input.clocks import TIME_JUMP_S, StampJumpDetector
 from .input.context import Context
@@ -147,8 +148,8 @@ class Localizer:
         self.reset()
         self._smoother = self._smoother and Smoother()
 
-    def _commit(self, entry: Event | Notice | Node | LaneSwitch) -> None:
-        if isinstance(entry, Node | LaneSwitch):
+    def _commit(self, entry: Event | Notice | Node | LaneSwitch | FloorSwitch) -> None:
+        if isinstance(entry, Node | LaneSwitch | FloorSwitch):
             assert self._smoother is not None
             self._smoother.add(entry)
         elif isinstance(entry, Notice):

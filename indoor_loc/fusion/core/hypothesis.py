@@ -1,6 +1,6 @@
 """One component of the Gaussian sum: a motion model with its Kalman filter and a discrete label."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from math import hypot, log
 from typing import Any
 
@@ -166,6 +166,18 @@ class Hypothesis(State):
         for status in self.statuses.values():
             if status.quantity is quantity:
                 status.confirmations, status.run, status.has_offset = 0, None, False
+
+    def leave_floor(self, models: Collection[Any], sigma_m: float) -> None:
+        """Forget what these models have learnt of a floor, and add `sigma_m` to the position."""
+        self.statuses = {key: each for key, each in self.statuses.items() if key not in models}
+        own = tuple({f"_{model.name}_" for model in models})
+        kalman, self.particles = self.kalman, None
+        sigmas = {
+            kalman.motion_size + index: kalman.prior_sigma(name)
+            for index, name in enumerate(kalman.names)
+            if name.startswith(own)
+        }
+        self.inflate(sigmas | dict.fromkeys((0, 1), sigma_m))
 
     def turn(self, angle: float, sigma: float, is_alignment: bool = True) -> None:
         """Swing the heading by `angle` about the pivot, and add `sigma` to its error."""

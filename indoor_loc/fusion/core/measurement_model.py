@@ -1,7 +1,7 @@
 """What the filter needs of a sensor or a constraint. A measurement model changes nothing."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from ...estimates import Update
@@ -54,6 +54,8 @@ class Observation(NamedTuple):
     """To be reported if it is used."""
     detail: Any = None
     """For the model's own `learn`."""
+    inflation: Mapping[int, float] | None = None
+    """Process noise that only this sensor knows of: the σ to add to errors, by column."""
 
 
 class Likelihood(NamedTuple):

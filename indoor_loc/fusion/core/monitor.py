@@ -165,6 +165,8 @@ def _fuse(
     hypothesis: Hypothesis, model: Model, status: AidStatus, observation: Observation
 ) -> _Outcome:
     residual, jacobian, noise, standalone, correlation_s, consider, given, veto, *_ = observation
+    if observation.inflation:
+        hypothesis.inflate(observation.inflation)
     if standalone and status.noise_scale > 1:
         noise = noise * status.noise_scale
         standalone = standalone._replace(sigma=standalone.sigma * sqrt(status.noise_scale))

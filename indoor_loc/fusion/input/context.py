@@ -28,16 +28,30 @@ class Sensor(NamedTuple):
     """From its axes to those of `base_link`, if anybody has given it."""
 
 
+class Level(NamedTuple):
+    """The floor under the platform."""
+
+    floor: str | None = None
+    """None where the site has no floors, or nothing has told them apart yet."""
+    height_m: float = 0.0
+    """In the map."""
+    sigma_m: float = 0.0
+    is_changing: bool = False
+    """Whether a barometer shows that the platform is on its way to another."""
+
+
 @dataclass(frozen=True)
 class Context:
     """Immutable. A change makes a new one and passes through the timeline, like a record."""
 
     parameters: Parameters
     site: Site
+    """In the engine it holds what stands on the current floor."""
     datum: Datum | None = None
     mountings: Mapping[str, Mounting] = field(default_factory=dict)
     learnt: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Values and σ of calibration states from an earlier run, by their names in `internals`."""
+    level: Level = field(default_factory=Level)
     _sensors: dict[str, Sensor] = field(default_factory=dict, init=False, compare=False)
 
     def sensor(self, name: str) -> Sensor:
@@ -57,6 +71,12 @@ class Context:
     def with_mounting(self, mounting: Mounting) -> "Context":
         """The same, with one sensor mounted so."""
         return replace(self, mountings={**self.mountings, mounting.source: mounting})
+
+    @property
+    def receiver_height(self) -> float | None:
+        """The parameter `height`, in the map."""
+        height = self.parameters["height"]
+        return None if height is None else height + self.level.height_m
 
     def receiver_lever_arm(self) -> Vector:
         """Where the receiver sits whose height the `height` parameter gives."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...geodesy import EARTH_RADIUS_M
 from ...measurements import (
+    AirPressure,
     Fix,
     GnssVelocity,
     Heading,
@@ -37,6 +38,9 @@ RSSI_RANGE_DBM = (-130.0, 0.0)
 """Physical limit of a receiver's range."""
 TESLA_PER_UNIT = {"T": 1.0, "uT": 1e-6, "gauss": 1e-4}
 """Derived from the units' definitions."""
+
+PRESSURE_RANGE_PA = (25e3, 130e3)
+"""Physical limit, from the highest summit to a deep mine."""
 
 NOT_FINITE = "not finite or impossible"
 
@@ -127,6 +131,15 @@ def _heading(heading: Heading, sensor: Sensor, warn: Warn) -> Heading | str:
     return replace(heading, sigma=sigma) if abs(heading.yaw) + sigma < MAX_READING else NOT_FINITE
 
 
+def _pressure(reading: AirPressure, sensor: Sensor, warn: Warn) -> AirPressure | str:
+    low, high = PRESSURE_RANGE_PA
+    # Many drivers publish hPa or kPa. The three ranges do not overlap, so the unit is certain.
+    for pascals in (reading.pressure * per_unit for per_unit in (1, 100, 1000)):
+        if low < pascals < high:
+            return AirPressure(reading.t, pascals, sensor=sensor.name)
+    return NOT_FINITE
+
+
 def _scan(scan: RssiScan, sensor: Sensor, warn: Warn) -> RssiScan | str:
     low, high = RSSI_RANGE_DBM
     readings = [r for r in scan.readings if low < r.rssi < high and isfinite(r.age)]
@@ -164,6 +177,7 @@ _VALIDATORS: tuple[tuple[type[Measurement], Callable[[Any, Sensor, Warn], Any]],
     (GnssVelocity, _velocity),
     (Pose, _pose),
     (Heading, _heading),
+    (AirPressure, _pressure),
     (RssiScan, _scan),
     (TdoaSet, _differences),
     (RangeSet, _ranges),

@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from ...forkable import Forkable
+from ..aiding.barometer import BarometerSource
 from ..aiding.cell import cell_source
 from ..aiding.gnss.models import position_source, velocity_source
 from ..aiding.heading import heading_source
-from ..aiding.height import GivenHeight
+from ..aiding.height import FloorHeight
 from ..aiding.maps.walls import Walls
 from ..aiding.pose import pose_source
 from ..aiding.ranging.batching import RangeSource, TdoaSource
@@ -22,6 +23,7 @@ from ..motion.constant_velocity import ConstantVelocity
 from ..motion.singer import Singer
 
 Hypotheses = tuple[Hypothesis, ...]
+ON_FLOOR = (FloorHeight("height"),)
 
 
 class Platform(Forkable):
@@ -42,14 +44,16 @@ class Platform(Forkable):
         "range": RangeSource,
         "ble": RssiSource,
         "wifi": RssiSource,
+        "baro": BarometerSource,
     }
     """For each source that it uses, what makes the models of one sensor from that sensor's name."""
 
     def __init__(self, imu: str, context: Context) -> None:
-        self.imu = imu
+        self.imu, site = imu, context.site
+        has_plan = any(floor.floor_plan for floor in site.by_floor.values())
         self.constraints: tuple[tuple[Model, ...], ...] = (
-            *([(Walls("floor_plan"),)] if context.site.floor_plan else []),
-            *([(GivenHeight("height"),)] if context.parameters["height"] is not None else []),
+            *([(Walls("floor_plan"),)] if has_plan else []),
+            *([ON_FLOOR] if context.parameters["height"] is not None or site.floors else []),
         )
         """Groups of models that are offered each `Epoch`, in this order."""
 
@@ -60,7 +64,7 @@ class Platform(Forkable):
 
     def first_motion(self, context: Context) -> Motion:
         """The model to start with, before any sensor has been heard."""
-        return Singer() if context.site.ultrasound else ConstantVelocity()
+        return Singer() if context.site.whole.ultrasound else ConstantVelocity()
 
     def drive(self, hypotheses: Hypotheses, increment: Any) -> None:
         """Take in a record that the front end has made of this platform's IMU."""

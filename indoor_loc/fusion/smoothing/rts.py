@@ -22,8 +22,10 @@ from ...estimates import Estimate
 from ...rotations import add_scaled, from_rotation_vector, multiply
 from ..core.motion_model import Kinematics
 from ..core.recorder import Node
+from ..floors.tracker import FloorSwitch
 from ..lanes.selector import LaneSwitch
 from .alignment import BackwardAlignment
+from .floors import FloorHistory
 from .path import SmoothedPath
 
 NODES_PER_CHUNK = 500
@@ -36,18 +38,21 @@ class Smoother:
     def __init__(self) -> None:
         self._histories: defaultdict[str, _History] = defaultdict(_History)
         self._switches = [LaneSwitch(-inf, "imu")]
+        self._floors = FloorHistory()
 
-    def add(self, entry: Node | LaneSwitch) -> None:
+    def add(self, entry: Node | LaneSwitch | FloorSwitch) -> None:
         """Append a lane's next node, or a switch, which may reach back over earlier ones."""
         if isinstance(entry, Node):
             self._histories[entry.lane].add(entry)
+        elif isinstance(entry, FloorSwitch):
+            self._floors.add(entry)
         else:
             self._switches = [*(each for each in self._switches if each.t < entry.t), entry]
 
     def estimates(self, times: Iterable[float]) -> Iterator[Estimate]:
         """The smoothed estimate at each time."""
         for lane, run in groupby(times, self._lane_at):
-            yield from self._histories[lane].estimates(run)
+            yield from map(self._floors.placed, self._histories[lane].estimates(run))
 
     def _lane_at(self, t: float) -> str:
         return self._switches[bisect_right(self._switches, t, key=lambda each: each.t) - 1].lane

@@ -23,12 +23,13 @@ class Buildings:
 
     @cached_property
     def _places(self) -> Array:
-        site = self._site
+        site = self._site.whole
         beacons = site.ultrasound.beacons.values() if site.ultrasound else ()
         placed = [each.position[:2] for each in (*site.ble, *site.wifi)]
         placed += [beacon.position[:2] for beacon in beacons]
         placed += [position[:2] for position in site.anchors.values()]
-        layers = site.radio_map.layers.values() if site.radio_map else ()
+        maps = [each.radio_map for each in self._site.by_floor.values() if each.radio_map]
+        layers = [layer for each in maps for layer in each.layers.values()]
         return np.vstack((np.reshape(placed, (-1, 2)), *(layer.cells for layer in layers)))
 
     def shade(self, state: State, receiver: str, sigma: float) -> float:

@@ -126,22 +126,23 @@ class RangingSource(PointSource, ABC):
         self._recent = recent | {reading.ids: (t, reading) for reading in readings}
         fused_t = {n: then for n, then in self._fused_t.items() if t - then < TIMEOUT_S}
         self._fused_t = fused_t | {n: t for reading in readings for n in reading.ids}
-        fresh = window = self._ranges(readings)
+        fresh = window = self._ranges(readings, state)
         # Two ranges leave two places. Two differences seldom do.
         spare = redundancy(fresh, state.context.parameters["height"]) - (not fresh.are_differences)
         if tables > 1 or spare < 0:
             older = [(stamp, each) for ids, (stamp, each) in recent.items() if ids not in groups]
             older = sorted(older, key=lambda heard: -heard[0])[:MAX_SLOTS]
             if older:
-                window = self._ranges(readings + [_aged(each, t - stamp) for stamp, each in older])
+                aged = [_aged(each, t - stamp) for stamp, each in older]
+                window = self._ranges(readings + aged, state)
         self._slots = self._assigned(list(dict.fromkeys(fresh.ids)), state)
         self._waiting, self._tables, self._released_t = (), 0, t
         stated = median([each.sigma / sqrt(len(each.ids)) for each in readings])
         self._stated = (stated, *self._stated[: STATED_BATCHES - 1])
         return Batch(fresh, window, median_low(self._stated), self._slots), tables
 
-    def _ranges(self, readings: list[Reading]) -> Ranges:
-        ranges = Ranges.of(readings, self._positions)
+    def _ranges(self, readings: list[Reading], state: State) -> Ranges:
+        ranges = Ranges.of(readings, self._positions, state.context.level.height_m)
         return ranges.noisier((ACCELERATION_M_S2 * ranges.ages**2 / 2) ** 2)
 
     def _assigned(self, heard: list[int], state: State) -> Slots:

@@ -77,7 +77,7 @@ class Receiver:
         `swing_m2` is the variance that an unknown heading adds.
         """
         context, lever_arm = state.context, sensor.lever_arm
-        self.height: float | None = context.parameters["height"]
+        self.height = context.receiver_height
         if self.height is not None:
             self.height += lever_arm[2] - context.receiver_lever_arm()[2]
         self.position, self._position_jacobian = errors.phase_centre(*point)

@@ -104,17 +104,17 @@ def closed_form(differences: Ranges, height: float | None) -> list[Array]:
 
 
 def usual_height(ranges: Ranges) -> tuple[float, float]:
-    """Where a receiver is likely to be, and the σ of that. The floor is taken to be at zero."""
-    heights = ranges.anchors[:, 2]
+    """Where a receiver is likely to be, and the σ of that."""
+    heights = ranges.anchors[:, 2] - ranges.floor_m
     level = float(heights.mean())
     height = _HAND_HEIGHT_M if level > -_HEAD_HEIGHT_M else level - _HEAD_HEIGHT_M
-    return height, max(_HAND_HEIGHT_M, float(np.abs(heights - height).max()) / 2)
+    return ranges.floor_m + height, max(_HAND_HEIGHT_M, float(np.abs(heights - height).max()) / 2)
 
 
 def vague_prior(ranges: Ranges, height: float | None) -> tuple[Array, Array]:
     """The mean and covariance of a receiver that is somewhere within reach of these anchors."""
     usual, sigma = usual_height(ranges) if height is None else (height, 0.0)
-    reach = max(_HALL_M, float(np.ptp(ranges.anchors)))
+    reach = max(_HALL_M, float(np.ptp(ranges.anchors - (0.0, 0.0, ranges.floor_m))))
     mean = np.append(ranges.anchors[:, :2].mean(axis=0), usual)
     return mean, np.diag(np.square((reach, reach, SIGNIFICANT_SIGMAS * sigma)))
 

@@ -52,9 +52,13 @@ class Ranges:
     """By reading and path: +1, −1 for the reference of a difference, else 0."""
     metres: Array
     covariance: Array
+    floor_m: float = 0.0
+    """The height in the map of the floor on which they were heard."""
 
     @classmethod
-    def of(cls, readings: Iterable[Reading], positions: Mapping[int, Vector]) -> "Ranges":
+    def of(
+        cls, readings: Iterable[Reading], positions: Mapping[int, Vector], floor_m: float = 0.0
+    ) -> "Ranges":
         """From one or more readings of known anchors.
 
         Each of the two paths in a difference is taken to cause half of its variance, so those that
@@ -74,7 +78,7 @@ class Ranges:
         ids, ages = zip(*paths, strict=True)
         anchors = np.array([positions[anchor] for anchor in ids], float)
         metres = np.array([row.metres for row in rows], float)
-        return cls(ids, anchors, np.array(ages, float), signs, metres, covariance)
+        return cls(ids, anchors, np.array(ages, float), signs, metres, covariance, floor_m)
 
     def __len__(self) -> int:
         return len(self.metres)

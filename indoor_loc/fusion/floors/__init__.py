@@ -1,0 +1,1 @@
+"""Which floor the platform is on, and how high that floor lies."""

@@ -1,0 +1,212 @@
+"""The floor as a hidden Markov model: scans are its observations, and a barometer its odometry.
+
+It serves all lanes and hypotheses, since what it weighs does not depend on the horizontal track.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from math import inf, log, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...forkable import Forkable
+from ...measurements import AirPressure, Pose, RssiScan, Table
+from ...rotations import Array
+from ...signals.barometer import Altimeter, Altitude
+from ...site import Site
+from ..aiding.barometer import CLIMB_VARIANCE_M2_PER_M
+from ..aiding.height import ABOVE_FLOOR_SIGMA_M
+from ..input.context import TIMEOUT_S, Context, Level
+from ..input.records import Placement
+from .fingerprints import FloorFingerprints, levels_of
+from .heights import FloorHeights
+
+CHANGES_PER_S, UNSENSED_SHARE = 1e-3, 1e-3
+"""How often the floor changes, and how much of that a working barometer misses. Fitted on four
+floors of a mall and the simulated building, as is all that follows."""
+BATCH_S, MAX_NATS_PER_S = 1.0, 2.0
+"""Readings are weighed together this often. Nearby ones err alike, so their say is limited."""
+HYSTERESIS, SURE = 3.0, 0.95
+"""The odds by which another floor must lead; and the probability from which one counts as known."""
+SETTLING_S = 2 * TIMEOUT_S
+"""A climb is over after so long on one level, which outlasts a landing or a lift's stop."""
+
+
+class FloorSwitch(NamedTuple):
+    """Tells the smoother that the level changed at `t`, and probably had since `onset_t`."""
+
+    t: float
+    onset_t: float
+    level: Level
+
+
+class _Climb(NamedTuple):
+    start: Array
+    """The probability of each floor before it."""
+    metres: float
+    last_t: float
+
+
+class _Batch(NamedTuple):
+    heard_dbm: dict[Hashable, float]
+    weighed_t: float
+
+
+class FloorTracker(Forkable):
+    """At a site without floors, it only lets the barometer move the ground."""
+
+    PARTS = ("_altimeter",)
+
+    def __init__(self, context: Context) -> None:
+        site, first = context.site, context.parameters["initial_floor"]
+        self._site, self._names = site, list(site.elevations)
+        self._heights = FloorHeights.of(site) if site.floors else None
+        self._fingerprints: dict[str, FloorFingerprints] = {}
+        """A cache, which all forks share."""
+        self._batches: dict[str, _Batch] = {}
+        self._altimeter, self._barometer, self._pressure_t = Altimeter(), "", -inf
+        self._climb: _Climb | None = None
+        self._above_level_m = 0.0
+        self._probabilities = np.ones(len(self._names)) / max(len(self._names), 1)
+        self._onsets_t = np.full(len(self._names), -inf)
+        """When each floor was last ruled out, which is the likeliest time of a change to it."""
+        self._weighed_t, self._index = -inf, -1
+        self.level, self.was_sure = Level(), False
+        """Where the platform is, and whether that floor has ever counted as known."""
+        if first is not None and self._names and first not in self._names:
+            raise InputError(
+                f"initial_floor is {first!r}, and the site's floors are {', '.join(self._names)}"
+            )
+        if first in self._names or len(self._names) == 1:
+            is_first = np.array([first in (name, None) for name in self._names])
+            self._weigh(-inf, np.where(is_first, 0.0, log(CHANGES_PER_S)))
+
+    def hear(self, record: Any, context: Context) -> None:
+        """Take in any record but an IMU's. It may change `level`."""
+        if isinstance(record, AirPressure):
+            self._hear_pressure(record, context)
+        elif self._heights and isinstance(record, Table):
+            self._hear_table(record, context)
+        elif self._heights and isinstance(record, Pose | Placement):
+            self._hear_height(record, self._heights)
+
+    def switch(self, t: float) -> FloorSwitch:
+        """What the smoother must know of a change of `level` at that time."""
+        is_found = self.level.floor is not None and self._climb is None
+        return FloorSwitch(t, self._onsets_t.item(self._index) if is_found else t, self.level)
+
+    def site(self) -> Site:
+        """What the measurement models are to see: the current floor, as a site of one floor."""
+        floor, height_m, *_ = self.level
+        if floor is None:
+            return self._site
+        return replace(self._site.on_floor(floor, height_m), floors=self._site.floors)
+
+    def height_variance(self) -> float:
+        """What the filter does not know: that the floor, or its height, may be another."""
+        variance = self.level.sigma_m**2
+        if self._heights and not self._climb:
+            apart_m = self._heights.mean_m - self.level.height_m
+            variance += float(self._probabilities @ apart_m**2)
+        return variance
+
+    def internals(self) -> dict[str, float]:
+        """The heights of the floors whose height the site lacks."""
+        heights = self._heights.mean_m.tolist() if self._heights else []
+        pairs = zip(self._site.floors, heights, strict=True)
+        return {f"floor_{each.name}_height_m": m for each, m in pairs if each.height is None}
+
+    def _hear_table(self, table: Table, context: Context) -> None:
+        t, name, source = table.t, table.sensor, table.source
+        if source not in self._fingerprints:
+            self._fingerprints[source] = FloorFingerprints(self._site, source, context.parameters)
+        fingerprints = self._fingerprints[source]
+        if isinstance(table, RssiScan):
+            max_age_s = context.sensor(name).settings["max_age"]
+            fresh = [each for each in table.readings if each.age <= max_age_s]
+            table = replace(table, readings=tuple(fresh))
+        heard = {key: dbm for key, dbm in levels_of(table).items() if key in fingerprints.columns}
+        waiting, weighed_t = self._batches.get(name) or ({}, -inf)
+        if not heard:
+            return
+        if t - weighed_t < BATCH_S:
+            self._batches = {**self._batches, name: _Batch(waiting | heard, weighed_t)}
+            return
+        self._batches = {**self._batches, name: _Batch({}, t)}
+        heard = waiting | heard if t - weighed_t < TIMEOUT_S else heard
+        self._weigh(t, fingerprints.log_likelihood(heard), t - weighed_t)
+
+    def _hear_height(self, record: Pose | Placement, heights: FloorHeights) -> None:
+        z = record.z if isinstance(record, Pose) else record.pose.z
+        if z is not None:
+            above_m = z - heights.mean_m - ABOVE_FLOOR_SIGMA_M / 2
+            fit = -(above_m**2) / (heights.covariance.diagonal() + ABOVE_FLOOR_SIGMA_M**2) / 2
+            self._weigh(record.t, fit, record.t - self._weighed_t, isinstance(record, Placement))
+
+    def _weigh(self, t: float, fit: Array, period_s: float = inf, overrules: bool = False) -> None:
+        """One step of the forward algorithm, with the log likelihood of each floor."""
+        prior = np.ones(len(fit)) if overrules else self._probabilities
+        if self._weighed_t > -inf:
+            has_barometer = t - self._pressure_t < TIMEOUT_S
+            changing = CHANGES_PER_S * (UNSENSED_SHARE if has_barometer else 1.0)
+            arriving = changing * (t - self._weighed_t) / len(fit)
+            self._onsets_t = np.where(prior < arriving, self._weighed_t, self._onsets_t)
+            prior = prior + arriving
+        most = MAX_NATS_PER_S * min(period_s, TIMEOUT_S / 2) if t > -inf and not overrules else inf
+        posterior = prior * np.exp(np.maximum(fit - fit.max(), -most))
+        self._probabilities, self._weighed_t = posterior / posterior.sum(), t
+        self._choose()
+
+    def _hear_pressure(self, reading: AirPressure, context: Context) -> None:
+        t, name = reading.t, reading.sensor
+        if name != self._barometer:
+            if t - self._pressure_t < TIMEOUT_S:
+                return
+            self._altimeter, self._barometer = Altimeter(), name
+        self._pressure_t, sigma_m = t, context.sensor(name).settings["sigma"]
+        if altitude := self._altimeter.add(t, reading.pressure, sigma_m):
+            self._follow(t, altitude)
+
+    def _follow(self, t: float, altitude: Altitude) -> None:
+        climb, heights = self._climb, self._heights
+        self._above_level_m += altitude.rise_m
+        if altitude.is_climbing:
+            start = climb.start if climb else self._probabilities
+            self._climb = _Climb(start, self._above_level_m, t)
+            if heights:
+                self._probabilities = start @ heights.transitions(self._above_level_m)
+                self._onsets_t = np.full(len(start), t)
+            self._choose()
+        elif climb and t - climb.last_t > SETTLING_S and not self._is_between_floors():
+            self._arrive(climb)
+
+    def _is_between_floors(self) -> bool:
+        """If so, the next flight of stairs belongs to the same climb."""
+        return self._index >= 0 and self._probabilities.max() < SURE
+
+    def _arrive(self, climb: _Climb) -> None:
+        self._climb, self._above_level_m = None, self._above_level_m - climb.metres
+        if self._heights and self._index >= 0 and climb.start.max() > SURE:
+            start = int(climb.start.argmax())
+            self._heights = self._heights.after_climb(start, self._index, climb.metres)
+        # Anchors in a site without floors are on the one floor that there is.
+        if self._index < 0 and not self._site.tdoa_beacons:
+            _, height_m, sigma_m, _ = self.level
+            variance = sigma_m**2 + CLIMB_VARIANCE_M2_PER_M * abs(climb.metres)
+            self.level = Level(None, height_m + climb.metres, sqrt(variance))
+        self._choose()
+
+    def _choose(self) -> None:
+        probabilities, index, heights = self._probabilities, self._index, self._heights
+        self.level = self.level._replace(is_changing=self._climb is not None)
+        if not heights or (index < 0 and self._climb and self._weighed_t == -inf):
+            return
+        best = int(probabilities.argmax())
+        if index < 0 or probabilities[best] > HYSTERESIS * probabilities[index]:
+            index = self._index = best
+        self.was_sure |= probabilities[index] > SURE
+        sigma_m = sqrt(abs(heights.covariance.item(index, index)))
+        place = (self._names[index], heights.mean_m.item(index), sigma_m)
+        self.level = Level(*place, self.level.is_changing)

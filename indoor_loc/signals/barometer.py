@@ -1,0 +1,73 @@
+"""Changes of height from air pressure, without those that weather and doors feign."""
+
+from math import inf
+from statistics import median
+from typing import NamedTuple
+
+from ..forkable import Forkable
+
+PERIOD_S = 0.5
+"""Resource limit: the least time between two results."""
+WINDOW_S = 4.0
+"""Physical limit: the pressure wave of a door lasts under half of this, so a median removes it."""
+WEATHER_M_S = 0.01
+"""Physical limit: 4 hPa an hour, as in a storm. A slower change is taken for weather."""
+ACCELERATION_M_S2 = 2.0
+"""Physical limit of a lift. A more abrupt change is a step in the pressure, as between rooms."""
+CLIMB_SIGMAS = 4.0
+"""Derived: noise departs this far from the level once in 15,000 independent readings."""
+
+
+class Altitude(NamedTuple):
+    """The height above the place of the first reading, as it was `age_s` ago."""
+
+    height_m: float
+    age_s: float
+    rise_m: float
+    """Since the previous result."""
+    is_climbing: bool
+    """Up or down."""
+
+
+def pressure_altitude_m(pascals: float) -> float:
+    """In the International Standard Atmosphere."""
+    return float(44330.8 * (1 - (pascals / 101325) ** 0.190263))
+
+
+class Altimeter(Forkable):
+    """A running median, less a drift that follows it slowly while the height stays level."""
+
+    def __init__(self) -> None:
+        self._readings: tuple[tuple[float, float], ...] = ()
+        self._heights: tuple[tuple[float, float], ...] = ()
+        """The results of the last window, with their times."""
+        self._t, self._drift_m, self._level_m, self._speed = -inf, 0.0, 0.0, 0.0
+        self._is_climbing = False
+
+    def add(self, t: float, pascals: float, sigma_m: float) -> Altitude | None:
+        """Take in a reading whose noise is `sigma_m`. Returns a result if one is due."""
+        self._readings += ((t, pressure_altitude_m(pascals)),)
+        dt = t - self._t
+        # Readings that come once a period must not miss their turn through jitter.
+        if dt < 0.9 * PERIOD_S:
+            return None
+        self._t = t
+        self._readings = tuple([each for each in self._readings if t - each[0] <= WINDOW_S])
+        middle_t, altitude_m = map(median, zip(*self._readings, strict=True))
+        if not self._heights:
+            self._drift_m, self._heights = altitude_m, ((t, 0.0),)
+            return Altitude(0.0, 0.0, 0.0, False)
+        last_m, least_m = self._heights[-1][1], CLIMB_SIGMAS * sigma_m
+        surprise_m = altitude_m - self._drift_m - last_m - self._speed * dt
+        if abs(surprise_m) > least_m + ACCELERATION_M_S2 * dt * dt / 2:
+            self._drift_m += surprise_m
+        if not self._is_climbing:
+            most_m = WEATHER_M_S * dt
+            self._drift_m += min(max(altitude_m - self._drift_m - self._level_m, -most_m), most_m)
+        height_m = altitude_m - self._drift_m
+        recent = [each for each in self._heights if t - each[0] <= WINDOW_S] or self._heights[-1:]
+        if self._is_climbing and all(abs(height_m - then_m) < sigma_m for _, then_m in recent):
+            self._is_climbing, self._level_m = False, height_m
+        self._is_climbing |= abs(height_m - self._level_m) > least_m
+        self._heights, self._speed = (*recent, (t, height_m)), (height_m - last_m) / dt
+        return Altitude(height_m, t - middle_t, height_m - last_m, self._is_climbing)
