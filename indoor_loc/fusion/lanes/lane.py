@@ -7,6 +7,7 @@ import numpy as np
 
 from ...forkable import Forkable
 from ...rotations import ZERO, add_scaled, difference, wrap_angle, yaw_of
+from ..aiding.maps.route_hypotheses import PROFILES, RouteFollower
 from ..core import Alignment, Model, Quantity, monitor
 from ..core.gaussian_sum import reduced
 from ..core.hypothesis import Hypothesis
@@ -15,14 +16,14 @@ from ..core.resets import Reset
 from ..input.context import Context
 from ..input.sensor_buffer import Epoch, Interval
 from ..input.validation import MAX_DISTANCE_M
-from ..platforms.base import Hypotheses, Platform
+from ..platforms.base import Fallback, Hypotheses, Platform
 from .solution_separation import Subfilter
 
 
 class Lane(Forkable):
     """Its hypotheses are ranked, best first. What the best has to report waits in `outbox`."""
 
-    PARTS = ("platform", "hypotheses", "_subfilter")
+    PARTS = ("platform", "hypotheses", "_subfilter", "_routes")
 
     def __init__(
         self,
@@ -36,6 +37,8 @@ class Lane(Forkable):
         self.platform, self._smooth = platform, smooth
         self.outbox: tuple[Any, ...] = ()
         self._subfilter: Subfilter | None = None
+        has_routes = context.site.routes and context.parameters["profile"] in PROFILES
+        self._routes = RouteFollower() if has_routes and type(platform) is not Fallback else None
         self._start(context, t, previous)
 
     @property
@@ -128,6 +131,8 @@ class Lane(Forkable):
             self._subfilter = None if has_diverged else self._subfilter
         elif epoch:
             self.hypotheses = self.platform.steer(self.hypotheses, epoch)
+            if self._routes:
+                self.hypotheses = self._routes.follow(self.hypotheses, epoch)
         self.hypotheses = self.platform.split(self.hypotheses)
         if self._subfilter:
             self._separate(self._subfilter, epoch)

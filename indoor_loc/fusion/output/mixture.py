@@ -7,6 +7,8 @@ import numpy as np
 
 from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate
 from ...rotations import wrap_angle
+from ..aiding.maps.route import network_in
+from ..aiding.maps.route_search import name_route
 from ..core import State
 from ..core.hypothesis import Hypothesis
 from ..input.sensor_buffer import Interval
@@ -20,6 +22,13 @@ _POSITION, _VELOCITY = np.eye(3, 9), np.eye(3, 9, 3)
 
 def mixture(hypotheses: Sequence[Hypothesis], interval: Interval) -> Estimate:
     """At the end of a short interval; nothing changes. The best hypothesis comes first."""
+    estimate, best = _moments(hypotheses, interval), hypotheses[0]
+    if place := best.label.get("route"):
+        name_route(estimate, network_in(best.context), place)
+    return estimate
+
+
+def _moments(hypotheses: Sequence[Hypothesis], interval: Interval) -> Estimate:
     best = estimate_of(hypotheses[0], interval)
     top = hypotheses[0].log_weight
     rivals = [each for each in hypotheses[1:] if each.log_weight > top + log(MIN_WEIGHT)]

@@ -242,7 +242,8 @@ class Wheeled(Platform):
                 each for each in hypotheses if not each.standing or each.heading < Alignment.FULL
             ]
             hypotheses, best = tuple(moving), moving[0]
-        is_undecided = best.standing and best.anchored and len(hypotheses) > SECTORS // 2
+        headings = sum("route" not in each.label for each in hypotheses) if best.standing else 0
+        is_undecided = best.anchored and headings > SECTORS // 2
         self._standing_since_t = min(self._standing_since_t, epoch.t) if is_undecided else inf
         if epoch.t - self._standing_since_t < TIMEOUT_S:
             return hypotheses

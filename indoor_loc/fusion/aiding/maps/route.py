@@ -1,0 +1,207 @@
+"""A route map as a measurement: somewhere along its path, the vehicle is on it and follows it.
+
+    z(s) = (point(s), heading(s)),   h = (p − σ · (shift + side · n), course)
+
+The map's error is a shift and an offset to the side n, both Gauss-Markov over distance. The
+distance s along the path is unknown, and the path may bend within the position's uncertainty. So
+every s is weighted by its likelihood, as in probabilistic data association (PDA), and the moments
+of that mixture become one Kalman update. On a straight it says nothing of s. A bend pins it down.
+"""
+
+from cmath import phase
+from math import ceil, log, pi, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....estimates import Update
+from ....geodesy import EARTH_RADIUS_M
+from ....rotations import TINY, ZERO, Array
+from ....site.route_network import Network, network_of
+from ....site.route_path import SCATTER, SPACING_M, Curve, Path, curve_around, leg_at, overrun
+from ...core import SIGNIFICANT_SIGMAS, Alignment, GaussMarkov, Model, Observation, State, identity
+from ...input.context import Context
+from ...motion.constant_velocity import SLOW_M_S
+
+SHIFT = GaussMarkov(("route_shift_x_sigmas", "route_shift_y_sigmas"), (0.8, 0.8), length_m=500.0)
+SIDE = GaussMarkov(("route_side_sigmas",), (0.5,), length_m=50.0)
+"""In units of the line's σ: a survey's offset lasts for streets, and the place in a lane for a
+block. Fitted on maps derived from the real drives."""
+MIN_HEADING_SIGMA_RAD = 0.02
+"""How far a vehicle weaves about a straight line. Fitted on the same."""
+OUTLIER_NATS = 8.0
+"""Derived: a fit as poor as 4σ is not used, and a worse one counts no more against the path."""
+MIN_INFORMATION = 0.02
+"""An update that takes a smaller share of a variance comes from the scatter of the map's nodes.
+Fitted on maps derived from the real drives."""
+WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
+"""Resource limits: how much of the path is weighted, and at how many places."""
+
+
+class Place(NamedTuple):
+    """The label of a hypothesis that is on the map."""
+
+    path: Path
+    along: float
+    """Metres along the path, at the last update."""
+    searched: float
+    """How far along the path its switches have been given hypotheses."""
+
+
+class Match(NamedTuple):
+    """How well the path fits."""
+
+    nats: float
+    """The negative log likelihood, less that of a straight line through the prediction."""
+    along: float
+    offset_m: float
+    sigma_m: float
+    """The distance from the line, and what was expected of it."""
+
+
+class Travel(NamedTuple):
+    """What a map can be compared with: x, y and, if it is known, the course."""
+
+    place: complex
+    course: float | None
+    jacobian: Array
+
+
+def network_in(context: Context) -> Network:
+    """Of a site with routes, once there is a datum."""
+    assert context.site.routes and context.datum
+    return network_of(context.site.routes, context.datum)
+
+
+def on_the_ground(x: float, y: float, z: float) -> complex:
+    """Verticals diverge, so a point above the datum's altitude seems further out than the map's."""
+    return complex(x, y) * (1 - (z + (x * x + y * y) / (2 * EARTH_RADIUS_M)) / EARTH_RADIUS_M)
+
+
+def travel_of(state: State) -> Travel:
+    """Of `base_link`. Its course, unlike its yaw, follows the line in reverse and in a skid."""
+    position, jacobian = state.motion.point(ZERO)
+    (vx, vy, _), velocity_jacobian = state.motion.point_velocity(ZERO)
+    rows, size, square = velocity_jacobian[:2], state.motion.size, vx * vx + vy * vy
+    variance = rows.dot(state.kalman.covariance[:size, :size]).dot(rows.T).trace()
+    if square < max(SLOW_M_S**2, 4 * variance):
+        return Travel(on_the_ground(*position), None, state.widened(jacobian[:2]))
+    jacobian = np.array((jacobian[0], jacobian[1], (vx * rows[1] - vy * rows[0]) / square))
+    return Travel(on_the_ground(*position), phase(complex(vx, vy)), state.widened(jacobian))
+
+
+def major_sigma(state: State) -> float:
+    """A bound on the position's σ in any direction."""
+    return state.position_sigma * sqrt(2)
+
+
+class RouteMap(Model):
+    """Its record is the metres travelled since the last one. It remembers the `Match`."""
+
+    # The hypotheses are scored by their matches, and the map's errors say nothing of the IMU.
+    evidence, authority, is_counted = 0.0, Alignment.COARSE, False
+
+    def states(self, state: State, step_m: float) -> tuple[GaussMarkov, ...]:
+        return (SHIFT, SIDE)
+
+    def observe(self, state: State, step_m: float) -> Observation:
+        network, (path, along, _) = network_in(state.context), state.label["route"]
+        sigma = network.track(leg_at(path, along).track).sigma
+        reach_m = WINDOW_SIGMAS * (major_sigma(state) + sigma)
+        curve = curve_around(network, path, along, 2 * reach_m)
+        travel = travel_of(state)
+        along = curve.project(travel.place, along)[0]
+        tangent = curve.tangents.item(curve.index(along))
+        tangent /= abs(tangent)
+        travel, error = on_the_map(state, travel, sigma, 1j * tangent)
+        prior = travel.jacobian.dot(state.kalman.covariance).dot(travel.jacobian.T)
+
+        stride = ceil(2 * reach_m / SPACING_M / MAX_SAMPLES)
+        window = slice(curve.index(along - reach_m), curve.index(along + reach_m) + 1, stride)
+        residuals, noises = _compared(travel, curve, window, sigma, step_m)
+        inverses = np.linalg.inv(prior + noises)
+        scores = (inverses @ residuals[:, :, None])[:, :, 0]
+        logs = (np.log(np.linalg.det(inverses)) - (scores * residuals).sum(axis=1)) / 2
+        weights = np.exp(logs - logs.max()) * abs(curve.tangents[window])
+        total = weights.sum()
+        weights /= total
+        mean = weights.dot(scores)
+        information = np.tensordot(weights, inverses, 1)
+        perfect = _log_likelihood_of_a_straight(information, tangent)
+        information -= ((scores - mean).T * weights).dot(scores - mean)
+
+        nats = perfect - logs.max() - log(total * stride * SPACING_M)
+        # An error of the map beyond its σ counts against it for as long as it lasts.
+        nats += max(error * error - SIGNIFICANT_SIGMAS**2, 0.0) / 2
+        matched = curve.start + SPACING_M * (window.start + stride * weights.dot(range(len(logs))))
+        if overrun(network, path, along) > reach_m / 2:
+            nats = OUTLIER_NATS
+        normal = np.array((-tangent.imag, tangent.real))
+        spread = sqrt(normal.dot(prior[:2, :2]).dot(normal) + (SCATTER * sigma) ** 2)
+        is_used = nats < OUTLIER_NATS
+        match = Match(
+            float(nats) if is_used else OUTLIER_NATS,
+            float(matched) if is_used else along,
+            curve.project(travel.place, along)[1],
+            spread,
+        )
+        residual, jacobian, noise = _as_measurement(prior, mean, information, travel.jacobian)
+        veto = None if is_used else "outlier"
+        return Observation(residual, jacobian, noise, veto=veto, is_gated=False, detail=match)
+
+    def learn(self, state: State, step_m: float, verdict: Any, update: Update | None) -> Any:
+        return verdict.detail
+
+
+def on_the_map(state: State, travel: Travel, sigma: float, left: complex) -> tuple[Travel, float]:
+    """Where the map would draw the vehicle; and the map's error to the `left`, in units of σ."""
+    shift_column, (x, y) = state.augmented(SHIFT.names)
+    side_column, (side,) = state.augmented(SIDE.names)
+    error, jacobian = complex(x, y) + side * left, travel.jacobian.copy()
+    jacobian[:2, shift_column : shift_column + 2] = -sigma * identity(2)
+    jacobian[:2, side_column] = (-sigma * left.real, -sigma * left.imag)
+    return Travel(travel.place - sigma * error, travel.course, jacobian), (error / left).real
+
+
+def _compared(
+    travel: Travel, curve: Curve, window: slice, sigma: float, step_m: float
+) -> tuple[Array, Array]:
+    """The residual and its noise, for each sample in the window."""
+    offsets, tangents = curve.points[window] - travel.place, curve.tangents[window]
+    scales_m, rows = curve.scales_m[window], len(travel.jacobian)
+    # What is left of the nodes' scatter lasts for as far as it was smoothed.
+    repeats = np.maximum(scales_m / step_m, 1.0)
+    residuals, noises = np.empty((len(offsets), rows)), np.zeros((len(offsets), rows, rows))
+    residuals[:, 0], residuals[:, 1] = offsets.real, offsets.imag
+    # Each sample stands for the path up to its neighbours.
+    spans = np.column_stack((tangents.real, tangents.imag)) * (window.step * SPACING_M)
+    noises[:, :2, :2] = spans[:, :, None] * spans[:, None, :]
+    scatter = ((SCATTER * sigma) ** 2 + curve.corners_m[window] ** 2) * repeats
+    noises[:, (0, 1), (0, 1)] += scatter[:, None]
+    if travel.course is not None:
+        residuals[:, 2] = (np.angle(tangents) - travel.course + pi) % (2 * pi) - pi
+        noises[:, 2, 2] = (MIN_HEADING_SIGMA_RAD**2 + (SCATTER * sigma / scales_m) ** 2) * repeats
+    return residuals, noises
+
+
+def _log_likelihood_of_a_straight(inverse: Array, tangent: complex) -> float:
+    along = np.array((tangent.real, tangent.imag))
+    return log(2 * pi * np.linalg.det(inverse) / along.dot(inverse[:2, :2]).dot(along)) / 2
+
+
+def _as_measurement(
+    prior: Array, mean: Array, information: Array, jacobian: Array
+) -> tuple[Array, Array, Array]:
+    """The residual, H and R whose update is δx = P Hᵀ · mean, P ← P − P Hᵀ · information · H P.
+
+    Its rows are the independent directions in which the variance falls, in units of the prior's σ.
+    """
+    variances, axes = np.linalg.eigh(prior)
+    sigmas = np.sqrt(np.maximum(variances, TINY))
+    shares, directions = np.linalg.eigh((axes * sigmas).T.dot(information).dot(axes * sigmas))
+    is_kept = shares >= min(MIN_INFORMATION, shares[-1])
+    shares, directions = shares[is_kept], directions[:, is_kept]
+    shifts = (axes * sigmas).dot(directions).T.dot(mean) * (shares > 0)
+    shares = shares.clip(MIN_INFORMATION**2, 1 - TINY)
+    rows = (axes / sigmas).dot(directions).T.dot(jacobian)
+    return shifts / shares, rows, np.diag(1 / shares - 1)

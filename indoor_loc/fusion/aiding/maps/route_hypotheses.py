@@ -1,0 +1,268 @@
+"""Which line the vehicle is on, if any: the labels that a route map gives a Gaussian sum.
+
+A hypothesis on the map follows one path, and forks before each switch. Each update costs it its
+misfit. A hypothesis off the map pays a fixed cost instead, so the difference in weight is Page's
+cumulative sum (CUSUM). Two kinds keep a wrong map from trapping the track:
+
+- When the map stops fitting, a copy of the best hypothesis goes on without it.
+- One that has long done without the map is held in reserve, in case a wrong line has seemed to fit.
+
+Either puts new hypotheses on the lines around it once it becomes likely.
+"""
+
+from math import dist, hypot, inf, pi
+
+from ....estimates import Update
+from ....forkable import Forkable
+from ....rotations import wrap_angle, yaw_of
+from ....site.route_network import PARTING_M, Network
+from ....site.route_path import SCALES_M, branches
+from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
+from ...core.gaussian_sum import PRUNE_NATS, SECTORS, reduced
+from ...core.hypothesis import Hypothesis
+from ...core.measurement_model import MAP_PERIOD_S
+from ...input.context import TIMEOUT_S
+from ...input.sensor_buffer import Epoch
+from .route import (
+    OUTLIER_NATS,
+    WINDOW_SIGMAS,
+    Match,
+    Place,
+    RouteMap,
+    major_sigma,
+    network_in,
+    travel_of,
+)
+from .route_search import candidates, coincide
+
+PROFILES = ("vehicle", "robot", "tag")
+MIN_STEP_M = 1.0
+"""Resource limit: the map is applied again once the vehicle has moved this far."""
+OFF_ROUTE_NATS = 2.0
+"""Derived: twice the mean misfit of a right map, which has two degrees of freedom."""
+LEAVE_NATS, RESERVE_NATS, JOIN_NATS, SWITCH_NATS = 8.0, 11.0, 5.0, 1.0
+"""The costs of leaving the map, of having been misled by it, of joining a line, and of changing to
+another. Fitted on the simulated network and on maps derived from the real drives."""
+MAX_SIGMA_M, MAX_ON_ROUTE = 150.0, 8
+"""Resource limits: a vaguer position is not matched, and no more hypotheses are kept on the map."""
+
+_MAP = RouteMap("route")
+Hypotheses = tuple[Hypothesis, ...]
+
+
+def place_of(hypothesis: Hypothesis) -> Place | None:
+    """None if it is off the map."""
+    return hypothesis.label.get("route")
+
+
+class RouteFollower(Forkable):
+    """Serves one lane."""
+
+    def __init__(self) -> None:
+        self._step_m = 0.0
+        self._astray_s = 0.0
+        """For how long the vehicle has moved with no line that fits."""
+        self._course: float | None = None
+
+    def follow(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
+        """After each epoch. The best is first."""
+        best = hypotheses[0]
+        speed = hypot(*best.motion.velocity[:2])
+        self._step_m += speed * epoch.dt
+        if self._step_m < MIN_STEP_M or not epoch.ends(MAP_PERIOD_S):
+            return hypotheses
+        step_m, self._step_m = self._step_m, 0.0
+        if not best.context.parameters["route.enabled"]:
+            return tuple([_off_the_map(each) if place_of(each) else each for each in hypotheses])
+        if not (best.anchored and best.context.datum):
+            return hypotheses
+        network, course = network_in(best.context), travel_of(best).course
+        has_reversed = False
+        if course is not None:
+            has_reversed = self._course is not None and _is_opposite(course, self._course)
+            self._course = course
+        on: list[Hypothesis] = []
+        off: list[Hypothesis] = []
+        waiting: list[Hypothesis] = []
+        for each in hypotheses:
+            if not _can_match(each):
+                waiting.append(_off_the_map(each) if place_of(each) else each)
+            elif place_of(each):
+                on += [each, *(_reversed(network, each) if has_reversed else ())]
+            else:
+                off.append(each)
+                on += _joined(network, each, JOIN_NATS) if each.log_weight > -JOIN_NATS else ()
+        on = _branched(network, on, step_m)
+        unaided = on[0].fork() if on else None
+        matches = _apply(network, on, step_m)
+        for each in off:
+            each.log_weight -= OFF_ROUTE_NATS
+        # One that cannot be compared with the map neither gains nor loses on the others.
+        least = min([OFF_ROUTE_NATS * bool(on or off), *(match.nats for match in matches)])
+        for each in waiting:
+            each.log_weight -= least
+        on = _distinct(network, on)
+        if unaided and on:
+            off = _rivals(on[0], unaided, off, matches[0])
+        hypotheses = reduced((*on, *off, *waiting))
+        if on or off:
+            self._report(hypotheses[0], least < OFF_ROUTE_NATS, step_m / max(speed, MIN_STEP_M / 4))
+        return hypotheses
+
+    def _report(self, best: Hypothesis, has_fit: bool, seconds: float) -> None:
+        if place_of(best):
+            match: Match = best.memory(_MAP)
+            ratio = (max(match.nats, 0.0) / OUTLIER_NATS) ** 0.5
+            rejection = None if ratio < 1 else "outlier"
+            best.report(Update(best.t, "route", rejection, 1, match.offset_m, match.sigma_m, ratio))
+            self._astray_s = 0.0
+            return
+        best.report(Update(best.t, "route", "on no line"))
+        self._astray_s += 0.0 if has_fit else seconds
+        if self._astray_s > TIMEOUT_S / 2 and best.context.datum:
+            latitude, longitude, _ = best.context.datum.to_geodetic(best.motion.position)
+            best.warn(
+                "off route",
+                f"The vehicle was on none of the site's routes at {latitude:.5f}, {longitude:.5f}, "
+                "so the map is not used until it is on one. If it was, check the lines there: "
+                "their place, their one-way direction, and their sigma in the site file.",
+            )
+
+
+def _can_match(hypothesis: Hypothesis) -> bool:
+    has_heading = hypothesis.heading is Alignment.FULL or not hypothesis.motion.has_attitude
+    return hypothesis.anchored and has_heading and major_sigma(hypothesis) < MAX_SIGMA_M
+
+
+def _is_opposite(course: float, other: float) -> bool:
+    return abs(wrap_angle(course - other)) > 2 * pi / 3
+
+
+def _placed(hypothesis: Hypothesis, place: Place) -> Hypothesis:
+    label = {key: value for key, value in hypothesis.label.items() if key != "left_route_t"}
+    hypothesis.label = {**label, "route": place}
+    return hypothesis
+
+
+def _off_the_map(hypothesis: Hypothesis) -> Hypothesis:
+    label = {key: value for key, value in hypothesis.label.items() if key != "route"}
+    hypothesis.label = {**label, "left_route_t": hypothesis.t}
+    return hypothesis
+
+
+def _fork(hypothesis: Hypothesis, place: Place, nats: float) -> Hypothesis:
+    fork = _placed(hypothesis.fork(), place)
+    fork.log_weight -= nats
+    return fork
+
+
+def _joined(network: Network, hypothesis: Hypothesis, nats: float) -> list[Hypothesis]:
+    places = candidates(network, hypothesis, travel_of(hypothesis))
+    return [_fork(hypothesis, place, nats) for place in places]
+
+
+def _reversed(network: Network, hypothesis: Hypothesis) -> list[Hypothesis]:
+    """It may go back the way that it came, if need be against a one-way line."""
+    path, along, _ = hypothesis.label["route"]
+    lengths = [network.track(leg.track).length for leg in path]
+    passed = [index for index, leg in enumerate(path) if not index or leg.start <= along]
+    leg, length = path[passed[-1]], lengths[passed[-1]]
+    back = length - (along - leg.zero)
+    place = Place((leg._replace(track=leg.track ^ 1, zero=0.0, start=0.0),), back, back - PARTING_M)
+    is_allowed = network.track(leg.track ^ 1).is_allowed
+    own = _fork(hypothesis, place, 0.0 if is_allowed else JOIN_NATS)
+    return [own, *_joined(network, hypothesis, SWITCH_NATS)]
+
+
+def _branched(network: Network, hypotheses: list[Hypothesis], step_m: float) -> list[Hypothesis]:
+    """With a hypothesis for each way on from each switch that may have been reached. Best first."""
+    done: list[Hypothesis] = []
+    while hypotheses and len(done) < 2 * MAX_ON_ROUTE:
+        hypothesis = max(hypotheses, key=lambda each: each.log_weight)
+        hypotheses.remove(hypothesis)
+        path, along, searched = hypothesis.label["route"]
+        sigma = major_sigma(hypothesis)
+        until = max(along + step_m + SCALES_M[-1] + SIGNIFICANT_SIGMAS * sigma, searched)
+        while len(path) > 1 and path[1].start < along - 2 * WINDOW_SIGMAS * sigma - 3 * PARTING_M:
+            path = path[1:]
+        forks = list(branches(network, path, searched, until))
+        for branch, is_at_end in forks:
+            place = Place(branch, along, branch[-1].start)
+            hypotheses.append(_fork(hypothesis, place, 0.0 if is_at_end else SWITCH_NATS))
+        if not any(is_at_end for _, is_at_end in forks):
+            done.append(_placed(hypothesis, Place(path, along, until)))
+    return done
+
+
+def _apply(network: Network, hypotheses: list[Hypothesis], step_m: float) -> list[Match]:
+    matches = []
+    for hypothesis in hypotheses:
+        monitor.apply((hypothesis,), (_MAP,), step_m)
+        match, place = hypothesis.memory(_MAP), hypothesis.label["route"]
+        _placed(hypothesis, place._replace(along=match.along))
+        is_allowed = network.track(place.path[-1].track).is_allowed
+        hypothesis.log_weight -= match.nats + (0.0 if is_allowed else OFF_ROUTE_NATS / 4)
+        matches.append(match)
+    return matches
+
+
+def _distinct(network: Network, hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    """The likeliest, best first, without those that have come to say the same as a better one."""
+    kept: list[Hypothesis] = []
+    for each in sorted(hypotheses, key=lambda each: -each.log_weight):
+        if len(kept) == MAX_ON_ROUTE or (
+            kept and each.log_weight < kept[0].log_weight - PRUNE_NATS
+        ):
+            break
+        if not any(_are_alike(other, each) and _go_one_way(network, other, each) for other in kept):
+            kept.append(each)
+    return kept
+
+
+def _are_alike(a: Hypothesis, b: Hypothesis) -> bool:
+    """Apart from the route: the same label, heading and position."""
+    labels = [{**each.label, "route": None, "left_route_t": None} for each in (a, b)]
+    turn = wrap_angle(yaw_of(a.motion.orientation) - yaw_of(b.motion.orientation))
+    apart_m = dist(a.motion.position[:2], b.motion.position[:2])
+    is_near = apart_m < min(major_sigma(a), major_sigma(b))
+    return is_near and abs(turn) < pi / SECTORS and labels[0] == labels[1]
+
+
+def _go_one_way(network: Network, a: Hypothesis, b: Hypothesis) -> bool:
+    first, second = a.label["route"], b.label["route"]
+    clear_m = PARTING_M + SIGNIFICANT_SIGMAS * major_sigma(a)
+    ahead = [
+        [leg.track for leg in place.path[1:] if leg.start > place.along - clear_m]
+        for place in (first, second)
+    ]
+    if not any(ahead):
+        return coincide(network, first, second)
+    rests = [place.along - place.path[-1].zero for place in (first, second)]
+    is_same_lap = abs(rests[0] - rests[1]) < SIGNIFICANT_SIGMAS * major_sigma(a) + MIN_STEP_M
+    return ahead[0] == ahead[1] and is_same_lap
+
+
+def _rivals(
+    best: Hypothesis, unaided: Hypothesis, off: list[Hypothesis], match: Match
+) -> list[Hypothesis]:
+    """The hypotheses off the map that are worth keeping beside the best on it.
+
+    `unaided` was the best on it before the update that gave the `match`.
+    """
+    top = max([best.log_weight, *(each.log_weight for each in off)])
+    off = [each for each in off if not each.lost or each.log_weight == top]
+    unaided.log_weight -= OFF_ROUTE_NATS + LEAVE_NATS
+    is_likelier = unaided.log_weight > max((each.log_weight for each in off), default=-inf)
+    if not off or (is_likelier and unaided.log_weight > best.log_weight - LEAVE_NATS):
+        off.append(_off_the_map(unaided))
+    yaw = yaw_of(best.motion.orientation)
+    reserve = min(
+        off,
+        key=lambda each: (
+            abs(wrap_angle(yaw_of(each.motion.orientation) - yaw)) > pi / 2,
+            each.label.get("left_route_t", -inf),
+            -each.log_weight,
+        ),
+    )
+    reserve.log_weight = max(reserve.log_weight, top - RESERVE_NATS)
+    return [each for each in off if each is reserve or each.log_weight > top - LEAVE_NATS]

@@ -1,0 +1,71 @@
+"""Which lines a vehicle may be on, and the name and chainage of the one that it is on."""
+
+from math import pi
+
+import numpy as np
+
+from ....estimates import Estimate
+from ....site.route_network import CONTACT_M, PARTING_M, Network
+from ....site.route_path import Leg, chainage_at, curve_around
+from ...core import State
+from .route import OUTLIER_NATS, Place, Travel, major_sigma, on_the_ground
+
+MAX_CANDIDATES = 4
+"""Resource limit."""
+CHORD_SIGMA_RAD = 0.3
+"""Derived: how far a chord's heading may be from its curve's, with three chords to a right angle
+or more. It only chooses what is worth a hypothesis."""
+MAX_LINE_SIGMA_M = 5.0
+"""Resource limit on the search: a line is looked for as if its σ were at most this."""
+
+
+def candidates(network: Network, state: State, travel: Travel) -> list[Place]:
+    """The best place on each pass of a line through the ellipse. Lines that overlap give one."""
+    radius_m = (2 * OUTLIER_NATS) ** 0.5 * (major_sigma(state) + MAX_LINE_SIGMA_M)
+    near = network.near(travel.place, radius_m)
+    prior = travel.jacobian.dot(state.kalman.covariance).dot(travel.jacobian.T)
+    found = []
+    for run in near.runs():
+        part = near.only(run)
+        number = part.track.item(0)
+        spread = prior[:2, :2] + np.eye(2) * network.track(number).sigma ** 2
+        (a, b), (_, d) = np.linalg.cholesky(np.linalg.inv(spread)).T
+        offsets, steps = (
+            a * z.real + (b + 1j * d) * z.imag for z in (travel.place - part.start, part.direction)
+        )
+        into = (offsets / steps).real.clip(0.0, part.length)
+        for direction in (0, 1):
+            track, nats = network.track(number + direction), abs(offsets - into * steps) ** 2 / 2
+            if travel.course is not None:
+                turns = (np.angle(part.direction) + pi * (direction + 1) - travel.course) % (2 * pi)
+                nats += (turns - pi) ** 2 / (prior[2, 2] + CHORD_SIGMA_RAD**2) / 2
+            best = nats.argmin()
+            if track.is_allowed and nats[best] < OUTLIER_NATS:
+                distance = float(part.distance[best] + into[best])
+                along = track.length - distance if direction else distance
+                place = Place((Leg(number + direction, 0.0, 0.0),), along, along - PARTING_M / 2)
+                found.append((round(nats.item(best), 1), place))
+    places: list[Place] = []
+    for _, place in sorted(found):
+        if len(places) < MAX_CANDIDATES and not any(coincide(network, place, p) for p in places):
+            places.append(place)
+    return places
+
+
+def coincide(network: Network, a: Place, b: Place) -> bool:
+    """Whether the last legs of two paths run in one bed, behind and ahead of the first's place."""
+    (first, zero, _), (second, other_zero, _) = a.path[-1], b.path[-1]
+    steps = np.array((-CONTACT_M, 0.0, CONTACT_M)) * 2
+    points = network.track(first).at(a.along - zero + steps)
+    others = network.track(second).at(b.along - other_zero + steps)
+    slide = ((points[1] - others[1]) / (others[2] - others[0])).real * (steps[2] - steps[0])
+    others = network.track(second).at(b.along - other_zero + slide + steps)
+    return bool(abs(points - others).max() < CONTACT_M)
+
+
+def name_route(estimate: Estimate, network: Network, place: Place) -> float:
+    """Fill in its route and chainage. Returns its distance from that line."""
+    curve = curve_around(network, place.path, place.along, PARTING_M)
+    along, distance_m = curve.project(on_the_ground(*estimate.position), place.along)
+    estimate.route, estimate.chainage = chainage_at(network, place.path, along)
+    return distance_m
