@@ -32,7 +32,7 @@ CASES = {
     "radio-map": "indoor:map_size",
     "live": "live:highway",
     "live-load": "live:load",
-    "methods": "methods:all_methods",
+    "methods": "methods:simulated",
     "calibration": "calibration:recordings",
     "commands": "commands:start_up_and_length",
     "ten-hours": "commands:ten_hours",

@@ -16,9 +16,9 @@ from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.site import Site, load_site
 
 from . import vehicle
+from .comparison import trials_in
 from .data import data_folder
-from .methods import trials_in
-from .table import Row
+from .table import Row, metres
 
 AUTHORS_DEGREES = {"pitch": 6.8, "yaw": 5.4}
 RESTAMPED_S = 0.2
@@ -30,14 +30,29 @@ EARLY_OUTAGE_STARTS_S = ((42,), (50,), (60,))
 
 def recordings() -> Iterator[Row]:
     """`hill`, the office, and the recordings of ranges."""
-    yield from _hill()
-    yield from _office()
-    yield from _anchors("trolley", {"height": 0.97})
-    yield from _anchors("canteen", {"height": 1.0})
+    rows = [
+        *_hill(),
+        *_office(),
+        *_anchors("trolley", {"height": 0.97}),
+        *_anchors("canteen", {"height": 1.0}),
+    ]
+    yield from sorted(rows, key=lambda row: [*row.columns])  # One table for each kind of row.
 
 
 def _effect(case: str, before_m: float, after_m: float) -> Row:
-    return Row(case, "", f"{after_m:.2f} m; {before_m:.2f} m without")
+    return Row(case, {"Calibrated": metres(after_m), "Not calibrated": metres(before_m)})
+
+
+def _placement(case: str, off_m: list[float], count: int, placed_m: float, given_m: float) -> Row:
+    """How well transmitters are placed, and the track's error beside that with true positions."""
+    cells = {
+        "Placed": f"{len(off_m)} of {count}",
+        "Mean distance": metres(float(np.mean(off_m))),
+        "Largest": metres(max(off_m)),
+        "Track": metres(placed_m),
+        "Track with surveyed positions": metres(given_m),
+    }
+    return Row(case, cells)
 
 
 def _hill() -> Iterator[Row]:
@@ -45,11 +60,9 @@ def _hill() -> Iterator[Row]:
     found = mounting.calibrate(Evidence([records]))
     for axis, true in AUTHORS_DEGREES.items():
         angle = found.findings[f"misalignment in {axis}"]
-        measured, is_met = (
-            f"{abs(angle.value):.2f} ± {angle.sigma:.2f}°",
-            abs(abs(angle.value) - true) <= 1.5,
-        )
-        yield Row(f"`mounting` on `hill`, {axis}", f"{true} ± 1.5°", measured, is_met)
+        cells = {"Estimated": f"{abs(angle.value):.2f} ± {angle.sigma:.2f}°", "Known": f"{true}°"}
+        is_met = abs(abs(angle.value) - true) <= 1.5
+        yield Row(f"`mounting` on `hill`, misalignment in {axis}", cells, "within 1.5°", is_met)
     restamped = [
         (received + RESTAMPED_S, replace(record, t=record.t + RESTAMPED_S))
         if isinstance(record, GnssFix)
@@ -59,9 +72,9 @@ def _hill() -> Iterator[Row]:
     later = mounting.calibrate(Evidence([sorted(restamped, key=lambda arrival: arrival[0])]))
     before_s, after_s = found.findings[LAG].value, later.findings[LAG].value
     yield Row(
-        f"`mounting` on `hill`, fixes restamped {RESTAMPED_S} s later",
-        f"The delay moves by {RESTAMPED_S} ± 0.02 s",
-        f"{after_s - before_s:.3f} s, from {before_s:.3f} to {after_s:.3f} s",
+        "`mounting` on `hill`, a delay added to the fixes",
+        {"Estimated": f"{after_s - before_s:.3f} s", "Known": f"{RESTAMPED_S:.3f} s"},
+        "within 0.02 s",
         abs(after_s - before_s - RESTAMPED_S) <= 0.02,
     )
 
@@ -77,7 +90,7 @@ def _hill() -> Iterator[Row]:
     ):
         uncalibrated = outage_rms({}, schedules)
         for kind, values in files.items():
-            case = f"`hill`, {outages}; RMS with the file of `{kind}` from the same drive"
+            case = f"`{kind}` on `hill`, {outages}"
             yield _effect(case, uncalibrated, outage_rms(values, schedules))
 
 
@@ -93,18 +106,14 @@ def _office() -> Iterator[Row]:
 
     uncalibrated = mean_error({}, site)
     fitted = pathloss.calibrate(Evidence(survey, Parameters(settings), site))
-    case = "Office test, mean error with the files of `pathloss`"
+    case = "`pathloss` in the office"
     yield _effect(case, uncalibrated, mean_error(fitted.values, fitted.site))
     placed = pathloss.calibrate(Evidence(survey, Parameters(settings), replace(site, ble=())))
     assert placed.site is not None
     true = {each.mac: each.position[:2] for each in site.ble}
     off_m = [dist(each.position[:2], true[each.mac]) for each in placed.site.ble]
-    yield Row(
-        "`pathloss` in the office, given no positions",
-        "",
-        f"{len(off_m)} of {len(true)} placed, {np.mean(off_m):.1f} m off on average; the test's "
-        f"mean error is then {mean_error(placed.values, placed.site):.2f} m",
-    )
+    placed_m = mean_error(placed.values, placed.site)
+    yield _placement("`pathloss` in the office", off_m, len(true), placed_m, uncalibrated)
 
 
 def _anchors(name: str, values: Mapping[str, Any]) -> Iterator[Row]:
@@ -128,18 +137,7 @@ def _anchors(name: str, values: Mapping[str, Any]) -> Iterator[Row]:
         return errors(localize(records, settings, place).causal, truth).score().mean
 
     kept, placed = calibrated(site), calibrated(Site())
-    biases = sorted(kept.anchor_biases.values())
-    moved = sum(kept.anchors[anchor] != position for anchor, position in site.anchors.items())
-    yield Row(
-        f"`anchors` on `{name}`, given the positions",
-        "",
-        f"Biases of {biases[0]:.2f} to {biases[-1]:.2f} m, {moved} anchors moved; mean error on "
-        f"the other half {mean_error(kept):.3f} m, and {mean_error(site):.3f} m without",
-    )
+    case, uncalibrated = f"`anchors` on `{name}`", mean_error(site)
+    yield _effect(case, uncalibrated, mean_error(kept))
     off_m = [dist(xyz[:2], site.anchors[anchor][:2]) for anchor, xyz in placed.anchors.items()]
-    yield Row(
-        f"`anchors` on `{name}`, given no positions",
-        "",
-        f"{len(off_m)} of {len(site.anchors)} placed, {np.mean(off_m):.2f} m off on average and "
-        f"{max(off_m):.2f} m at most; mean error on the other half {mean_error(placed):.3f} m",
-    )
+    yield _placement(case, off_m, len(site.anchors), mean_error(placed), uncalibrated)

@@ -11,16 +11,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .data import Skipped
-from .table import Row
+from .table import OURS, Row, check
 
 # A child's ru_maxrss starts from its parent's size, so the child reads its own peak.
-_MEASURED_MAIN = """
+_MEASURED = """
 import json, re, sys, time
-from indoor_loc.cli.main import main
-status = main(sys.argv[1:])
+{}
 peak_kb = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 print(json.dumps([time.process_time(), peak_kb * 1024 / 1e6]))
-sys.exit(status)
+"""
+_MAIN = """
+from indoor_loc.cli.main import main
+if status := main(sys.argv[1:]):
+    sys.exit(status)
+"""
+_ONLY_DESERIALIZE = """
+from pathlib import Path
+from rosbags.highlevel import AnyReader
+with AnyReader([Path(sys.argv[1])]) as reader:
+    for connection, _, data in reader.messages():
+        reader.deserialize(data, connection.msgtype)
 """
 _FLAT_GROWTH = 1.15
 
@@ -35,26 +45,32 @@ class Cost(NamedTuple):
 def start_up_and_length() -> Iterator[Row]:
     """`--help`, and a ride of an hour beside one of six minutes."""
     help_s = min(_wall_s([sys.executable, "-m", "indoor_loc", "--help"]) for _ in range(5))
-    yield Row("`indoor_loc --help`", "< 0.3 s", f"{help_s:.2f} s", help_s < 0.3)
-    with tempfile.TemporaryDirectory() as folder:
-        short, long = (_cost_of_ride(Path(folder), seconds) for seconds in (360, 3600))
-        scored = _cost_of_ride(Path(folder), 3600, truth=True)
-    ratio = long.cpu_s / short.cpu_s
-    case = "`run --no-report`, simulated tram, 60 min against 6 min"
-    times = f"{ratio:.1f} × ({long.cpu_s:.1f} s against {short.cpu_s:.1f} s)"
-    yield Row(f"{case}: processor time", "≤ 11 ×", times, ratio <= 11)
-    sizes = f"{long.peak_mb:.0f} MB against {short.peak_mb:.0f} MB"
-    is_flat = long.peak_mb <= _FLAT_GROWTH * short.peak_mb
-    yield Row("The same: peak memory", f"flat (≤ {_FLAT_GROWTH} ×)", sizes, is_flat)
-    yield Row("The hour, scored against a 10 Hz reference", "", f"{scored.peak_mb:.0f} MB")
+    yield check("`indoor_loc --help`", f"{help_s:.2f} s", "< 0.3 s", help_s < 0.3)
+    short, reading = _costs_of_ride(360)
+    yield Row("6 minutes", _cells(short, reading))
+    long, reading = _costs_of_ride(3600)
+    yield Row(
+        "1 hour",
+        _cells(long, reading),
+        f"≤ 11 × the time and ≤ {_FLAT_GROWTH} × the memory of 6 minutes",
+        long.cpu_s <= 11 * short.cpu_s and long.peak_mb <= _FLAT_GROWTH * short.peak_mb,
+    )
+    yield Row("1 hour, scored against a 10 Hz reference", _cells(*_costs_of_ride(3600, truth=True)))
 
 
 def ten_hours() -> Iterator[Row]:
     """The smoother's memory. A slow IMU keeps the simulation small, and the history as long."""
-    with tempfile.TemporaryDirectory() as folder:
-        cost = _cost_of_ride(Path(folder), 36_000, "--smooth", imu_rate=20)
-    case = "`run --smooth --no-report`, simulated tram, 10 h with a 20 Hz IMU: peak memory"
-    yield Row(case, "< 1000 MB", f"{cost.peak_mb:.0f} MB", cost.peak_mb < 1000)
+    ours, reading = _costs_of_ride(36_000, "--smooth", imu_rate=20)
+    yield Row("10 hours, smoothed", _cells(ours, reading), "< 1000 MB", ours.peak_mb < 1000)
+
+
+def _cells(ours: Cost, reading: Cost) -> dict[str, str]:
+    return {
+        f"{OURS}, time": f"{ours.cpu_s:.1f} s",
+        "rosbags, time": f"{reading.cpu_s:.1f} s",
+        f"{OURS}, memory": f"{ours.peak_mb:.0f} MB",
+        "rosbags, memory": f"{reading.peak_mb:.0f} MB",
+    }
 
 
 def report() -> Iterator[Row]:
@@ -67,33 +83,40 @@ def report() -> Iterator[Row]:
     sensors = ("wheel:=true", "compass:=true", "gnss_velocity:=true", "cell_period:=5")
     options = [f"--set={option}" for option in ("duration:=3600", *sensors)]
     with tempfile.TemporaryDirectory() as folder:
-        _cost_of("demo", "--out", folder, *options)
+        _cost_of(_MAIN, "demo", "--out", folder, *options)
         path = Path(folder, "report.html")
         size_mb = path.stat().st_size / 1e6
+        tracks_mb = sum(each.stat().st_size for each in Path(folder).glob("*.csv")) / 1e6
         with chromium() as browser, opened(browser, path) as page:
             drawn_s = page.evaluate("performance.now()") / 1000
-    case = "Report of a simulated hour with six sensors"
-    yield Row(f"{case}: size", "< 10 MB", f"{size_mb:.1f} MB", size_mb < 10)
-    yield Row("The same: loaded and drawn in Chromium", "< 2 s", f"{drawn_s:.2f} s", drawn_s < 2)
+    cells = {
+        "Time to draw": f"{drawn_s:.1f} s",
+        "Size of the report": f"{size_mb:.1f} MB",
+        "Size of the run's CSV files": f"{tracks_mb:.1f} MB",
+    }
+    yield Row("1 hour with six sensors", cells, "< 2 s; < 10 MB", drawn_s < 2 and size_mb < 10)
 
 
-def _cost_of_ride(
-    folder: Path, seconds: int, *options: str, imu_rate: int = 100, truth: bool = False
-) -> Cost:
-    bag = str(folder / "ride")
+def _costs_of_ride(
+    seconds: int, *options: str, imu_rate: int = 100, truth: bool = False
+) -> tuple[Cost, Cost]:
+    """Of `run` on a simulated tram's bag, and of only deserializing that bag."""
     scenario = (
         f"--set=duration:={seconds}",
         f"--set=imu_rate:={imu_rate}",
         f"--set=truth:={truth}",
     )
-    _cost_of("simulate", "tram", "--out", bag, *scenario)
-    return _cost_of("run", bag, "--out", str(folder / "out"), "--no-report", *options)
+    with tempfile.TemporaryDirectory() as folder:
+        bag, out = str(Path(folder, "ride")), str(Path(folder, "out"))
+        _cost_of(_MAIN, "simulate", "tram", "--out", bag, *scenario)
+        ours = _cost_of(_MAIN, "run", bag, "--out", out, "--no-report", *options)
+        return ours, _cost_of(_ONLY_DESERIALIZE, bag)
 
 
-def _cost_of(*arguments: str) -> Cost:
+def _cost_of(program: str, *arguments: str) -> Cost:
     if not Path("/proc/self/status").exists():
         raise Skipped("peak memory is read from Linux's /proc")
-    command = [sys.executable, "-c", _MEASURED_MAIN, *arguments]
+    command = [sys.executable, "-c", _MEASURED.format(program), *arguments]
     result = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True)
     return Cost(*json.loads(result.stdout.splitlines()[-1]))
 

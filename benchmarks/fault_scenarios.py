@@ -1,16 +1,12 @@
 """The recordings of the fault matrix: each profile, started at rest and in motion."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import indoor_loc
 from indoor_loc.evaluation.studies.bench import Bench
 from indoor_loc.evaluation.truth import Truth
 from indoor_loc.measurements import GnssFix, Measurement, Pose, Reference
@@ -18,11 +14,11 @@ from indoor_loc.parameters import Parameters
 from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.simulation import simulate
 from indoor_loc.simulation.scenario import Simulation, in_arrival_order
-from indoor_loc.site import Site, load_site, save_site
+from indoor_loc.site import Site
 
 from .data import data_folder
-from .indoor import surveyed_site
 from .ranging import TROLLEY_HEIGHT_M, load
+from .sites import surveyed
 
 _FREQUENCY_HZ = 5.0
 _MALL_TRACE = "5dd9e7c1c5b77e0006b17333"
@@ -59,21 +55,7 @@ def _real(name: str, suffix: str = "", survey: str = "") -> Simulation:
     folder = data_folder()
     records = list(open_recording(folder / f"{name}{suffix}"))
     records += [(each.t, each) for each in read_reference(folder / f"{name}.reference.csv")]
-    return Simulation(records, {}, _surveyed(folder / survey) if survey else Site())
-
-
-def _surveyed(folder: Path) -> Site:
-    """Kept on disk until the survey's code changes, since a mall takes minutes."""
-    package = Path(indoor_loc.__file__).parent
-    code = b"".join(path.read_bytes() for path in sorted(package.glob("survey/*.py")))
-    cache_home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    kept = cache_home / "indoor_loc" / f"{folder.name}-{sha256(code).hexdigest()[:12]}"
-    if not (kept / "site.yaml").exists():
-        inputs = folder / "survey"
-        is_bag = (inputs / "metadata.yaml").exists()
-        kept.mkdir(parents=True, exist_ok=True)
-        save_site(surveyed_site(folder, [inputs] if is_bag else sorted(inputs.iterdir())), kept)
-    return load_site(kept)
+    return Simulation(records, {}, surveyed(folder / survey) if survey else Site())
 
 
 @cache

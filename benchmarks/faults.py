@@ -2,33 +2,50 @@
 
 import argparse
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from statistics import median
 
 from indoor_loc.evaluation.faults.catalogue import FAULTS
 from indoor_loc.evaluation.faults.matrix import Cell, cells, matches
 
 from .data import Skipped
 from .fault_scenarios import SCENARIOS, bench_of
-from .table import Row
+from .table import OURS, Row, check
 
 
 def matrix() -> Iterator[Row]:
-    """The totals, each scenario's, and every cell that misses."""
+    """The totals by profile and by kind of fault. Each cell that misses goes to the terminal."""
     found = list(_cells())
-    passed = sum(not cell.misses for _, cell in found)
-    measured = f"{passed} of {len(found)}, {passed / len(found):.1%}"
-    yield Row("Cells that pass", "≥ 95 %", measured, passed >= 0.95 * len(found))
-    diverged = sum(cell.diverged for _, cell in found)
-    yield Row("Cells that diverge", "None", str(diverged), not diverged)
-    yield Row("Cells with a warning", "", _warnings([cell for _, cell in found]))
-    for name in SCENARIOS:
-        own = [cell for scenario, cell in found if scenario == name]
-        yield Row(f"`{name}`", "", f"{sum(not cell.misses for cell in own)} of {len(own)} pass")
+    groups: dict[str, list[Cell]] = defaultdict(list)
+    for name, cell in found:
+        groups[f"Profile `{name.partition('/')[0]}`"].append(cell)
+    for _, cell in found:
+        kind = cell.fault.removeprefix("gyro_").removeprefix("accel_")
+        groups[f"Fault `{kind}`"].append(cell)
+    every = [cell for _, cell in found]
+    passed, diverged = sum(not c.misses for c in every), sum(c.diverged for c in every)
+    yield Row("All", _totals(every), "≥ 95 % handled", passed >= 0.95 * len(every))
+    yield from (Row(name, _totals(group)) for name, group in groups.items())
+    yield check("Runs that diverge", str(diverged), "none", not diverged)
+    yield Row("Runs with a warning", {OURS: _warnings(every)}, shown=False)
     for name, cell in found:
         if cell.misses:
-            figures = " ".join(_figures(cell).split())
-            case = f"`{name}`, `{cell.sensor}`, `{cell.fault}`"
-            yield Row(case, "", f"Misses ({', '.join(cell.misses)}): {figures}")
+            case, figures = f"{name} {cell.sensor} {cell.fault}", " ".join(_figures(cell).split())
+            yield Row(case, {"+".join(cell.misses): figures}, shown=False)
+
+
+def _totals(group: Sequence[Cell]) -> dict[str, str]:
+    ratios = [cell.ratio for cell in group if cell.ratio is not None]
+    return {
+        "Runs": str(len(group)),
+        "Handled": str(sum(not cell.misses for cell in group)),
+        "Too far off": str(sum("error" in cell.misses for cell in group)),
+        "Overconfident": str(sum("ellipse" in cell.misses for cell in group)),
+        "Sensor named": str(sum(cell.named for cell in group)),
+        "Median error ratio": f"{median(ratios):.2f}",
+        "Worst ratio": f"{max(ratios):.1f}",
+    }
 
 
 def _cells(

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 
-from indoor_loc.evaluation import Errors, Run, errors, localize
+from indoor_loc.evaluation import Errors, errors, localize
 from indoor_loc.fusion.aiding.gnss import noise as gnss_noise
 from indoor_loc.fusion.motion import imu_noise
+from indoor_loc.measurements import GnssFix
 
-from .table import Row
-from .vehicle import HUSKY_MOUNT, Records, honesty, load, outages, reference
+from .comparison import Records
+from .table import Row, metres, percent
+from .vehicle import HUSKY_MOUNT, load, outages, reference, with_receivers_error
 
 GRID = {
     (imu_noise, "RISE_PER_S"): (0.15, 0.3, 0.6),
@@ -34,22 +35,19 @@ def drives() -> Iterator[Row]:
     """Each drive's outages, with the settings under which the other drives' are likeliest."""
     records = {name: load(name) for name in OUTAGE_STARTS_S}
     found = {values: _outage_errors(records, values) for values in product(*GRID.values())}
-    for held_out in (*records, None):
+    defaults = _outage_errors(records, tuple(getattr(*setting) for setting in GRID))
+    for held_out in records:
         others = [name for name in records if name != held_out]
         best = min(found, key=lambda values: sum(_cost(found[values][name]) for name in others))
-        chosen = ", ".join(f"{value:g}" for value in best)
-        if held_out:
-            result = found[best][held_out].score()
-            measured = f"RMS {result.rms:.2f} m; {honesty(result)}; settings {chosen}"
-            yield Row(f"`{held_out}`, outages, held out", "", measured)
-        else:
-            yield Row("The best settings on all five", "", chosen)
-
-
-def with_receivers_error(run: Run) -> Errors:
-    """The distances from the withheld fixes, which have an error of their own."""
-    found, sigma_m = errors(run.causal, run.withheld), run.localizer.internals()["gnss_sigma_m"]
-    return replace(found, covariance=found.covariance + sigma_m**2 * np.array([1.0, 0.0, 1.0]))
+        result, usual = found[best][held_out].score(), defaults[held_out].score()
+        cells = {
+            "Settings chosen": ", ".join(f"{value:g}" for value in best),
+            "Held out": metres(result.rms),
+            "Inside": percent(result.inside_95),
+            "Defaults": metres(usual.rms),
+            "Inside, defaults": percent(usual.inside_95),
+        }
+        yield Row(f"`{held_out}`", cells)
 
 
 def _outage_errors(records: Mapping[str, Records], values: tuple[float, ...]) -> dict[str, Errors]:
@@ -64,8 +62,12 @@ def _outage_errors(records: Mapping[str, Records], values: tuple[float, ...]) ->
 
 def _errors(name: str, records: Records, starts_s: tuple[int, ...]) -> Errors:
     given = {"profile": "robot", **HUSKY_MOUNT} if name == "husky.bag" else {}
+    has_reference = name in ("hill", "highway")
+    if has_reference:  # The track is causal, so what follows the last outage changes nothing.
+        first_fix_t = next(t for t, record in records if isinstance(record, GnssFix))
+        records = [each for each in records if each[0] <= first_fix_t + starts_s[-1] + 32]
     run = localize(records, given | {"frequency": 5.0}, drops=outages(starts_s))
-    if name in ("hill", "highway"):
+    if has_reference:
         return errors(run.causal, reference(name), run.dropped_windows)
     return with_receivers_error(run)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import inf
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from indoor_loc.measurements import Measurement, Reference
 from indoor_loc.rotations import Array
 from indoor_loc.simulation import Simulation, corridor, journey, simulate
 
-from .table import Row
+from .comparison import Comparison, Trial
+from .table import NOT_MEASURED, OURS, Row, check, metres, percent
 
 CORRIDOR_SEEDS, JOURNEY_SEEDS = 50, 10
-SOURCES = ("gnss", "wifi", "ble", "tdoa")
+SOURCES = {"gnss": "GNSS", "wifi": "WiFi", "ble": "BLE", "tdoa": "Ultrasound"}
+CORRIDOR_METHODS = ("step_ekf", "gauss_newton", "pdr")
 NEAR_BUILDING_M = 12.0
 MAX_ODOM_SPEED_M_S = 3.0
 """Twice a walker's speed, between two rows 50 ms apart."""
@@ -22,23 +25,21 @@ MAX_ODOM_SPEED_M_S = 3.0
 
 def along_corridor() -> Iterator[Row]:
     """From raw IMU samples and sound, with another walker for each seed."""
-    under, everywhere = [], []
+    found: dict[tuple[str, str], list[Errors]] = defaultdict(list)
     for seed in range(CORRIDOR_SEEDS):
         walk = simulate("corridor", seed)
-        track, truth = localize(walk.records, walk.parameters, walk.site).causal, walk.references
-        covered = _under_a_unit(np.array([pose.position for pose in truth]))
-        under.append(errors(track, [pose for pose, c in zip(truth, covered, strict=True) if c]))
-        everywhere.append(errors(track, truth))
-    near, overall = Errors.pooled(under).score(), Errors.pooled(everywhere).score()
-    case = f"Simulated corridor, {CORRIDOR_SEEDS} seeds"
-    yield Row(
-        f"{case}: under a unit", "mean ≤ 5 cm", f"{near.mean * 100:.1f} cm", near.mean <= 0.05
-    )
-    yield Row(
-        f"{case}: overall", "mean ≤ 30 cm", f"{overall.mean * 100:.1f} cm", overall.mean <= 0.3
-    )
-    inside = overall.inside_95
-    yield Row(f"{case}: inside the ellipse", "90–99 %", f"{inside:.1%}", 0.9 <= inside <= 0.99)
+        covered = _under_a_unit(np.array([pose.position for pose in walk.references]))
+        under = [pose for pose, c in zip(walk.references, covered, strict=True) if c]
+        for method in ("default", *CORRIDOR_METHODS):
+            track = Trial(walk.records, walk.parameters, walk.site).run(method).causal
+            since = -inf if method == "default" else track.first_fix_time or -inf
+            for part, truth in (("under a unit", under), ("whole walk", walk.references)):
+                found[part, method].append(errors(track, truth, [(since, inf)]))
+    scores = {key: Errors.pooled(runs).score() for key, runs in found.items()}
+    for part, targets in (("under a unit", (0.05,)), ("whole walk", (0.3, (0.9, 0.99)))):
+        baselines = {method: scores[part, method] for method in CORRIDOR_METHODS}
+        compared = Comparison(scores[part, "default"], baselines)
+        yield compared.row(f"Simulated corridor, {part}", "mean", *targets)
 
 
 def whole_journey() -> Iterator[Row]:
@@ -51,16 +52,15 @@ def whole_journey() -> Iterator[Row]:
         for key, stretch_errors in errors_by_stretch(walk):
             found[key].append(stretch_errors)
     scores = {key: Errors.pooled(runs).score() for key, runs in found.items()}
-    case = f"Simulated journey, {JOURNEY_SEEDS} seeds"
     for stretch in dict.fromkeys(stretch for stretch, _ in scores):
         fused = scores[stretch, "fused"]
         alone = {s: scores[stretch, s].mean for s in SOURCES if (stretch, s) in scores}
-        best = min(alone, key=alone.__getitem__)
-        target = f"mean ≤ {alone[best]:.3g} m, as {best} alone"
-        measured = f"{fused.mean:.3g} m, {fused.inside_95:.0%} inside the ellipse"
-        yield Row(f"{case}: {stretch}", target, measured, fused.mean <= alone[best])
+        cells = {OURS: metres(fused.mean), "Inside": percent(fused.inside_95)}
+        for source, label in SOURCES.items():
+            cells[f"{label} alone"] = metres(alone[source]) if source in alone else NOT_MEASURED
+        yield Row(stretch.capitalize(), cells, "least error", fused.mean <= min(alone.values()))
     target, measured = f"no jump: ≤ {MAX_ODOM_SPEED_M_S:g} m/s", f"{fastest:.2f} m/s"
-    yield Row(f"{case}: fastest step of odom", target, measured, fastest <= MAX_ODOM_SPEED_M_S)
+    yield check("Fastest step of `odom`", measured, target, fastest <= MAX_ODOM_SPEED_M_S)
 
 
 def errors_by_stretch(walk: Simulation) -> Iterator[tuple[tuple[str, str], Errors]]:

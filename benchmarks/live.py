@@ -9,14 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from indoor_loc.evaluation import localize
+from indoor_loc.evaluation import localize, score
 from indoor_loc.evaluation.track_files import read_track
 from indoor_loc.recordings import open_recording
 
 from .data import Skipped, data_folder
-from .table import Row
+from .table import NOT_MEASURED, Row, metres
+from .vehicle import reference
 
 REPLAY_RATE = 2.0
+_NODES = {"fusion": "`fusion_node`", "plain": "Bare node", "tuned": "Tuned bare node"}
 
 
 def highway() -> Iterator[Row]:
@@ -31,10 +33,16 @@ def highway() -> Iterator[Row]:
     shared, ours, theirs = np.intersect1d(live.t.round(4), offline.t.round(4), return_indices=True)
     distances = np.linalg.norm(live.position[ours, :2] - offline.position[theirs, :2], axis=1)
     rms = float(np.sqrt(np.mean(distances**2)))
+    truth = reference("highway")
     yield Row(
-        "`highway` through the live nodes, against the offline track",
-        "RMS ≤ 0.1 m",
-        f"{rms:.4f} m over {len(shared)} of {len(offline)} rows",
+        "`highway`",
+        {
+            "Live": metres(score(live, truth).rms),
+            "Offline": metres(score(offline, truth).rms),
+            "Distance between them": metres(rms),
+            "Rows in common": f"{len(shared)} of {len(offline)}",
+        },
+        "≤ 0.1 m apart, over 99 % of the rows",
         rms <= 0.1 and len(shared) >= 0.99 * len(offline),
     )
 
@@ -45,25 +53,24 @@ def load() -> Iterator[Row]:
     from .live_load import measure
 
     result = measure()
-    case = f"`fusion_node`, simulated 400 Hz IMU for {result.seconds:g} s"
-    lost = result.sent - result.received
-    yield Row(f"{case}: messages lost", "none", f"{lost} of {result.sent}", lost == 0)
-    median, p99 = np.percentile(result.delays_s, (50, 99)) * 1000
-    measured = f"{p99:.1f} ms (median {median:.1f} ms)"
-    yield Row("Delay from input to output, 99th percentile", "< 10 ms", measured, p99 < 10)
+    cpu = {name: f"{100 * share:.1f} %" for name, share in result.cpu_share.items()}
+    is_light = result.cpu_share["fusion"] <= 2 * result.cpu_share["plain"]
+    yield _load_row("Share of one core", cpu, "≤ 2 × the bare node's", is_light)
     early, late = result.memory_mb
-    measured = f"{early:.1f} MB, then {late:.1f} MB"
-    yield Row(
-        "Memory after a fifth of the time, and at the end",
-        "flat: < 2 MB more",
-        measured,
-        late - early < 2,
-    )
-    ours, bare, tuned = (result.cpu_share[name] for name in ("fusion", "plain", "tuned"))
-    measured = f"{ours / bare:.2f} × ({ours:.1%} of a core against {bare:.1%})"
-    yield Row("CPU against a bare rclpy node", "≤ 2 ×", measured, ours <= 2 * bare)
-    measured = f"{ours / tuned:.2f} × (against {tuned:.1%})"
-    yield Row("CPU against a bare node with the events executor and no deserializing", "", measured)
+    sizes = {name: f"{mb:.1f} MB" for name, mb in early.items()}
+    yield _load_row("Memory after a fifth of the time", sizes)
+    sizes = {name: f"{mb:.1f} MB" for name, mb in late.items()}
+    yield _load_row("Memory at the end", sizes, "< 2 MB more", late["fusion"] - early["fusion"] < 2)
+    lost = result.sent - result.received
+    yield _load_row("Messages lost", {"fusion": f"{lost} of {result.sent}"}, "none", lost == 0)
+    median, p99 = np.percentile(result.delays_s, (50, 99)) * 1000
+    yield _load_row("Delay, median", {"fusion": f"{median:.1f} ms"})
+    yield _load_row("Delay, 99th percentile", {"fusion": f"{p99:.1f} ms"}, "< 10 ms", p99 < 10)
+
+
+def _load_row(case: str, by_node: dict[str, str], target: str = "", met: bool | None = None) -> Row:
+    cells = {heading: by_node.get(node, NOT_MEASURED) for node, heading in _NODES.items()}
+    return Row(case, cells, target, met)
 
 
 def _require_ros() -> None:

@@ -36,7 +36,8 @@ class Result:
     received: int
     delays_s: np.ndarray
     """From publishing the sample that completes a row to that row's arrival at a subscriber."""
-    memory_mb: tuple[float, float]
+    memory_mb: tuple[dict[str, float], dict[str, float]]
+    """Of each node, after a fifth of the time and at the end."""
     cpu_share: dict[str, float]
 
 
@@ -56,10 +57,10 @@ def measure() -> Result:
         shift = time.time() + 0.5 - fed[0][0]
         cpu_before = {name: _cpu_s(pid) for name, pid in pids.items()}
         feeder.feed(fed[: len(fed) // 5], shift)
-        early_mb = _resident_mb(pids["fusion"])
+        early_mb = {name: _resident_mb(pid) for name, pid in pids.items()}
         feeder.feed(fed[len(fed) // 5 :], shift)
         cpu_share = {name: (_cpu_s(pid) - cpu_before[name]) / seconds for name, pid in pids.items()}
-        memory_mb = (early_mb, _resident_mb(pids["fusion"]))
+        memory_mb = (early_mb, {name: _resident_mb(pid) for name, pid in pids.items()})
         return Result(seconds, len(fed), feeder.received(), feeder.delays(), memory_mb, cpu_share)
 
 

@@ -8,18 +8,17 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from indoor_loc.evaluation import Score, localize, score
-from indoor_loc.measurements import RangeSet, Record, Reference, TdoaReading, TdoaSet, Vector
+from indoor_loc.evaluation.metrics import rms
+from indoor_loc.measurements import RangeSet, Reference, TdoaReading, TdoaSet, Vector
 from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.site import Site, load_site
 from indoor_loc.site.ultrasound import SPEED_OF_LIGHT
 
+from .comparison import Records, is_inside
 from .data import data_folder
-from .table import Row
+from .table import OURS, Row, metres, percent
 
 TROLLEY_HEIGHT_M, CANTEEN_HEIGHT_M = 0.97, 1.0
-INSIDE = (0.85, 0.99)
-
-Records = list[tuple[float, Record]]
 
 
 def load(name: str) -> tuple[list[RangeSet], Site, list[Reference]]:
@@ -76,17 +75,18 @@ def snapshot_errors(
 ) -> np.ndarray:
     """Of least squares on the set nearest each reference. A free offset makes it that of TDOA."""
     times, found = np.array([each.t for each in sets]), []
+    middle = np.mean(list(anchors.values()), axis=0)[:2]
     for pose in truth:
         readings = sets[np.abs(times - pose.t).argmin()].readings
         if times[0] <= pose.t <= times[-1] and len(readings) > 2 + has_offset:
             places = np.array([anchors[each.id] for each in readings])
-            metres = np.array([each.range for each in readings])
+            ranges_m = np.array([each.range for each in readings])
 
-            def misfit(xy: Any, places: Any = places, metres: Any = metres) -> Any:
-                residuals = metres - np.linalg.norm(places - (*xy, height), axis=1)
+            def misfit(xy: Any, places: Any = places, ranges_m: Any = ranges_m) -> Any:
+                residuals = ranges_m - np.linalg.norm(places - (*xy, height), axis=1)
                 return residuals - has_offset * residuals.mean()
 
-            found.append(least_squares(misfit, places[:, :2].mean(axis=0)).x - pose.position[:2])
+            found.append(least_squares(misfit, middle).x - pose.position[:2])
     return np.hypot(*np.transpose(found))
 
 
@@ -99,46 +99,64 @@ def scores(
     return score(run.causal, truth), score(run.smoothed, truth)
 
 
-def _row(case: str, kind: str, limit_m: float | None, results: tuple[Score, Score]) -> Row:
-    causal, smoothed = (getattr(each, kind.lower()) for each in results)
-    inside = results[0].inside_95 or 0.0
-    measured = f"{kind} {causal:.3f} m, {inside:.1%} inside; smoothed {smoothed:.3f} m"
+def _row(
+    case: str, figure: str, limit_m: float | None, results: tuple[Score, Score], baseline_m: float
+) -> Row:
+    causal_m, smoothed_m = (getattr(each, figure) for each in results)
+    cells = {
+        OURS: metres(causal_m),
+        "Inside": percent(results[0].inside_95),
+        "Smoothed": metres(smoothed_m),
+        "Least squares": metres(baseline_m),
+    }
     if limit_m is None:
-        return Row(case, "", measured)
-    is_met = causal <= limit_m and INSIDE[0] <= inside <= INSIDE[1]
-    return Row(case, f"{kind} ≤ {limit_m:g} m, 85–99 % inside", measured, is_met)
+        return Row(case, cells)
+    is_met = causal_m <= limit_m and is_inside(results[0])
+    return Row(case, cells, f"{figure} ≤ {limit_m:g} m; 85 to 99 % inside", is_met)
 
 
 def recordings() -> Iterator[Row]:
     """UWB on a trolley, and WiFi round-trip time in a canteen."""
-    (sets, site, truth), height = load("trolley"), TROLLEY_HEIGHT_M
-    fewer = {
-        count: [RangeSet(s.t, tuple(r for r in s.readings if r.id in ids)) for s in sets]
-        for count, ids in (("three", (1, 3, 6)), ("row", (5, 6, 7)))
-    }
-    for case, records, given, limit_m in (
-        ("ranges", whole(sets), height, 0.07),
-        ("ranges, no `height`", whole(sets), None, None),
-        ("ranges, one to a message", singly(sets), height, None),
-        ("ranges, one set a second", whole(sets[::100]), height, None),
-        ("ranges to three anchors", whole(fewer["three"]), height, None),
-        ("ranges to three anchors in a row", whole(fewer["row"]), height, None),
-        ("differences", differences(sets), height, 0.1),
-        ("differences, one pair to a message", pairs(sets), height, 0.1),
-    ):
-        yield _row(f"`trolley` as {case}", "RMS", limit_m, scores(records, site, truth, given))
-    for case, has_offset in (("ranges", False), ("differences", True)):
-        found = snapshot_errors(sets, site.anchors, height, truth, has_offset)
-        measured = f"RMS {np.sqrt(np.mean(found**2)):.3f} m"
-        yield Row(f"`trolley` as {case}, least squares per epoch", "", measured)
+    yield from _trolley()
+    yield from _canteen()
 
-    sets, site, truth = load("canteen")
-    for case, records, given, limit_m in (
-        ("", whole(sets), None, 0.95),
-        (", `height` 1", whole(sets), CANTEEN_HEIGHT_M, 0.95),
-        (", one set a second", whole(sets[::5]), None, None),
-        (", one range to a message", singly(sets), None, None),
+
+def _trolley() -> Iterator[Row]:
+    (sets, site, truth), height = load("trolley"), TROLLEY_HEIGHT_M
+    three, in_a_row = (
+        [RangeSet(s.t, tuple(r for r in s.readings if r.id in ids)) for s in sets]
+        for ids in ((1, 3, 6), (5, 6, 7))
+    )
+
+    def solved(given: list[RangeSet], has_offset: bool = False) -> float:
+        return rms(snapshot_errors(given, site.anchors, height, truth, has_offset))
+
+    by_ranges_m, by_differences_m = solved(sets), solved(sets, has_offset=True)
+    for case, records, given, limit_m, baseline_m in (
+        ("ranges", whole(sets), height, 0.07, by_ranges_m),
+        ("ranges, no `height`", whole(sets), None, None, by_ranges_m),
+        ("one range a message", singly(sets), height, None, by_ranges_m),
+        ("one set a second", whole(sets[::100]), height, None, solved(sets[::100])),
+        ("three anchors", whole(three), height, None, solved(three)),
+        ("three anchors in a row", whole(in_a_row), height, None, solved(in_a_row)),
+        ("time differences", differences(sets), height, 0.1, by_differences_m),
+        ("one difference a message", pairs(sets), height, 0.1, by_differences_m),
     ):
-        yield _row(f"`canteen`{case}", "Mean", limit_m, scores(records, site, truth, given))
-    found = snapshot_errors(sets, site.anchors, CANTEEN_HEIGHT_M, truth, has_offset=False)
-    yield Row("`canteen`, least squares per epoch", "", f"Mean {found.mean():.3f} m")
+        results = scores(records, site, truth, given)
+        yield _row(f"`trolley`, {case}", "rms", limit_m, results, baseline_m)
+
+
+def _canteen() -> Iterator[Row]:
+    sets, site, truth = load("canteen")
+    all_m, thinned_m = (
+        float(snapshot_errors(each, site.anchors, CANTEEN_HEIGHT_M, truth, False).mean())
+        for each in (sets, sets[::5])
+    )
+    for case, records, given, limit_m, baseline_m in (
+        ("ranges", whole(sets), None, 0.95, all_m),
+        ("ranges, `height` 1", whole(sets), CANTEEN_HEIGHT_M, 0.95, all_m),
+        ("one range a message", singly(sets), None, None, all_m),
+        ("one set a second", whole(sets[::5]), None, None, thinned_m),
+    ):
+        results = scores(records, site, truth, given)
+        yield _row(f"`canteen`, {case}", "mean", limit_m, results, baseline_m)

@@ -7,6 +7,7 @@ from itertools import groupby
 
 OURS = "indoor_loc"
 """The heading of our own figure, beside which a row sets one or more baselines."""
+NOT_MEASURED = "–"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,22 @@ class Row:
         target = self.columns if isinstance(self.columns, str) else self.target
         verdict = "" if self.met is None else f"  [{'MISSED' if self.missed else 'met'}: {target}]"
         return f"{self.case} | {figures}{verdict}"
+
+
+def check(case: str, measured: str, target: str, met: bool) -> Row:
+    """A row for the terminal only."""
+    return Row(case, {OURS: measured}, target, met, shown=False)
+
+
+def metres(value: float) -> str:
+    """To three significant digits, and to the millimetre at most."""
+    decimals = 0 if value >= 99.95 else 1 if value >= 9.995 else 2 if value >= 0.0995 else 3
+    return f"{value:.{decimals}f} m"
+
+
+def percent(share: float | None) -> str:
+    """To the whole percent."""
+    return NOT_MEASURED if share is None else f"{100 * share:.0f} %"
 
 
 def markdown(rows: Iterable[Row]) -> str:

@@ -3,24 +3,26 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 from indoor_loc.estimates import Event, Update
-from indoor_loc.evaluation import Errors, errors, localize
 from indoor_loc.evaluation.colours import BLUE, GREY, PINK
 from indoor_loc.fusion.localizer import Localizer
-from indoor_loc.recordings import open_recording, read_reference
 from indoor_loc.rotations import Array
 from indoor_loc.signals.ultrasound import Receiver
+from indoor_loc.signals.ultrasound.codes import BIT_S, code_bits, waveform
 from indoor_loc.simulation import corridor
 from indoor_loc.simulation.acoustic import Acoustics, Mirror, ceiling_unit, record
 from indoor_loc.site import Site, load_site
 from indoor_loc.site.ultrasound import Ultrasound
 
+from .comparison import compare, trials_in
 from .data import data_folder
-from .table import Row
+from .table import OURS, Row, check, percent
 
 TAG = {"profile": "tag", "height": 1.0}
 HALL = Ultrasound((ceiling_unit("hall"),))
@@ -44,22 +46,21 @@ def recordings() -> Iterator[Row]:
     folder = data_folder() / "ultrasound"
     site = load_site(folder)
     for case, pattern, limit_cm in (
-        ("standing, five beacons", "stand_[0-9]*.wav", 1.0),
-        ("standing, four beacons", "stand_four*.wav", 1.0),
-        ("walking", "walk*.wav", 1.5),
+        ("standing, five beacons", "stand_[0-9]*", 1.0),
+        ("standing, four beacons", "stand_four*", 1.0),
+        ("walking", "walk*", 1.5),
     ):
-        causal, smoothed = [], []
-        for path in sorted(folder.glob(pattern)):
-            run = localize(open_recording(path, site=site), TAG, site, smooth=True)
-            truth = read_reference(str(path.with_suffix(".reference.csv")), [], run.parameters)
-            assert run.smoothed is not None
-            causal.append(errors(run.causal, truth))
-            smoothed.append(errors(run.smoothed, truth))
-        mean_cm, smoothed_cm = (100 * Errors.pooled(e).score().mean for e in (causal, smoothed))
-        measured = f"{mean_cm:.2f} cm ({smoothed_cm:.2f} cm smoothed)"
-        yield Row(
-            f"Simulated WAV, {case}", f"mean ≤ {limit_cm:g} cm", measured, mean_cm <= limit_cm
-        )
+        trials = trials_in(folder, TAG, site, pattern)
+        found = compare(trials, ("gauss_newton", "step_ekf"), smooth=True)
+        assert found.smoothed is not None
+        ours_m = found.causal.mean
+        cells = {
+            OURS: f"{100 * ours_m:.2f} cm",
+            "Inside": percent(found.causal.inside_95),
+            "Smoothed": f"{100 * found.smoothed.mean:.2f} cm",
+            **{f"`{name}`": f"{100 * each.mean:.2f} cm" for name, each in found.baselines.items()},
+        }
+        yield Row(f"Simulated, {case}", cells, f"mean ≤ {limit_cm:g} cm", 100 * ours_m <= limit_cm)
 
 
 @dataclass
@@ -80,6 +81,7 @@ class Outcome:
         return int(np.sum(self.fix_errors_m > BAD_FIX_M))
 
 
+@cache
 def outcome(snr_db: float, speed: float, distance: float) -> Outcome:
     """The receiver goes round a circle of 0.8 m whose centre is that far from below the unit."""
     fix_errors, track_errors, sent = [], [], 0
@@ -118,16 +120,15 @@ def conditions() -> Iterator[Row]:
     for name, (label, unit, _) in SWEEPS.items():
         for value, result in sweep(name).items():
             accepted, bad = accepted + len(result.fix_errors_m), bad + result.bad
-            measured = (
-                f"{result.good_share:.0%} good, {result.bad} bad; "
-                f"fix {_mean_cm(result.fix_errors_m):.1f} cm, "
-                f"track {_mean_cm(result.track_errors_m):.1f} cm"
-            )
-            yield Row(f"Simulated: {label.lower()} {value:g} {unit}", "", measured)
+            cells = {
+                OURS: f"{_mean_cm(result.track_errors_m):.1f} cm",
+                "Single fixes": f"{_mean_cm(result.fix_errors_m):.1f} cm",
+                "Good cycles": percent(result.good_share),
+                "Bad fixes": str(result.bad),
+            }
+            yield Row(f"{label} {value:g} {unit}", cells)
     measured = f"{bad / accepted:.2%} ({bad} of {accepted})"
-    yield Row(
-        "Simulated: accepted fixes off by over 20 cm", "< 1 %", measured, bad < accepted / 100
-    )
+    yield check("Accepted fixes off by over 20 cm", measured, "< 1 %", bad < accepted / 100)
 
 
 def cost() -> Iterator[Row]:
@@ -138,8 +139,20 @@ def cost() -> Iterator[Row]:
         receiver = Receiver(corridor.ULTRASOUND, rate_hz)
         cycles = sum(len(receiver.feed(sound[n : n + 8192])) for n in range(0, len(sound), 8192))
         factor = 10.0 / (time.process_time() - started)
-        case = f"Receiver at {rate_hz // 1000} kHz, three units configured, under one"
-        yield Row(case, "≥ 10 × real time", f"{factor:.0f} ×", factor >= 10 and cycles > 150)
+        plain = 10.0 / _plain_correlation_s(sound, rate_hz)
+        cells = {OURS: f"{factor:.0f} ×", "Plain correlation": f"{plain:.0f} ×"}
+        case = f"Sampled at {rate_hz // 1000} kHz"
+        yield Row(case, cells, "≥ 10 × real time", factor >= 10 and cycles > 150)
+
+
+def _plain_correlation_s(sound: Array, rate_hz: int) -> float:
+    """Processor time to correlate the whole sound with each code of the site, and no more."""
+    codes = {code_bits(beacon.code) for beacon in corridor.ULTRASOUND.beacons.values()}
+    started = time.process_time()
+    for bits in codes:
+        template = waveform(bits, np.arange(0.0, len(bits) * BIT_S, 1 / rate_hz))
+        signal.oaconvolve(sound, template[::-1], "valid")
+    return time.process_time() - started
 
 
 def draw() -> None:
