@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         scores = {label: score(track, simulation.references) for label, track in live.items()}
         print(score_table("Error, m", scores), end="\n\n")
     print(f"Localizing {bag}.\n", flush=True)
-    site, title = site_from(parameters), f"Simulated {name}"
+    site, title = site_from(parameters), f"Simulated {name.replace('_', ' ')}"
     carry_out(Job([str(bag)], parameters, site, smooth=True, other_tracks=live, title=title), out)
 
 

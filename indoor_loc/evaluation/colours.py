@@ -8,6 +8,8 @@ BLUE, GREEN, ORANGE, PURPLE, TEAL = "#2563eb", "#16a34a", "#f08c1a", "#8b46d6", 
 PINK, BROWN, RED, GREY, INK = "#db3f9c", "#92652c", "#dc2626", "#94a3b8", "#1e293b"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, PINK, BROWN, TEAL, RED, INK, GREY)
 SMOOTHED_COLOUR = TEAL
+SET_ASIDE_COLOUR = "#b6c0cf"
+ROUTE_COLOUR = "#d9c7a3"
 STATUS_COLOURS = {
     "unplaced": GREY,
     "tracking": GREEN,
@@ -25,7 +27,7 @@ _SOURCE_COLOURS = {
     "wifi": GREEN,
     "tdoa": PINK,
     "range": "#4f46e5",
-    "pose": "#0891b2",
+    "pose": "#4d7c0f",
     "dead reckoning": ORANGE,
 }
 

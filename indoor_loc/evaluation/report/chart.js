@@ -78,7 +78,7 @@ class ChartView {
     return high > low ? [low, high] : [low - 1, high + 1];
   }
 
-  /** The limits of what is in view, less a brief spike that would flatten all else. */
+  /** The limits of what is in view, without a brief spike that would flatten all else. */
   yLimits() {
     if (this.chart.lanes.length) return [this.chart.lanes.length - 0.5, -0.5];
     const [from, to] = this.clock.range;
@@ -89,7 +89,8 @@ class ChartView {
       if (!values.length) continue;
       let top = values.at(-1);
       if (series.kind === "area" || series.name === "expected") {
-        top = Math.min(top, 2 * values[Math.floor(0.97 * (values.length - 1))]);
+        const share = series.kind === "area" ? 0.97 : 0.8;
+        top = Math.min(top, 2 * values[Math.floor(share * (values.length - 1))]);
       }
       high = Math.max(high, top);
       low = Math.min(low, series.kind === "area" && series.extent[0] < 0 ? -top : values[0]);

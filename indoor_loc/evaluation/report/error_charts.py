@@ -16,12 +16,12 @@ _SIGMAS_95 = 1.96
 def accuracy_charts(subject: Subject) -> Iterator[Chart]:
     """With no reference, only the claimed bound can be shown."""
     placed = subject.is_placed
-    bound = band("claimed 95 % bound", BLUE, subject.t[placed], subject.bound[placed])
-    note = "The bound is the long half axis of the 95 % ellipse."
-    note += " Orange stretches are dead reckoning." if subject.outages else ""
+    bound = band("filter's 95 % bound", BLUE, subject.t[placed], subject.bound[placed])
+    note = "The bound is the semi-major axis of the filter's 95 % ellipse."
+    note += " Orange shading marks dead reckoning." if subject.outages else ""
     found = subject.errors
     if found is None:
-        yield Chart("Claimed uncertainty", "m", [bound], note, from_zero=True, wide=True)
+        yield Chart("Estimated uncertainty", "m", [bound], note, from_zero=True, wide=True)
         return
     tracks = {"causal": (found, BLUE)}
     if smoothed := subject.outcome.errors.get("smoothed"):
@@ -56,7 +56,7 @@ def _axis_over_time(subject: Subject, found: Errors, axis: int) -> Chart:
     placed = subject.is_placed
     limit = _SIGMAS_95 * np.sqrt(subject.track.covariance[placed, 2 * axis])
     series = [
-        band("claimed ±1.96 σ", BLUE, subject.t[placed], limit, symmetric=True),
+        band("filter's ±1.96 σ", BLUE, subject.t[placed], limit, symmetric=True),
         sampled("error", BLUE, found.t - subject.start, found.xy[:, axis]),
     ]
     return Chart(f"Error in {'xy'[axis]}", "m", series)
@@ -68,7 +68,7 @@ def _distribution(title: str, tracks: dict[str, tuple[Errors, str]]) -> Chart:
         kept = evenly(len(found.t), 400)
         share = 100 * (kept + 1) / len(found.t)
         series.append(line(name, colour, np.sort(found.distance)[kept], share))
-    note = "The share of references with at most that error."
+    note = "The share of reference points with at most that error."
     return Chart(title, "%", series, note, x_label="error, m", from_zero=True)
 
 

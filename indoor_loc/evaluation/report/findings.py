@@ -1,38 +1,28 @@
 """What a user should know about the run, in plain words."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
-from ...estimates import SINGLE_READINGS
-from ...measurements import source_of
-from ..metrics import Window, within
+from ..metrics import within
+from .source_findings import silences, unused_messages
 from .subject import ALARMS, Subject
-from .wording import length, percent, seconds, times
+from .wording import MOST_OF_A_KIND, Finding, between, length, percent, seconds, times
 
-_MOST_OF_A_KIND = 3
-_BURST_GAP_S = 15.0
 _ENOUGH_POINTS = 20
 _HONEST_SHARE = 0.85
+_RIGHT_FLOOR_SHARE = 0.9
 _CAUTIOUS_NEES = 0.5
-_NOTABLE_SHARE = 0.02
-
-
-class Finding(NamedTuple):
-    """A sentence, and the time that it is about, if any."""
-
-    tone: Literal["good", "note", "warning"]
-    text: str
-    window: Window | None = None
 
 
 def findings(subject: Subject) -> list[Finding]:
     """Warnings first."""
     found = [Finding("warning", text) for text in subject.outcome.warnings]
     if subject.track:
-        for kind in (_alarms, _accuracy, _honesty, _methods, _outages, _rejections, _silences):
+        of_the_track = (_alarms, _accuracy, _honesty, _methods, _floors, _routes, _outages)
+        for kind in (*of_the_track, unused_messages, silences):
             found += kind(subject)
     return sorted(found, key=lambda finding: finding.tone != "warning")
 
@@ -51,7 +41,7 @@ def _accuracy(subject: Subject) -> Iterator[Finding]:
     if found is None:
         yield Finding(
             "note",
-            "There is no reference, so the error is unknown. The filter's own 95 % bound is "
+            "There is no reference, so the error is unknown. The filter puts its 95 % bound at "
             f"typically {length(np.median(subject.bound[subject.is_placed]))}.",
         )
         return
@@ -59,7 +49,7 @@ def _accuracy(subject: Subject) -> Iterator[Finding]:
     worst = float(found.t[np.argmax(found.distance)]) - subject.start
     yield Finding(
         "note",
-        f"The track is furthest from the {against} at {seconds(worst)}: {length(score.max)}.",
+        f"The largest error against the {against} is {length(score.max)}, at {seconds(worst)}.",
         (worst, worst),
     )
     offset = float(np.hypot(*found.xy.mean(axis=0)))
@@ -71,13 +61,13 @@ def _accuracy(subject: Subject) -> Iterator[Finding]:
         yield Finding(
             "warning",
             f"Most of the error is a constant offset of {length(offset)}. Check that the "
-            f"{against} and the track share their datum and their point on the platform.",
+            f"{against} and the track use the same datum and the same point on the platform.",
         )
     if smoothed := subject.outcome.errors.get("smoothed"):
         smoothed_rms = smoothed.score().rms
         yield Finding(
             "good" if smoothed_rms < score.rms else "note",
-            f"Smoothing takes the RMS error from {length(score.rms)} to {length(smoothed_rms)}.",
+            f"Smoothing changes the RMS error from {length(score.rms)} to {length(smoothed_rms)}.",
         )
 
 
@@ -85,7 +75,7 @@ def _honesty(subject: Subject) -> Iterator[Finding]:
     score = subject.errors.score() if subject.errors else None
     if score is None or score.inside_95 is None or score.mean_nees is None:
         return
-    share = f"{percent(score.inside_95)} of {score.count} points lie inside the ellipse"
+    share = f"{percent(score.inside_95)} of {score.count} points lie inside the 95 % ellipse"
     if subject.outcome.scored_against != "reference":
         yield Finding("note", f"{share}. They are withheld fixes, with errors of their own.")
     elif score.count < _ENOUGH_POINTS:
@@ -93,7 +83,7 @@ def _honesty(subject: Subject) -> Iterator[Finding]:
     elif score.inside_95 < _HONEST_SHARE:
         yield Finding("warning", f"The covariance is too small here: only {share}.")
     elif score.mean_nees < _CAUTIOUS_NEES:
-        yield Finding("note", f"The covariance is larger than it need be: {share}.")
+        yield Finding("note", f"The covariance is larger than needed: {share}.")
     else:
         yield Finding("good", f"The covariance fits the errors: {share}.")
 
@@ -111,9 +101,9 @@ def _methods(subject: Subject) -> Iterator[Finding]:
 
 def _outages(subject: Subject) -> Iterator[Finding]:
     if subject.track.first_fix_time is None:
-        yield Finding("note", "No absolute source held the track: it is dead reckoning throughout.")
+        yield Finding("note", "No source gave a position, so the whole track is dead reckoning.")
     longest = sorted(subject.outages, key=lambda outage: outage[0] - outage[1])
-    for start, end in sorted(longest[:_MOST_OF_A_KIND]):
+    for start, end in sorted(longest[:MOST_OF_A_KIND]):
         bound = subject.bound[(start <= subject.t) & (subject.t <= end)].max()
         text = f"Dead reckoning from {seconds(start)} to {seconds(end)}: "
         text += f"the 95 % bound grew to {length(bound)}"
@@ -121,84 +111,53 @@ def _outages(subject: Subject) -> Iterator[Finding]:
             inside = found.distance[within(found.t - subject.start, [(start, end)])]
             text += f" and the error to {length(inside.max())}" if len(inside) else ""
         yield Finding("note", f"{text}.", (start, end))
-    if rest := longest[_MOST_OF_A_KIND:]:
+    if rest := longest[MOST_OF_A_KIND:]:
         total = sum(end - start for start, end in rest)
+        yield Finding("note", f"Shorter stretches of dead reckoning add up to {seconds(total)}.")
+
+
+def _floors(subject: Subject) -> Iterator[Finding]:
+    stays = [stay for stay in subject.runs_of(subject.track.floor) if stay[0]]
+    changes = [(old, new, start) for (old, _), (new, (start, _)) in pairwise(stays) if old != new]
+    if len(changes) > 2 * MOST_OF_A_KIND:
+        yield Finding("note", f"The floor changed {times(len(changes))}.")
+    elif changes:
+        steps = ", ".join(f"to {new} at {seconds(t)}" for _, new, t in changes)
+        yield Finding("note", f"The track starts on floor {stays[0][0]}, and moves {steps}.")
+    elif stays:
+        yield Finding("note", f"The track stays on floor {stays[0][0]}.")
+    elif subject.floors:
         yield Finding(
-            "note", f"Dead reckoning {times(len(rest))} more, for {seconds(total)} in all."
+            "warning",
+            "The floor was never found. That takes BLE, WiFi, ranges or ultrasound that the site "
+            "knows, or else initial_floor.",
         )
+    found = subject.errors
+    if (
+        found
+        and found.floor_matches is not None
+        and (right := found.score().floor_right) is not None
+    ):
+        wrong = found.t[found.floor_matches == 0] - subject.start
+        text = f"The floor is right at {percent(right)} of the reference points."
+        tone: Literal["good", "warning"] = "good" if right >= _RIGHT_FLOOR_SHARE else "warning"
+        yield Finding(tone, text, (float(wrong[0]), float(wrong[-1])) if len(wrong) else None)
 
 
-def _rejections(subject: Subject) -> Iterator[Finding]:
-    for source, health in subject.outcome.health.items():
-        name = subject.outcome.name_of(source)
-        if not source_of(source):
-            continue
-        if not subject.run.parameters[f"{source}.enabled"]:
-            yield Finding("note", f"{name} is switched off by {source}.enabled.")
-            continue
-        readings = Counter(
-            {r: n for r, n in health.rejected.items() if r.startswith(SINGLE_READINGS)}
+def _routes(subject: Subject) -> Iterator[Finding]:
+    if not subject.site.routes or "route" not in subject.outcome.health:
+        return
+    is_on = np.array(subject.track.route, bool)
+    if not is_on.any():
+        yield Finding(
+            "warning",
+            "The track never matched a route of the site. Check that the routes cover this ride.",
         )
-        if readings:
-            reasons = _listed(readings).replace(SINGLE_READINGS, "")
-            yield Finding("note", f"Single readings of {name} were left out ({reasons}).")
-        if messages := health.rejected - readings:
-            yield from _rejected_messages(subject, source, messages, health.used)
-
-
-def _rejected_messages(
-    subject: Subject, source: str, reasons: Counter[str], used: int
-) -> Iterator[Finding]:
-    name, total = subject.outcome.name_of(source), reasons.total()
-
-    def finding(count: int, details: str, window: Window | None = None) -> Finding:
-        text = f"{name} was rejected {times(count)} {details}."
-        return Finding(
-            "warning" if count > _NOTABLE_SHARE * (total + used) else "note", text, window
-        )
-
-    bursts = _bursts(subject.updates.get(source))
-    # Where they are scattered, a few of them are no news.
-    if len(bursts) > _MOST_OF_A_KIND:
-        bursts = [burst for burst in bursts if burst["count"].sum() > total / 5]
-    for burst in bursts:
-        start, end = burst["t"][[0, -1]].tolist()
-        when = f"between {seconds(start)} and {seconds(end)}"
-        when = f"at {seconds(start)}" if seconds(start) == seconds(end) else when
-        why = ", ".join(subject.journal.reasons[int(i)] for i in np.unique(burst["reason"]))
-        yield finding(int(burst["count"].sum()), f"{when} ({why})", (start, end))
-    if total > sum(burst["count"].sum() for burst in bursts):
-        yield finding(total, f"in all ({_listed(reasons)}), and used {times(used)}")
-
-
-def _listed(reasons: Counter[str]) -> str:
-    return ", ".join(f"{reason}: {count}" for reason, count in reasons.most_common(4))
-
-
-def _bursts(updates: np.ndarray | None) -> list[np.ndarray]:
-    """The rejected updates, split where there is a pause."""
-    if updates is None or not updates["reason"].any():
-        return []
-    rejected = updates[updates["reason"] > 0]
-    return np.split(rejected, np.flatnonzero(np.diff(rejected["t"]) > _BURST_GAP_S) + 1)
-
-
-def _silences(subject: Subject) -> Iterator[Finding]:
-    dropper = subject.run.dropper
-    for source, count in dropper.counts.items():
-        name = subject.outcome.name_of(source)
-        yield Finding("note", f"--drop withheld {count} of the messages of {name}.")
-    for source, updates in subject.updates.items():
-        if not source_of(source) or len(updates) < 3:
-            continue
-        t = np.append(updates["t"], subject.duration)
-        pauses = np.diff(t)
-        is_silence = pauses > 3 + 5 * np.median(pauses)
-        is_silence &= ~within(subject.start + t[:-1] + pauses / 2, dropper.windows_of(source))
-        if is_silence.any():
-            longest = int(np.argmax(pauses * is_silence))
-            start, end = t[longest : longest + 2].tolist()
-            text = f"{subject.outcome.name_of(source)} gave nothing "
-            text += f"from {seconds(start)} to {seconds(end)}"
-            text += f", the longest of {is_silence.sum()} pauses" if is_silence.sum() > 1 else ""
-            yield Finding("note", f"{text}.", (start, end))
+        return
+    yield Finding("note", f"The track was on a route for {percent(is_on.mean())} of the time.")
+    # Before the first match, the filter was still looking for its line.
+    if absences := [window for on, window in subject.runs_of(is_on.tolist())[1:] if not on]:
+        start, end = max(absences, key=lambda window: window[1] - window[0])
+        text = f"The track left the routes {between(start, end)}"
+        text += f", the longest of {len(absences)} times" if absences[1:] else ""
+        yield Finding("note", f"{text}: the vehicle left them, or the map is off.", (start, end))

@@ -8,10 +8,19 @@ const LAYER_PAINTERS = {
     context.stroke();
   },
 
+  routes(context, count, xOf, yOf) {
+    Object.assign(context, { lineWidth: 7, lineCap: "round" });
+    context.beginPath();
+    tracePoints(context, 0, count - 1, xOf, yOf);
+    context.stroke();
+  },
+
   dashes(context, count, xOf, yOf) {
     // Dashing a line that is far longer than the canvas takes seconds.
     let length = 0;
-    for (let i = 1; i < count; i++) length += Math.hypot(xOf(i) - xOf(i - 1), yOf(i) - yOf(i - 1));
+    for (let i = 1; i < count; i++) {
+      length += Math.hypot(xOf(i) - xOf(i - 1), yOf(i) - yOf(i - 1)) || 0;
+    }
     if (length < 200000) context.setLineDash([5, 4]);
     context.lineWidth = 1.2;
     context.beginPath();
@@ -66,7 +75,7 @@ const LAYER_PAINTERS = {
 /** Paints the scene, which all views share, as seen from `view`. Subclasses choose the view. */
 class MapView {
   constructor(canvas, scene, clock) {
-    Object.assign(this, scene, { clock, view: null, marked: 0 });
+    Object.assign(this, scene, { clock, view: null, marked: 0, floor: 0 });
     this.reference = this.layers.find((layer) => layer.t);
     this.surface = new Surface(canvas, (c) => this.paint(c), (c) => this.paintMarker(c));
   }
@@ -79,10 +88,20 @@ class MapView {
     return this.surface.height / 2 - (y - this.view.y) * this.view.scale;
   }
 
-  /** Measuring the canvas is slow, so a loop takes these once. */
-  projection({ x, y }) {
+  /** Measuring the canvas is slow, so a loop takes these once. Points on other floors give NaN. */
+  projection({ x, y, floor }) {
     const [left, top, scale] = [this.xOf(0), this.yOf(0), this.view.scale];
-    return [(i) => left + x[i] * scale, (i) => top - y[i] * scale];
+    const mask = (i) => (this.isOnShow(floor, i) ? 0 : NaN);
+    return [(i) => left + x[i] * scale + mask(i), (i) => top - y[i] * scale + mask(i)];
+  }
+
+  /** Whether a point is on the floor on show, or on no floor in particular. */
+  isOnShow(floors, i) {
+    return !floors || floors[i] < 0 || floors[i] === this.floor;
+  }
+
+  get plan() {
+    return this.plans[this.floors[this.floor].plan];
   }
 
   /** The first and the last row of the time on show. */
@@ -117,8 +136,10 @@ class MapView {
     context.fillRect(0, 0, this.surface.width, this.surface.height);
     if (this.plan && !this.plan.hidden && this.plan.picture.complete) this.paintPlan(context);
     this.paintGrid(context);
+    paintLayers((layer) => layer.kind === "routes");
+    if (this.track.floor) this.paintOtherFloors(context);
     if (!this.ellipses.hidden) this.paintEllipses(context);
-    paintLayers((layer) => !liesOnTop(layer));
+    paintLayers((layer) => !liesOnTop(layer) && layer.kind !== "routes");
     this.paintTrack(context);
     paintLayers(liesOnTop);
     this.paintLabels(context);
@@ -149,7 +170,7 @@ class MapView {
     for (const value of lines(this.view.y + this.origin[1])) {
       const y = Math.round(this.yOf(value - this.origin[1])) + 0.5;
       strokeSegment(context, 0, y, width, y);
-      if (y < height - 20) context.fillText(`${format(value)} m`, 6, y - 4);
+      if (y > 16 && y < height - 20) context.fillText(`${format(value)} m`, 6, y - 4);
     }
   }
 
@@ -184,6 +205,16 @@ class MapView {
     context.fill();
     context.globalAlpha = strokeAlpha;
     context.stroke();
+    context.restore();
+  }
+
+  /** The whole track, faintly. The part on the floor on show is painted over it. */
+  paintOtherFloors(context) {
+    if (this.otherFloors.hidden) return;
+    const { x, y } = this.track;
+    context.save();
+    context.strokeStyle = this.otherFloors.colour;
+    LAYER_PAINTERS.line(context, x.length, ...this.projection({ x, y }));
     context.restore();
   }
 
@@ -230,6 +261,7 @@ class MapView {
   paintMarker(context) {
     const { x, y, holder, holders } = this.track;
     const i = this.marked;
+    if (!this.isOnShow(this.track.floor, i)) return;
     if (!this.ellipses.hidden) this.paintEllipse(context, i, 0.12, 1);
     context.strokeStyle = "white";
     context.lineWidth = 2;

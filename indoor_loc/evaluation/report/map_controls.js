@@ -146,28 +146,59 @@ class Overview extends MapView {
   }
 }
 
-function describeRow({ track, origin }, i) {
+function describeRow({ track, origin, floors }, i) {
   const decimals = track.major[i] < 0.1 ? 3 : 2;
   const [x, y] = [track.x[i], track.y[i]].map((v, axis) => (v + origin[axis]).toFixed(decimals));
   const holder = track.holders[track.holder[i]].name;
-  return `x ${x}, y ${y} ± ${track.major[i].toFixed(decimals)} m · ${holder}`;
+  const parts = [`x ${x}, y ${y} ± ${track.major[i].toFixed(decimals)} m`, holder];
+  if (track.floor?.[i] >= 0) parts.push(`floor ${floors[track.floor[i]].name}`);
+  const route = track.routes?.[track.route[i]];
+  if (route) parts.push(`${route} at ${track.chainage[i].toFixed(0)} m`);
+  return parts.join(" · ");
+}
+
+/** A button for each floor. Returns the function that shows one. */
+function connectFloors(panel, { floors, track }, overview, clock) {
+  const show = (floor) => {
+    if (floor !== overview.floor) overview.surface.repaint();
+    overview.floor = floor;
+    buttons.forEach((button, i) => button.setAttribute("aria-pressed", String(i === floor)));
+  };
+  const buttons = (track.floor ? floors : []).map(({ name }, floor) => {
+    const times = track.t.filter((_, i) => track.floor[i] === floor);
+    const button = Object.assign(document.createElement("button"), { textContent: name });
+    button.title = times.length ? `Floor ${name}` : `Floor ${name}, which the track does not visit`;
+    button.classList.toggle("unvisited", !times.length);
+    button.onclick = () => {
+      const isThere = track.floor[overview.marked] === floor;
+      if (times.length && !isThere) clock.point(times[times.length >> 1]);
+      show(floor);
+    };
+    panel.prepend(button);
+    return button;
+  });
+  panel.hidden = !buttons.length;
+  return show;
 }
 
 /** Bring the map's figure to life, and return its overview. */
 function connectMap(figure, scene, clock) {
   const find = (selector) => figure.querySelector(selector);
   scene.ellipses = { name: "95 % ellipses", kind: "ellipse", colour: MUTED };
+  scene.otherFloors = { name: "track on other floors", kind: "line", colour: "#94a3b866" };
   const overview = new Overview(find(".overview canvas"), scene, clock);
   const closeUp = new CloseUp(find(".close-up canvas"), scene, clock);
   const repaint = () => [overview, closeUp].forEach((view) => view.surface.repaint());
 
   for (const holder of scene.track.holders) holder.kind = "line";
   const items = [...scene.track.holders, scene.ellipses, ...[...scene.layers].reverse()];
-  if (scene.plan) {
-    const picture = Object.assign(new Image(), { onload: repaint, src: scene.plan.image });
-    items.push(Object.assign(scene.plan, { name: "floor plan", colour: "#d3dae4", picture }));
+  if (new Set(scene.track.floor).size > 1) items.push(scene.otherFloors);
+  for (const plan of scene.plans.filter(Boolean)) {
+    const picture = Object.assign(new Image(), { onload: repaint, src: plan.image });
+    items.push(Object.assign(plan, { name: "floor plan", colour: "#d3dae4", picture }));
   }
   fillLegend(find(".legend"), items, repaint);
+  const showFloor = connectFloors(find(".floors"), scene, overview, clock);
 
   find("[data-fit]").onclick = () => overview.fit();
   for (const button of figure.querySelectorAll("[data-zoom]")) {
@@ -176,6 +207,8 @@ function connectMap(figure, scene, clock) {
   const slider = Object.assign(find("input"), { max: clock.whole[1] });
   const mark = (time) => {
     const row = (overview.marked = closeUp.marked = nearestIndex(scene.track.t, time));
+    if (scene.track.floor?.[row] >= 0) closeUp.floor = scene.track.floor[row];
+    showFloor(closeUp.floor);
     slider.value = time;
     find(".close-up p").textContent = `Close-up at ${scene.track.t[row].toFixed(1)} s`;
     find("output").textContent = describeRow(scene, row);

@@ -2,21 +2,33 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ...measurements import anchor_name
 from ...rotations import Array
-from ...site import FloorPlan
-from ..colours import INK, RED, SMOOTHED_COLOUR, STATUS_COLOURS, colour_of, method_colours
+from ...site import FloorPlan, Site
+from ...site.nearby_lines import Segments
+from ..colours import (
+    INK,
+    RED,
+    ROUTE_COLOUR,
+    SET_ASIDE_COLOUR,
+    SMOOTHED_COLOUR,
+    STATUS_COLOURS,
+    colour_of,
+    method_colours,
+)
 from ..metrics import ellipse_axes
 from .charts import evenly
 from .subject import ALARMS, Subject
+from .wording import label
 
 _TRACK_POINTS = 20_000
 _LAYER_POINTS = 8_000
+_ROUTE_SEGMENTS = 4_000
 _PLAN_PIXELS = 2_500
 _SPARSE_REFERENCE_S = 1.5
 
@@ -26,19 +38,27 @@ Layer = dict[str, Any]
 def map_data(subject: Subject) -> dict[str, Any]:
     """The track, and the layers that lie under it."""
     origin = subject.track.position[subject.is_placed][0, :2].round()
-    layers = [*_beacons(subject), *_fixes(subject), *_reference(subject), *_other_tracks(subject)]
-    layers = [*_alarms(subject), *layers]
+    kinds = (_routes, _alarms, _beacons, _fixes, _reference, _other_tracks)
+    layers = [layer for kind in kinds for layer in kind(subject)]
     for layer in layers:
-        points = layer.pop("points")
-        kept = evenly(len(points), _LAYER_POINTS)
+        points, floors = layer.pop("points"), layer.pop("floors")
+        kept = evenly(len(points), len(points) if layer["kind"] == "routes" else _LAYER_POINTS)
+        if subject.floors and floors is not None:
+            layer["floor"] = _floor_numbers(subject, floors)[kept]
         layer["x"], layer["y"] = (points[kept, :2] - origin).T
         if "t" in layer:
             layer["t"] = layer["t"][kept]
-    plan, datum = subject.site.floor_plan, subject.run.localizer.datum
+    datum = subject.run.localizer.datum
+    # Floors may share a plan.
+    plans = {id(each.floor_plan): each.floor_plan for each in subject.site.by_floor.values()}
     return {
         "origin": origin.tolist(),
         "north": datum and datum.yaw,
-        "plan": plan and _plan(plan, origin),
+        "plans": [plan and _plan(plan, origin) for plan in plans.values()],
+        "floors": [
+            {"name": name, "plan": list(plans).index(id(each.floor_plan))}
+            for name, each in subject.site.by_floor.items()
+        ],
         "layers": [layer for layer in layers if len(layer["x"])],
         "track": _track(subject, origin),
         "moment": _telling_moment(subject),
@@ -59,26 +79,57 @@ def _track(subject: Subject, origin: Array) -> dict[str, Any]:
     names, codes = np.unique(subject.holders[rows], return_inverse=True)
     x, y = (track.position[:, :2] - origin).T
     major, minor, angle = ellipse_axes(track.covariance)
+    routes, route_codes = np.unique(track.route, return_inverse=True)
+    on_routes = {"routes": routes.tolist(), "route": route_codes, "chainage": track.chainage}
     return {
+        **({"floor": _floor_numbers(subject, track.floor)} if subject.floors else {}),
+        **(on_routes if any(routes) else {}),
         **{"t": subject.t[rows], "x": x, "y": y, "major": major, "minor": minor, "angle": angle},
         "holder": codes,
-        "holders": [{"name": name, "colour": colour_of(name)} for name in names.tolist()],
+        "holders": [{"name": label(name), "colour": colour_of(name)} for name in names.tolist()],
     }
 
 
-def _layer(kind: str, name: str, colour: str, points: Array, **more: Any) -> Layer:
-    return {"kind": kind, "name": name, "colour": colour, "points": points, **more}
+def _floor_numbers(subject: Subject, names: Iterable[str]) -> Array:
+    """Indices into the floors. What has −1 is shown on every floor."""
+    numbers = {name: number for number, name in enumerate(subject.floors)}
+    return np.array([numbers.get(name, -1) for name in names])
+
+
+def _layer(
+    kind: str, name: str, colour: str, points: Array, floors: Iterable[str] | None, **more: Any
+) -> Layer:
+    return {"kind": kind, "name": name, "colour": colour, "points": points, "floors": floors} | more
+
+
+def _routes(subject: Subject) -> Iterator[Layer]:
+    """The lines nearest to the track, with a row of NaN wherever one ends."""
+    if subject.site.routes and (datum := subject.run.localizer.datum):
+        segments, way = (
+            Segments(subject.site.routes, datum),
+            subject.track.position[subject.is_placed],
+        )
+        chosen = segments.nearest(way[evenly(len(way), 500), :2], _ROUTE_SEGMENTS)
+        starts, ends = segments.starts[chosen], segments.ends[chosen]
+        is_last = np.append((ends[:-1] != starts[1:]).any(axis=1), True)
+        points = np.stack((starts, ends, np.full_like(ends, np.nan)), axis=1)
+        is_kept = np.column_stack((np.ones_like(is_last), is_last, is_last))
+        yield _layer("routes", "routes", ROUTE_COLOUR, points[is_kept], None)
 
 
 def _alarms(subject: Subject) -> Iterator[Layer]:
     status = np.array(subject.track.status)
     for name in ALARMS:
-        points = subject.track.position[(status == name) & subject.is_placed]
-        yield _layer("halo", name, STATUS_COLOURS[name], points)
+        rows = subject.track.rows((status == name) & subject.is_placed)
+        yield _layer("halo", name, STATUS_COLOURS[name], rows.position, rows.floor)
 
 
 def _beacons(subject: Subject) -> Iterator[Layer]:
-    site = subject.site
+    for floor, site in subject.site.by_floor.items():
+        yield from _beacons_on(floor or "", site)
+
+
+def _beacons_on(floor: str, site: Site) -> Iterator[Layer]:
     ultrasonic = site.ultrasound.beacons if site.ultrasound else {}
     for source, title, named in (
         ("ble", "BLE beacons", [(b.name or b.mac, b.position) for b in site.ble]),
@@ -88,45 +139,49 @@ def _beacons(subject: Subject) -> Iterator[Layer]:
     ):
         if named:
             labels, positions = zip(*named[:_LAYER_POINTS], strict=True)
-            yield _layer("beacons", title, colour_of(source), np.array(positions), labels=labels)
+            points, floors = np.array(positions), [floor] * len(positions)
+            yield _layer("beacons", title, colour_of(source), points, floors, labels=labels)
 
 
 def _fixes(subject: Subject) -> Iterator[Layer]:
-    rejected = [np.empty((0, 2))]
     for source, updates in subject.updates.items():
         updates = updates[np.isfinite(updates["x"] + updates["y"])]
-        points, used = np.column_stack((updates["x"], updates["y"])), updates["reason"] == 0
-        yield _layer("dots", f"{source} fixes", colour_of(source), points[used])
-        rejected.append(points[~used])
-    yield _layer("crosses", "rejected fixes", RED, np.vstack(rejected))
+        points, floors = (
+            np.column_stack((updates["x"], updates["y"])),
+            subject.floors_at(updates["t"]),
+        )
+        for kind, name, colour, chosen in (
+            ("dots", "fixes set aside", SET_ASIDE_COLOUR, subject.is_set_aside(updates)),
+            ("dots", f"{label(source)} fixes", colour_of(source), updates["reason"] == 0),
+            ("crosses", "rejected fixes", RED, subject.is_rejected(updates)),
+        ):
+            yield _layer(kind, name, colour, points[chosen], floors[chosen])
 
 
 def _reference(subject: Subject) -> Iterator[Layer]:
     """The only layer with times, by which the map knows it."""
     truth, datum = subject.outcome.truth, subject.run.localizer.datum
-    table = truth.table()
-    t = table[:, 0] - subject.start
-    # One file may hold the references of many recordings.
-    table = table[(t > -60) & (t < subject.duration + 60)]
-    if not len(table) or (truth.geodetic and datum is None):
+    t, points = subject.references[:, 0], subject.references[:, 1:]
+    if not len(t) or (truth.geodetic and datum is None):
         return
-    points = table[:, 1:]
     if truth.geodetic and datum:
-        altitude = np.interp(table[:, 0], subject.track.t, subject.track.geodetic[:, 2])
+        altitude = np.interp(t, subject.t, subject.track.geodetic[:, 2])
         points = datum.to_map(
             points[:, 0], points[:, 1], np.nan_to_num(altitude, nan=datum.altitude)
         )
-    is_dense = len(table) > 2 and np.diff(table[:, 0]).max() < _SPARSE_REFERENCE_S
+    is_dense = len(t) > 2 and np.diff(t).max() < _SPARSE_REFERENCE_S
     kind = "dashes" if is_dense and np.ptp(points[:, :2], axis=0).any() else "rings"
-    yield _layer(kind, subject.outcome.scored_against, INK, points, t=table[:, 0] - subject.start)
+    floors = np.where(subject.true_floors == "", subject.floors_at(t), subject.true_floors)
+    yield _layer(kind, subject.outcome.scored_against, INK, points, floors, t=t)
 
 
 def _other_tracks(subject: Subject) -> Iterator[Layer]:
     for name, colour in method_colours(list(subject.other_tracks)).items():
         track = subject.other_tracks[name]
-        yield _layer("line", name, colour, track.position[track.t >= (track.first_fix_time or 0)])
+        track = track.rows(track.t >= (track.first_fix_time or 0))
+        yield _layer("line", name, colour, track.position, track.floor)
     if smoothed := subject.run.smoothed:
-        yield _layer("line", "smoothed", SMOOTHED_COLOUR, smoothed.position)
+        yield _layer("line", "smoothed", SMOOTHED_COLOUR, smoothed.position, smoothed.floor)
 
 
 def _plan(plan: FloorPlan, origin: Array) -> dict[str, Any]:

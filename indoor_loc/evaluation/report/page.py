@@ -17,12 +17,14 @@ from ... import __version__
 from . import tables
 from .charts import Chart, Series
 from .error_charts import accuracy_charts, comparison_charts
-from .findings import Finding, findings
+from .findings import findings
 from .map_layers import map_data
 from .markup import Html, joined, tag
+from .place_charts import floor_charts, height_charts, route_charts
 from .source_charts import source_charts, ultrasound_charts
 from .state_charts import learnt_charts, motion_charts, step_charts
 from .subject import Subject
+from .wording import Finding
 
 _SCRIPTS = ("canvas.js", "chart.js", "map.js", "map_controls.js", "main.js")
 _CALENDAR_TIMES = (1e9, 4e9)
@@ -30,10 +32,11 @@ _CALENDAR_TIMES = (1e9, 4e9)
 
 _SECTIONS: dict[str, tuple[Callable[[Subject], Iterable[Chart | Html]], ...]] = {
     "Accuracy": (accuracy_charts, tables.error_table),
+    "Floors": (floor_charts,),
     "Methods": (tables.method_table, comparison_charts),
     "Sources": (source_charts, tables.source_table),
     "Ultrasound": (ultrasound_charts,),
-    "Motion": (motion_charts,),
+    "Motion": (motion_charts, height_charts, route_charts),
     "Steps": (step_charts,),
     "Learnt": (learnt_charts,),
     "Settings": (tables.settings,),

@@ -10,10 +10,10 @@ from ...measurements import source_of
 from ...parameters import find_declaration
 from ...recordings.formats import format_of
 from ...recordings.reading import Input
-from ..colours import GREY, INK, PALETTE, RED, STATUS_COLOURS, colour_of
+from ..colours import GREY, INK, PALETTE, RED, SET_ASIDE_COLOUR, STATUS_COLOURS, colour_of
 from .charts import Chart, Series, dots, line, sampled, spans
 from .subject import Subject
-from .wording import percent
+from .wording import label, percent
 
 _TIMELINE_RESOLUTION = 2000
 _LEAD_IN_S = 0.002
@@ -28,16 +28,18 @@ def source_charts(subject: Subject) -> Iterator[Chart]:
             continue
         name, colour, t = subject.outcome.name_of(source), colour_of(source), updates["t"]
         used, innovation = updates["reason"] == 0, updates["innovation"]
-        expected = np.isfinite(updates["innovation_sigma"])
+        aside, rejected = subject.is_set_aside(updates), subject.is_rejected(updates)
+        expected = np.isfinite(updates["innovation_sigma"]) & ~aside
         series = [
             dots("used", colour, t[used], innovation[used]),
             sampled("expected", INK, t[expected], updates["innovation_sigma"][expected]),
-            dots("rejected", RED, t[~used], innovation[~used]),
+            dots("set aside", SET_ASIDE_COLOUR, t[aside], innovation[aside]),
+            dots("rejected", RED, t[rejected], innovation[rejected]),
         ]
-        note = "How far each measurement was from the prediction."
+        note = "How far each measurement was from the prediction, and how far the filter expected."
         yield Chart(f"{name}: innovation", _unit_of(source), series, note, from_zero=True)
         gain = [dots("gain", colour, t[used], updates["gain"][used])]
-        note = "At 0 the prediction prevails, at 1 the measurement."
+        note = "The measurement's weight: at 0 it changes nothing, and at 1 it replaces the prediction."
         yield Chart(f"{name}: gain", "", gain, note, from_zero=True)
 
 
@@ -65,7 +67,8 @@ def ultrasound_charts(subject: Subject) -> Iterator[Chart]:
         f"Correlations of one cycle under {cycle.unit}",
         "",
         series,
-        "With each slot taken off, the peaks differ by flight time. Later ones are echoes.",
+        "Each beacon's emission delay is removed, so the peaks differ by time of flight. Later "
+        "peaks are echoes.",
         x_label="delay, ms",
         lanes=[f"beacon {beacon}" for beacon in cycle.ids],
         lane_pixels=56,
@@ -89,17 +92,17 @@ def _status(subject: Subject) -> Chart:
     ]
     shares = subject.track.status_shares
     note = ", ".join(f"{percent(share)} {name}" for name, share in shares.items())
-    return Chart("Status", "", series, f"Of the time: {note}.", lanes=["status"], wide=True)
+    return Chart("Status", "", series, f"Share of the time: {note}.", lanes=["status"], wide=True)
 
 
 def _timeline(subject: Subject) -> Chart:
     join = subject.duration / _TIMELINE_RESOLUTION
-    lanes = ["track held by"]
+    lanes = ["position from"]
     series: list[Series] = []
     for holder in dict.fromkeys(name for name, _, _ in subject.stretches):
         rows = np.array([(a, b + 1) for name, a, b in subject.stretches if name == holder])
         starts, ends = subject.t[rows.clip(max=len(subject.t) - 1).T]
-        series.append(spans(holder, colour_of(holder), 0, starts, ends, join))
+        series.append(spans(label(holder), colour_of(holder), 0, starts, ends, join))
     dropper = subject.run.dropper
     for source in dict.fromkeys([*subject.updates, *dropper.counts]):
         lane = len(lanes)
@@ -108,10 +111,19 @@ def _timeline(subject: Subject) -> Chart:
             starts, ends = np.clip(np.array(windows) - subject.start, 0, subject.duration).T
             series.append(spans("dropped", GREY + "55", lane, starts, ends, 0))
         if (updates := subject.updates.get(source)) is not None:
-            used, rejected = (updates["t"][(updates["reason"] > 0) == kind] for kind in (0, 1))
+            used, aside, rejected = (
+                updates["t"][chosen]
+                for chosen in (
+                    updates["reason"] == 0,
+                    subject.is_set_aside(updates),
+                    subject.is_rejected(updates),
+                )
+            )
             # An update that stands for many messages covers the time since the one before.
             covered_s = 1.5 if np.median(updates["count"]) > 1 else 0.25
             series.append(spans("", colour_of(source), lane, used, used, max(join, covered_s)))
+            series.append(spans("set aside", SET_ASIDE_COLOUR, lane, aside, aside, join))
             series.append(spans("rejected", RED, lane, rejected, rejected, join))
-    note = "A mark for each measurement or constraint that was used, and a red one if rejected."
+    note = "A mark for each measurement or constraint: grey if it was set aside as expected, and "
+    note += "red if it was rejected."
     return Chart("Timeline", "", series, note, lanes=lanes, wide=True)

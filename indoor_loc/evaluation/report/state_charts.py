@@ -32,7 +32,7 @@ _MEMBER = re.compile(r"_(x|y|z|roll|pitch|yaw)$|(?:(?<=_anchor)|(?<=_beacon))_([
 
 
 def motion_charts(subject: Subject) -> Iterator[Chart]:
-    """Speed, attitude and height, of which a model may leave some at zero."""
+    """Speed and attitude, of which a model may leave some at zero."""
     t, track = subject.t, subject.track
     speeds = [line("causal", BLUE, t, np.hypot(*track.velocity[:, :2].T))]
     if smoothed := subject.run.smoothed:
@@ -47,9 +47,6 @@ def motion_charts(subject: Subject) -> Iterator[Chart]:
     if roll.any() or pitch.any():
         tilt = [_angle("roll", BLUE, t, roll), _angle("pitch", ORANGE, t, pitch)]
         yield Chart("Roll and pitch", "°", tilt)
-    height = track.position[:, 2]
-    if np.ptp(height) > 1e-3:
-        yield Chart("Height", "m", [line("z", BLUE, t, height)])
 
 
 def step_charts(subject: Subject) -> Iterator[Chart]:
@@ -77,6 +74,8 @@ def learnt_charts(subject: Subject) -> Iterator[Chart]:
                 (member[1] or member[2] if member else title, t - subject.start, factor * values)
             )
     for (title, unit), members in sorted(groups.items(), key=lambda g: "bias" not in g[0][0]):
+        if members[0][0][0].isdigit():
+            members.sort(key=lambda member: (len(member[0]), member[0]))
         coloured = zip(members, cycle(PALETTE))
         yield Chart(title, unit, [line(label, colour, t, v) for (label, t, v), colour in coloured])
 

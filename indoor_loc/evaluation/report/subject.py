@@ -1,9 +1,10 @@
 """The facts of a run that several parts of the report need. Times count from its first row."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,15 +15,20 @@ from ...rotations import Array
 from ..journal import Journal
 from ..metrics import Errors, Window, ellipse_axes, errors
 from ..outcome import Outcome
+from ..set_aside import SET_ASIDE
 from ..track import Track
 
 DEAD_RECKONING = "dead reckoning"
 ALARMS = {
     "conflict": "sources contradicted each other",
-    "lost": "nothing sensed the motion, or σ was over max_position_sigma",
+    "lost": "no sensor measured the motion, or the uncertainty exceeded max_position_sigma",
 }
 """The statuses that need attention once the track is placed, and what they mean."""
 _SHORTEST_STRETCH_S = 3.0
+_NEARBY_S = 60.0
+"""What lies further than this from the track's times has no place on a time axis."""
+
+Value = TypeVar("Value", bound=Hashable)
 
 
 class Subject:
@@ -54,7 +60,7 @@ class Subject:
 
     @cached_property
     def holders(self) -> np.ndarray:
-        """The strongest source that holds each row."""
+        """The source of position with the most weight in each row."""
         return np.array([names[0] if names else DEAD_RECKONING for names in self.track.sources])
 
     @cached_property
@@ -68,13 +74,49 @@ class Subject:
     def statuses(self) -> dict[str, list[Window]]:
         """When each status that occurs held."""
         found: dict[str, list[Window]] = {}
-        first = 0
-        for status, rows in groupby(self.track.status):
+        for status, window in self.runs_of(self.track.status):
+            found.setdefault(status, []).append(window)
+        return found
+
+    def runs_of(self, values: Iterable[Value]) -> list[tuple[Value, Window]]:
+        """Given a value for each row, each run of equal ones with its times."""
+        runs, first = [], 0
+        for value, rows in groupby(values):
             following = first + len(list(rows))
             end = self.t[min(following, len(self.t) - 1)]
-            found.setdefault(status, []).append((float(self.t[first]), float(end)))
+            runs.append((value, (float(self.t[first]), float(end))))
             first = following
-        return found
+        return runs
+
+    @property
+    def floors(self) -> list[str]:
+        """The site's, from the bottom up."""
+        return list(self.site.elevations)
+
+    def floors_at(self, t: Array) -> np.ndarray:
+        """The track's floor at each time, or empty."""
+        return self._floor_by_row[np.interp(t, self.t, np.arange(len(self.t))).round().astype(int)]
+
+    @cached_property
+    def _floor_by_row(self) -> np.ndarray:
+        return np.array(self.track.floor, object)
+
+    @cached_property
+    def references(self) -> Array:
+        """The rows of the truth that are of this run; one file may serve many recordings."""
+        return (self.outcome.truth.table() - (self.start, 0, 0, 0))[self._is_own_reference]
+
+    @cached_property
+    def true_floors(self) -> np.ndarray:
+        """Of each of `references`, or empty."""
+        return self.outcome.truth.floors(self.site)[self._is_own_reference]
+
+    @cached_property
+    def _is_own_reference(self) -> np.ndarray:
+        return self._is_nearby(self.outcome.truth.table()[:, 0] - self.start)
+
+    def _is_nearby(self, t: Array) -> np.ndarray:
+        return (t > -_NEARBY_S) & (t < self.duration + _NEARBY_S)
 
     @cached_property
     def outages(self) -> list[Window]:
@@ -97,11 +139,19 @@ class Subject:
             rows = found[name][np.argsort(found[name]["t"], kind="stable")]
             rows = rows[~np.isin(rows["reason"], partial)]
             rows["t"] -= self.start
-            # One with an absurd stamp is in the counts, but has no place on a time axis.
-            rows = rows[(rows["t"] > -60) & (rows["t"] < self.duration + 60)]
+            rows = rows[self._is_nearby(rows["t"])]
             if len(rows):
                 updates[name] = rows
         return updates
+
+    def is_set_aside(self, updates: np.ndarray) -> np.ndarray:
+        """Which of the updates were not used, for a reason that means no fault."""
+        reasons = [i for i, why in enumerate(self.journal.reasons) if why in SET_ASIDE]
+        return np.isin(updates["reason"], reasons)
+
+    def is_rejected(self, updates: np.ndarray) -> np.ndarray:
+        """Which of the updates were not used, for any other reason."""
+        return (updates["reason"] > 0) & ~self.is_set_aside(updates)
 
     @property
     def errors(self) -> Errors | None:

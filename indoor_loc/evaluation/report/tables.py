@@ -8,7 +8,7 @@ from ..outcome import ERROR_LABELS
 from ..text_table import score_rows
 from .markup import Html, table, tag
 from .subject import DEAD_RECKONING, Subject
-from .wording import duration, length, percent
+from .wording import duration, label, length, percent
 
 
 def headline_figures(subject: Subject) -> Iterator[Html]:
@@ -18,27 +18,29 @@ def headline_figures(subject: Subject) -> Iterator[Html]:
     if subject.errors:
         score = subject.errors.score()
         is_reference = subject.outcome.scored_against == "reference"
-        label = "RMS error" if is_reference else "RMS from withheld fixes"
-        yield _figure(label, length(score.rms), f"mean {length(score.mean)}")
+        title = "RMS error" if is_reference else "RMS from withheld fixes"
+        yield _figure(title, length(score.rms), f"mean {length(score.mean)}")
         yield _figure("95th percentile", length(score.p95), f"maximum {length(score.max)}")
         if score.inside_95 is not None:
             nees = f"NEES {score.mean_nees:.3g}, ideally 2"
             yield _figure("In the 95 % ellipse", percent(score.inside_95), nees)
+        if score.floor_right is not None:
+            yield _figure("On the right floor", percent(score.floor_right), "of reference points")
     else:
         bound = subject.bound[subject.is_placed]
         yield _figure(
-            "Claimed 95 % bound", length(np.median(bound)), f"at most {length(bound.max())}"
+            "Filter's 95 % bound", length(np.median(bound)), f"at most {length(bound.max())}"
         )
-    for key, label in (("causal_in_drops", "RMS in the drops"), ("smoothed", "RMS smoothed")):
+    for key, title in (("causal_in_drops", "RMS during --drop"), ("smoothed", "RMS smoothed")):
         if found := subject.outcome.errors.get(key):
             score = found.score()
-            yield _figure(label, length(score.rms), f"maximum {length(score.max)}")
+            yield _figure(title, length(score.rms), f"maximum {length(score.max)}")
     steps = f"{len(subject.run.steps)} steps, " if subject.run.steps else "in "
     yield _figure("Travelled", length(subject.distance), steps + duration(subject.duration))
     holders = sorted({name for names in subject.track.source_sets for name in names})
     if holders:
         share = float(np.mean(subject.holders != DEAD_RECKONING))
-        yield _figure("Held by a fix", percent(share), f"of the time, by {', '.join(holders)}")
+        yield _figure("Time with a fix", percent(share), f"from {', '.join(map(label, holders))}")
 
 
 def error_table(subject: Subject) -> Iterator[Html]:
@@ -72,7 +74,7 @@ def source_table(subject: Subject) -> Iterator[Html]:
     ]
     rows += [["unread", "", str(count), "", reason] for reason, count in outcome.skipped.items()]
     if rows:
-        yield table(("Source", "used", "rejected", "dropped", "reasons"), rows, "numbers reasons")
+        yield table(("Source", "used", "not used", "dropped", "reasons"), rows, "numbers reasons")
 
 
 def settings(subject: Subject) -> Iterator[Html]:
@@ -85,7 +87,7 @@ def settings(subject: Subject) -> Iterator[Html]:
         place = f"{datum.latitude:.8f}°, {datum.longitude:.8f}°, {datum.altitude:.2f} m"
         rows.append(["map origin", f"{place}, yaw {datum.yaw:g} rad"])
     rows.append(["0 s in this report", f"t = {subject.start:.3f}"])
-    yield table(("Given", ""), rows, "names")
+    yield table(("Setting", "Value"), rows, "names")
     defaults = [
         [name, str(value)]
         for name, value in sorted(parameters.items())
@@ -95,5 +97,5 @@ def settings(subject: Subject) -> Iterator[Html]:
     yield tag("details", title, table(("Parameter", "Value"), defaults, "names"), class_="wide")
 
 
-def _figure(label: str, value: str, detail: str) -> Html:
-    return tag("div", tag("dt", label), tag("dd", value), tag("dd", detail), class_="card")
+def _figure(title: str, value: str, detail: str) -> Html:
+    return tag("div", tag("dt", title), tag("dd", value), tag("dd", detail), class_="card")

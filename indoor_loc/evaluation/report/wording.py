@@ -1,8 +1,29 @@
-"""Numbers as a person would say them."""
+"""Findings, and numbers and names as a person would say them."""
 
+from typing import Literal, NamedTuple
+
+from ...measurements import source_of
+from ..metrics import Window
+
+MOST_OF_A_KIND = 3
+_LABELS = {"gnss": "GNSS", "ble": "BLE", "wifi": "WiFi", "tdoa": "TDOA"}
 _UNBREAKABLE_SPACE = "\xa0"
 _UNITS = {1000: (1000, "km"), 0.1: (1, "m"), 0.01: (0.01, "cm")}
 """By the least length that each is used for."""
+
+
+class Finding(NamedTuple):
+    """A sentence, and the time that it is about, if any."""
+
+    tone: Literal["good", "note", "warning"]
+    text: str
+    window: Window | None = None
+
+
+def label(sensor: str) -> str:
+    """Such as GNSS for gnss, and GNSS 2 for gnss2."""
+    source = source_of(sensor) or sensor
+    return f"{_LABELS.get(source, source)} {sensor.removeprefix(source)}".rstrip()
 
 
 def length(metres: float) -> str:
@@ -15,6 +36,12 @@ def length(metres: float) -> str:
 def seconds(value: float) -> str:
     """Whole seconds, but for the first few."""
     return f"{max(0.0, round(value, 1 if value < 10 else 0)):.10g} s"
+
+
+def between(start: float, end: float) -> str:
+    """Such as between 40 s and 42 s, or at 40 s."""
+    is_moment = seconds(start) == seconds(end)
+    return f"at {seconds(start)}" if is_moment else f"between {seconds(start)} and {seconds(end)}"
 
 
 def duration(value: float) -> str:

@@ -22,6 +22,8 @@ _REPORTS_TO_START_UP = 10
 _REPORTS_AFTER_FIRST_DATA = 3
 _EXPECTED = {"vehicle": ("imu", "gnss"), "robot": ("imu", "wheel"), "tag": ()}
 """What a profile is sure to want; the others want an IMU."""
+_EXPECTED_IN_PLACES = ("indoors", "outside the covered area")
+"""A sound sensor is not used there."""
 _LIKELY_TYPO = 0.8
 _VERDICTS = {
     "unplaced": (WARN, "no source has given a position yet; wait for one, or set initial_pose"),
@@ -79,7 +81,11 @@ class HealthReport:
         elif rejected > 0:
             last = record.last_update
             reason = (last and last.rejection) or record.rejected.most_common(1)[0][0]
-            self._verdicts[each.sensor] = (WARN, f"rejecting {each.topic}: {reason}")
+            self._verdicts[each.sensor] = (
+                (OK, f"setting {each.topic} aside: {reason}")
+                if reason in _EXPECTED_IN_PLACES
+                else (WARN, f"rejecting {each.topic}: {reason}")
+            )
         return self._verdicts.get(each.sensor, (OK, f"receiving {each.topic}"))
 
     def _silence(self, each: Input, topics: Mapping[str, Sequence[str]]) -> tuple[bytes, str]:
