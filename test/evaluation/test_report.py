@@ -6,17 +6,19 @@ import pytest
 from support.browser import chromium, opened
 from support.command_line import indoor_loc
 
-from indoor_loc.estimates import Step
+from indoor_loc.estimates import Step, Update
 from indoor_loc.evaluation import Run
 from indoor_loc.evaluation.colours import PALETTE
 from indoor_loc.evaluation.journal import Journal
 from indoor_loc.evaluation.outcome import Outcome
 from indoor_loc.evaluation.report import write_report
 from indoor_loc.evaluation.report.charts import MAX_POINTS, line
-from indoor_loc.measurements import BleScan, GnssFix, Pose, RssiReading
+from indoor_loc.evaluation.track import COLUMNS
+from indoor_loc.measurements import BleScan, GnssFix, Imu, Pose, Reference, RssiReading
 from indoor_loc.simulation import simulate
-from indoor_loc.simulation.scenario import START_TIME
-from indoor_loc.site import FloorPlan, Site, Transmitter
+from indoor_loc.simulation.scenario import ORIGIN, START_TIME
+from indoor_loc.site import Floor, FloorPlan, Site, Transmitter
+from indoor_loc.site.routes import Route, Routes
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!--$title'\""
 COUNT_PIXELS = """(canvas, [red, green, blue]) => {
@@ -64,7 +66,7 @@ def test_findings_say_what_happened_and_when(ride_report):
     assert "gps/fix was rejected 3 times between 40 s and 42 s" in page
     assert re.search(r"Dead reckoning from [56]\d s to 80 s: the 95 % bound grew to", page)
     assert "--drop withheld 25 of the messages of gps/fix" in page
-    assert "gave nothing" not in page
+    assert "sent no data" not in page
 
 
 def test_the_map_and_every_chart_are_drawn(browser, ride_report):
@@ -159,3 +161,77 @@ def test_readings_left_out_of_a_scan_are_no_rejected_messages(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert re.search(r"Single readings of ble were left out \([\w ]+: 5\)", page)
     assert "was rejected" not in page
+
+
+def test_the_floor_switch_shows_one_floor_and_follows_the_time(browser, tmp_path):
+    plan = FloorPlan(np.full((20, 20), 100, np.int8), 1.0, (-10.0, -10.0, 0.0))
+    beacon = Transmitter("00:11:22:33:44:55", (5.0, 1.0, 2.0))
+    floors = Floor("G", Site(floor_plan=plan), 0.0), Floor(HOSTILE, Site(ble=(beacon,)), 4.0)
+    site = Site(floors=(*floors, Floor("roof", Site(), 8.0)))
+    records = [(t, Pose(t, t / 2, 0.0)) for t in range(1, 21)]
+    records += [
+        (t, Reference(t, (t / 2, 0, 0), floor="G" if t < 13 else HOSTILE)) for t in range(1, 21)
+    ]
+    run = finished(records, {"profile": "tag"}, site)
+    table = run.causal.table.copy()
+    table[:, COLUMNS.index("floor")] = run.causal.t >= 15
+    run.causal = replace(run.causal, table=table, names=("G", HOSTILE))
+    write_report(tmp_path / "report.html", Outcome(run, ["climb"]))
+    with opened(browser, tmp_path / "report.html") as page:
+
+        def shown():
+            canvas = page.locator(".overview canvas")
+            pixels = [
+                canvas.evaluate(COUNT_PIXELS, rgb) for rgb in ([211, 218, 228], [139, 70, 214])
+            ]
+            return (
+                page.inner_text(".floors [aria-pressed=true]"),
+                pixels[0] > 10_000,
+                pixels[1] > 20,
+            )
+
+        assert page.locator(".floors button").all_inner_texts() == ["roof", HOSTILE, "G"]
+        assert shown() == ("G", True, False)
+        page.locator(".scrubber input").fill("17")
+        assert shown() == (HOSTILE, False, True)
+        page.click(".floors button:has-text('roof')")
+        assert shown() == ("roof", False, False)
+        page.locator(".floors button").last.click()
+        assert shown() == ("G", True, False) and page.inner_text("output").endswith("floor G")
+        assert f"moves to {HOSTILE} at 14 s" in page.inner_text(".findings")
+        assert "90\xa0%" in page.inner_text(".figures :has-text('On the right floor')")
+        assert page.locator("#floors canvas").first.evaluate(HAS_COLOUR)
+
+
+def test_of_a_city_network_only_the_lines_near_the_track_are_drawn(browser, tmp_path):
+    east = np.arange(-2500.0, 2500, 5)
+    lines = [
+        Route(f"{y}", ORIGIN.to_geodetic(np.column_stack((east, 0 * east + y, 0 * east)))[:, :2])
+        for y in range(0, 10_000, 100)
+    ]
+    records = [(t, Pose(t, 5.0 * t, 3.0)) for t in range(1, 9)]
+    site = Site(ORIGIN, routes=Routes(tuple(lines)))
+    run = finished(records, {"profile": "tag", "route.enabled": False}, site)
+    write_report(tmp_path / "report.html", Outcome(run, ["ride"]))
+    assert (tmp_path / "report.html").stat().st_size < 200_000
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.locator(".overview canvas").evaluate(COUNT_PIXELS, [203, 213, 225]) > 3000
+
+
+@pytest.mark.parametrize(
+    ("reason", "has_fix", "expected"),
+    [
+        ("indoors", True, 'note">gnss was set aside 5 times between 3 s and 7 s, because'),
+        ("outlier", True, 'warning">gnss was rejected 5 times between 3 s and 7 s'),
+        ("no fix", False, 'warning">gnss was never used, because the receiver had no fix'),
+    ],
+)
+def test_what_is_expected_is_a_note(tmp_path, reason, has_fix, expected):
+    records = [(t, Imu(t, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0))) for t in np.arange(1, 9, 0.1).tolist()]
+    records += [(1.0, GnssFix(1.0, 48.0, 11.0))] * has_fix
+    run = finished(sorted(records, key=lambda pair: pair[0]), {"profile": "handheld"})
+    outcome = Outcome(run, ["walk"])
+    for t in range(4, 9):
+        run.localizer._statistics.enter(Update(t, "gnss", reason))
+    write_report(tmp_path / "report.html", outcome)
+    assert expected in (tmp_path / "report.html").read_text()

@@ -39,7 +39,7 @@ def source_charts(subject: Subject) -> Iterator[Chart]:
         note = "How far each measurement was from the prediction, and how far the filter expected."
         yield Chart(f"{name}: innovation", _unit_of(source), series, note, from_zero=True)
         gain = [dots("gain", colour, t[used], updates["gain"][used])]
-        note = "The measurement's weight: at 0 it changes nothing, and at 1 it replaces the prediction."
+        note = "The measurement's weight: 0 changes nothing, and 1 replaces the prediction."
         yield Chart(f"{name}: gain", "", gain, note, from_zero=True)
 
 
@@ -124,6 +124,7 @@ def _timeline(subject: Subject) -> Chart:
             series.append(spans("", colour_of(source), lane, used, used, max(join, covered_s)))
             series.append(spans("set aside", SET_ASIDE_COLOUR, lane, aside, aside, join))
             series.append(spans("rejected", RED, lane, rejected, rejected, join))
-    note = "A mark for each measurement or constraint: grey if it was set aside as expected, and "
-    note += "red if it was rejected."
+    note = (
+        "A mark for each measurement or constraint: grey if set aside as expected, red if rejected."
+    )
     return Chart("Timeline", "", series, note, lanes=lanes, wide=True)

@@ -31,7 +31,7 @@ def unused_messages(subject: Subject) -> Iterator[Finding]:
         readings = Counter({why: n for why, n in counts if why.startswith(SINGLE_READINGS)})
         expected = Counter({why: n for why, n in counts if why in SET_ASIDE})
         messages = health.used + (health.rejected - readings).total()
-        if expected:
+        if expected.total() > _NOTABLE_SHARE * messages:
             yield _set_aside(subject, source, expected, health.used, messages)
         if rejected := health.rejected - readings - expected:
             yield from _rejected(subject, source, rejected, health.used, messages)
