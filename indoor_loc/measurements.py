@@ -203,6 +203,8 @@ class Pose(Measurement):
     sigma: Vector | None = None
     """Standard deviations of x, y and z. None, or a zero, takes the profile's."""
     yaw_sigma: float | None = None
+    floor: str | None = None
+    """The name of one of the site's floors."""
 
 
 @dataclass(slots=True)

@@ -13,6 +13,7 @@ from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
 from .core import AidingSource
 from .core.dispute import Dispute
+from .floors.arrival import unseen_run_m
 from .floors.tracker import FloorTracker
 from .input.context import Context
 from .input.records import ContextChange, Placement
@@ -23,9 +24,6 @@ from .lanes.lane import Lane
 from .output.mixture import mixture
 from .output.status import conclude
 from .platforms.base import ON_FLOOR, Fallback, Platform
-
-ESCALATOR_RUN = 1.2
-"""Derived: at 30°, each metre of height takes a passenger this far along x or y, as an RMS."""
 
 _RESTORED = (RestoredCalibration("learnt"),)
 _SOURCES_OF_A_FLOOR = ("ble", "wifi", "range", "tdoa")
@@ -117,12 +115,10 @@ class FusionEngine(Engine):
         if self._smooth:
             self.journal.append(self._floors.switch(t))
         models = [model for name in names * is_other for model in self._sources.pop(name).models]
-        # Only wheels measure the way between two floors. A wrong floor has misplaced anybody.
-        run_m = ESCALATOR_RUN * abs(new.height_m - old.height_m) * (old.floor is not None)
+        by_lift = self._floors.is_in_lift
         for lane in self._bank.lanes.values():
             for each in lane.hypotheses if is_other else ():
-                is_measured = was_sure and each.motion.has_attitude
-                each.leave_floor(models, 0.0 if is_measured else run_m)
+                each.leave_floor(models, unseen_run_m(each, old, new, was_sure, by_lift))
             lane.apply(ON_FLOOR, None)
 
     def advance(self, t: float) -> None:

@@ -228,6 +228,7 @@ class Localizer:
 
     def set_pose(self, pose: Pose) -> None:
         """Move the track to this pose now, whatever its `t`."""
+        self.site.require_floor(pose.floor, "the pose's floor")
         self._admission.place(pose)
 
     def set_datum(self, datum: Datum) -> None:

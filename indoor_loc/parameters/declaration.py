@@ -40,6 +40,8 @@ class Parameter:
                 raise self._refusal(value, "true or false")
             return value
         if self.kind == "text":
+            if self.name == "initial_floor" and type(value) is int:
+                return str(value)  # floors are often named by a number
             if not isinstance(value, str) or (self.choices and value not in self.choices):
                 raise self._refusal(
                     value, f"one of {', '.join(self.choices)}" if self.choices else "text"

@@ -1,11 +1,13 @@
 """Changes of height from air pressure, without those that weather and doors feign."""
 
-from math import inf
+from math import inf, log
 from statistics import median
 from typing import NamedTuple
 
 from ..forkable import Forkable
 
+SCALE_HEIGHT_M = 8580.0
+"""Derived: R·T/g for dry air at 20 °C. Air that is 10 K colder makes a climb seem 3.5 % larger."""
 PERIOD_S = 0.5
 """Resource limit: the least time between two results."""
 WINDOW_S = 4.0
@@ -25,13 +27,14 @@ class Altitude(NamedTuple):
     age_s: float
     rise_m: float
     """Since the previous result."""
+    speed: float
     is_climbing: bool
     """Up or down."""
 
 
 def pressure_altitude_m(pascals: float) -> float:
-    """In the International Standard Atmosphere."""
-    return float(44330.8 * (1 - (pascals / 101325) ** 0.190263))
+    """By the hypsometric equation. Only differences of it mean anything."""
+    return -SCALE_HEIGHT_M * log(pascals)
 
 
 class Altimeter(Forkable):
@@ -56,7 +59,7 @@ class Altimeter(Forkable):
         middle_t, altitude_m = map(median, zip(*self._readings, strict=True))
         if not self._heights:
             self._drift_m, self._heights = altitude_m, ((t, 0.0),)
-            return Altitude(0.0, 0.0, 0.0, False)
+            return Altitude(0.0, 0.0, 0.0, 0.0, False)
         last_m, least_m = self._heights[-1][1], CLIMB_SIGMAS * sigma_m
         surprise_m = altitude_m - self._drift_m - last_m - self._speed * dt
         if abs(surprise_m) > least_m + ACCELERATION_M_S2 * dt * dt / 2:
@@ -70,4 +73,4 @@ class Altimeter(Forkable):
             self._is_climbing, self._level_m = False, height_m
         self._is_climbing |= abs(height_m - self._level_m) > least_m
         self._heights, self._speed = (*recent, (t, height_m)), (height_m - last_m) / dt
-        return Altitude(height_m, t - middle_t, height_m - last_m, self._is_climbing)
+        return Altitude(height_m, t - middle_t, height_m - last_m, self._speed, self._is_climbing)

@@ -17,6 +17,7 @@ SCENARIOS = {
     "walker": "a walker with a phone on an office floor with BLE and WiFi",
     "wheelchair": "a wheelchair with a phone in a small room with eight beacons",
     "corridor": "a walker with a thigh-worn IMU passes three ultrasonic units",
+    "building": "a walker takes stairs and lifts through three floors with BLE, WiFi and an atrium",
     "journey": "a walk from the street through a building with radio and ultrasound, and out",
 }
 """Each is the module of that name here, with `simulate(rng, *, OPTION=DEFAULT, ...)`."""

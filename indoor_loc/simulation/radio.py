@@ -37,7 +37,8 @@ def transmitters_at(
 class RadioField:
     """What the transmitters of one source give everywhere. Each walk through it hears the same.
 
-    `loss_db` gives a further loss at each position of shape (n, 3), such as the outer wall's.
+    `loss_db` gives a further loss at each position of shape (n, 3), such as the outer wall's:
+    one for all transmitters, or one for each.
     """
 
     def __init__(

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..geodesy import EARTH_RADIUS_M, Datum
 from ..measurements import (
+    AirPressure,
     CellFix,
     GnssFix,
     GnssVelocity,
@@ -152,6 +153,23 @@ def wheel_speeds(
     if turn_gain is not None:
         columns.append(counted(motion.angular_velocity(t)[:, 2], turn_gain))
     return list(map(WheelSpeed, t.tolist(), *columns))
+
+
+def air_pressures(
+    rng: Generator, motion: Motion, rate_hz: float = 10.0, weather_pa_s: float = 0.05
+) -> list[AirPressure]:
+    """A phone's barometer in air of 22 °C, with a door that slams about twice a minute.
+
+    The noise, and how much the pressure wavers on one floor, are those of real phone logs.
+    """
+    t = motion.times(rate_hz)
+    scale_height_m = 287.05 * 295.15 / ORIGIN.gravity
+    pascals = 94_300.0 * np.exp(-motion.position(t)[:, 2] / scale_height_m)
+    pascals += rng.choice((-1, 1)) * weather_pa_s * (t - t[0])
+    pascals += rng.normal(0.0, 1.5, len(t)) + 3.0 * gauss_markov(rng, t, 60.0, 1)[:, 0]
+    for slam_t in rng.uniform(t[0], t[-1], round((t[-1] - t[0]) / 30)):
+        pascals += rng.normal(0.0, 40.0) * np.exp(-(((t - slam_t) / 0.4) ** 2))
+    return list(map(AirPressure, t.tolist(), pascals.tolist()))
 
 
 def references(motion: Motion, rate_hz: float = 10.0, datum: Datum = ORIGIN) -> list[Reference]:

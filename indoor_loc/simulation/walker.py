@@ -1,5 +1,7 @@
 """A walker with a phone goes round an office floor that has beacons and access points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,7 +13,7 @@ from .scenario import Simulation, in_arrival_order, require_within
 HAND_HEIGHT_M = 1.2
 _RESOLUTION_M = 0.1
 _FLOOR_M = (40, 24)
-_CORRIDORS = (
+CORRIDORS = (
     # From x, to x, from y, to y.
     (2.5, 37.5, 2.5, 5.5),
     (2.5, 37.5, 18.5, 21.5),
@@ -20,11 +22,11 @@ _CORRIDORS = (
     (16.0, 24.0, 2.5, 21.5),
 )
 _WAY = ((8, 4), (36, 4), (36, 20), (22, 20), (18, 4), (4, 4), (4, 20), (30, 20))
-_BLE = transmitters_at(
+BLE = transmitters_at(
     [(x, y, 2.5) for x in (3, 14, 26, 37) for y in (2.6, 21.4)]
     + [(x, 12, 2.5) for x in (2.6, 20, 37.4)]
 )
-_WIFI = transmitters_at([(x, y, 2.8) for x in (10, 30) for y in (1, 12, 23)], first=101)
+WIFI = transmitters_at([(x, y, 2.8) for x in (10, 30) for y in (1, 12, 23)], first=101)
 
 
 def simulate(
@@ -44,17 +46,19 @@ def simulate(
     records = in_arrival_order(
         imus,
         fields if compass else [],
-        RadioField(radio_rng, "ble", _BLE).scans(radio_rng, walk.body),
-        RadioField(radio_rng, "wifi", _WIFI).scans(radio_rng, walk.body),
+        RadioField(radio_rng, "ble", BLE).scans(radio_rng, walk.body),
+        RadioField(radio_rng, "wifi", WIFI).scans(radio_rng, walk.body),
         sensors.references(walk.body),
     )
-    site = Site(floor_plan=_floor_plan() if floor_plan else None, ble=_BLE, wifi=_WIFI)
+    plan = floor_plan_of(_FLOOR_M, CORRIDORS) if floor_plan else None
+    site = Site(floor_plan=plan, ble=BLE, wifi=WIFI)
     return Simulation(records, {"profile": "handheld", "height": HAND_HEIGHT_M}, site)
 
 
-def _floor_plan() -> FloorPlan:
-    columns, rows = (round(metres / _RESOLUTION_M) for metres in _FLOOR_M)
+def floor_plan_of(size_m: Sequence[float], corridors: Sequence[Sequence[float]]) -> FloorPlan:
+    """Solid but for the corridors, each given as from x, to x, from y, to y."""
+    columns, rows = (round(metres / _RESOLUTION_M) for metres in size_m)
     occupancy = np.full((rows, columns), 100, np.int8)
-    for left, right, bottom, top in np.rint(np.divide(_CORRIDORS, _RESOLUTION_M)).astype(int):
+    for left, right, bottom, top in np.rint(np.divide(corridors, _RESOLUTION_M)).astype(int):
         occupancy[bottom:top, left:right] = 0
     return FloorPlan(occupancy, _RESOLUTION_M)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
+from ..errors import InputError
 from ..geodesy import Datum
 from ..measurements import Vector
 from .floor_plan import FloorPlan
@@ -80,6 +81,12 @@ class Site:
         lifted = [_lifted(floor.contents, self.elevations[floor.name]) for floor in self.floors]
         site = reduce(_joined, lifted, self)
         return replace(site, floor_plan=self.floor_plan, radio_map=self.radio_map, floors=())
+
+    def require_floor(self, name: str | None, what: str) -> None:
+        """Refuse a name that none of the floors has. `what` is who gave it, for the message."""
+        if name is not None and name not in self.elevations:
+            known = f"the floors {', '.join(self.elevations)}" if self.floors else "no floors"
+            raise InputError(f"{what} is {name!r}, but the site has {known}")
 
     def on_floor(self, name: str, elevation_m: float | None = None) -> "Site":
         """That floor, with what is common to all, as a site of one floor.

@@ -47,6 +47,7 @@ def meet_every_sensor():
         [Heading(pose.t, pose.yaw) for pose in poses],
         sensors.gnss_velocities(rng, motion, t),
         sensors.cell_fixes(rng, motion, t),
+        sensors.air_pressures(rng, motion),
         sensors.magnetic_samples(rng, motion, 10.0),
         site=replace(hall, floor_plan=None),
     )

@@ -1,7 +1,7 @@
 """The likelihood of each floor, from which transmitters are heard and how strongly.
 
-A fingerprint is the vector of all transmitters' levels above `SILENCE_DBM` at one place. For the
-cosine c between what was heard and the most similar fingerprint of a floor,
+A fingerprint is the vector of all transmitters' levels at one place, each counted from silence and
+raised to a power. With the cosine c between what was heard and a floor's most similar fingerprint,
 
     log p = −SHARPNESS · √n · log(1 − c² + MISFIT)
 
@@ -23,8 +23,9 @@ from ...site.radio_map import SignalMap
 
 SILENCE_DBM = -100.0
 """Physical limit of a receiver's sensitivity."""
-SHARPNESS, MISFIT = 1.0, 0.05
-"""Readings share their errors, and no fit is ever perfect. Fitted on four floors of a mall."""
+POWER, SHARPNESS, MISFIT = 0.75, 1.0, 0.05
+"""Readings share their errors, and no fit is perfect. Fitted on four floors of a mall, by leaving
+out one walk at a time."""
 FLOOR_LOSS_DB = 15.0
 """Through one ceiling. Derived from ITU-R P.1238, which gives 14 to 16 dB for offices."""
 ANCHOR_DBM, ANCHOR_EXPONENT = -60.0, 2.0
@@ -74,7 +75,7 @@ class FloorFingerprints:
 
     def log_likelihood(self, heard_dbm: Mapping[Hashable, float]) -> Array:
         """By floor, of levels of transmitters that are among `columns`."""
-        levels = np.maximum(np.array(list(heard_dbm.values())) - SILENCE_DBM, 1.0)
+        levels = _feature(np.array(list(heard_dbm.values()))) + TINY
         known = self._fingerprints[:, [self.columns[key] for key in heard_dbm]]
         cosines = np.zeros(self._floor_count)
         cosines[self._floors] = np.maximum.reduceat(known @ levels, self._first_rows)
@@ -91,6 +92,10 @@ def levels_of(table: Table) -> dict[Hashable, float]:
         levels = ANCHOR_DBM + ANCHOR_EXPONENT * spreading_db(np.square(list(ranges.values())))
         return dict(zip(ranges, levels.tolist(), strict=True))
     return {anchor: ANCHOR_DBM for each in table.readings for anchor in (each.id, each.ref_id)}
+
+
+def _feature(dbm: Array) -> Array:
+    return np.maximum(dbm - SILENCE_DBM, 0.0) ** POWER
 
 
 def _sources(floor: Site, source: str, settings: Parameters) -> Iterator[_Source]:
@@ -111,7 +116,7 @@ def _surveyed(layer: SignalMap) -> _Entries:
     from scipy import sparse
 
     rates = layer.entry_scans / layer.cell_scans[layer.entry_cell]
-    levels = np.maximum(layer.entry_dbm - SILENCE_DBM, 1.0) * rates
+    levels = _feature(layer.entry_dbm) * rates
     shape = (len(layer.cells), len(layer.trends))
     by_transmitter = sparse.csc_matrix((levels, layer.entry_cell, layer.first_entry), shape)
     return list(layer.index), by_transmitter[:, list(layer.index.values())].tocoo()
@@ -133,5 +138,5 @@ def _modelled(placed: list[list[_Source]], floor: int) -> _Entries:
             squares = squared_distances(places, xyz[:, :2]) + xyz[:, 2] ** 2
             levels = dbm + exponents * spreading_db(squares) - FLOOR_LOSS_DB * abs(other - floor)
             keys.update(dict.fromkeys(names))
-            blocks.append(sparse.coo_matrix(np.maximum(levels - SILENCE_DBM, 0.0)))
+            blocks.append(sparse.coo_matrix(_feature(levels)))
     return list(keys), sparse.hstack(blocks).tocoo()

@@ -12,7 +12,7 @@ STOREY_SIGMAS_M = (1.2, 0.6)
 storeys share, and the part which they do not."""
 CLIMB_SIGMA_M, CLIMB_SIGMA_SHARE = 0.45, 0.03
 """Of a climb that a barometer has measured. Derived from 0.035 hPa at either end, and from air that
-is 10 K warmer or colder than the standard atmosphere."""
+is 10 K warmer or colder than assumed."""
 MISFIT = 0.01
 """The odds of a climb that fits no floor, as on a landing. Fitted on the simulated building."""
 

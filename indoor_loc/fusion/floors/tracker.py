@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
 from ...forkable import Forkable
 from ...measurements import AirPressure, Pose, RssiScan, Table
-from ...rotations import Array
+from ...rotations import TINY, Array
 from ...signals.barometer import Altimeter, Altitude
 from ...site import Site
 from ..aiding.barometer import CLIMB_VARIANCE_M2_PER_M
@@ -30,6 +29,8 @@ BATCH_S, MAX_NATS_PER_S = 1.0, 2.0
 """Readings are weighed together this often. Nearby ones err alike, so their say is limited."""
 HYSTERESIS, SURE = 3.0, 0.95
 """The odds by which another floor must lead; and the probability from which one counts as known."""
+LIFT_M_S = 0.7
+"""Physical limit of the vertical speed on stairs and escalators."""
 SETTLING_S = 2 * TIMEOUT_S
 """A climb is over after so long on one level, which outlasts a landing or a lift's stop."""
 
@@ -47,6 +48,7 @@ class _Climb(NamedTuple):
     """The probability of each floor before it."""
     metres: float
     last_t: float
+    is_fast: bool
 
 
 class _Batch(NamedTuple):
@@ -75,10 +77,7 @@ class FloorTracker(Forkable):
         self._weighed_t, self._index = -inf, -1
         self.level, self.was_sure = Level(), False
         """Where the platform is, and whether that floor has ever counted as known."""
-        if first is not None and self._names and first not in self._names:
-            raise InputError(
-                f"initial_floor is {first!r}, and the site's floors are {', '.join(self._names)}"
-            )
+        site.require_floor(first, "initial_floor")
         if first in self._names or len(self._names) == 1:
             is_first = np.array([first in (name, None) for name in self._names])
             self._weigh(-inf, np.where(is_first, 0.0, log(CHANGES_PER_S)))
@@ -89,8 +88,15 @@ class FloorTracker(Forkable):
             self._hear_pressure(record, context)
         elif self._heights and isinstance(record, Table):
             self._hear_table(record, context)
-        elif self._heights and isinstance(record, Pose | Placement):
-            self._hear_height(record, self._heights)
+        elif self._heights and isinstance(record, Pose):
+            self._hear_pose(record.t, record, self._heights, overrules=False)
+        elif self._heights and isinstance(record, Placement):
+            self._hear_pose(record.t, record.pose, self._heights, overrules=True)
+
+    @property
+    def is_in_lift(self) -> bool:
+        """Whether a barometer shows a climb that only a lift can make."""
+        return bool(self._climb and self._climb.is_fast)
 
     def switch(self, t: float) -> FloorSwitch:
         """What the smoother must know of a change of `level` at that time."""
@@ -136,26 +142,32 @@ class FloorTracker(Forkable):
             return
         self._batches = {**self._batches, name: _Batch({}, t)}
         heard = waiting | heard if t - weighed_t < TIMEOUT_S else heard
-        self._weigh(t, fingerprints.log_likelihood(heard), t - weighed_t)
+        most_nats = MAX_NATS_PER_S * min(t - weighed_t, TIMEOUT_S / 2)
+        self._weigh(t, fingerprints.log_likelihood(heard), most_nats)
 
-    def _hear_height(self, record: Pose | Placement, heights: FloorHeights) -> None:
-        z = record.z if isinstance(record, Pose) else record.pose.z
-        if z is not None:
-            above_m = z - heights.mean_m - ABOVE_FLOOR_SIGMA_M / 2
+    def _hear_pose(self, t: float, pose: Pose, heights: FloorHeights, overrules: bool) -> None:
+        if pose.floor in self._names:
+            fit = np.array([0.0 if name == pose.floor else log(TINY) for name in self._names])
+        elif pose.z is not None:
+            above_m = pose.z - heights.mean_m - ABOVE_FLOOR_SIGMA_M / 2
             fit = -(above_m**2) / (heights.covariance.diagonal() + ABOVE_FLOOR_SIGMA_M**2) / 2
-            self._weigh(record.t, fit, record.t - self._weighed_t, isinstance(record, Placement))
+        else:
+            return
+        if overrules:
+            self._climb, self._above_level_m = None, 0.0
+            self._probabilities, self._onsets_t = np.ones(len(fit)), np.full(len(fit), t)
+        self._weigh(t, fit, inf if overrules else MAX_NATS_PER_S * (t - self._weighed_t))
 
-    def _weigh(self, t: float, fit: Array, period_s: float = inf, overrules: bool = False) -> None:
+    def _weigh(self, t: float, fit: Array, most_nats: float = inf) -> None:
         """One step of the forward algorithm, with the log likelihood of each floor."""
-        prior = np.ones(len(fit)) if overrules else self._probabilities
+        prior = self._probabilities
         if self._weighed_t > -inf:
             has_barometer = t - self._pressure_t < TIMEOUT_S
             changing = CHANGES_PER_S * (UNSENSED_SHARE if has_barometer else 1.0)
             arriving = changing * (t - self._weighed_t) / len(fit)
             self._onsets_t = np.where(prior < arriving, self._weighed_t, self._onsets_t)
             prior = prior + arriving
-        most = MAX_NATS_PER_S * min(period_s, TIMEOUT_S / 2) if t > -inf and not overrules else inf
-        posterior = prior * np.exp(np.maximum(fit - fit.max(), -most))
+        posterior = prior * np.exp(np.maximum(fit - fit.max(), -most_nats))
         self._probabilities, self._weighed_t = posterior / posterior.sum(), t
         self._choose()
 
@@ -174,7 +186,8 @@ class FloorTracker(Forkable):
         self._above_level_m += altitude.rise_m
         if altitude.is_climbing:
             start = climb.start if climb else self._probabilities
-            self._climb = _Climb(start, self._above_level_m, t)
+            is_fast = abs(altitude.speed) > LIFT_M_S or bool(climb and climb.is_fast)
+            self._climb = _Climb(start, self._above_level_m, t, is_fast)
             if heights:
                 self._probabilities = start @ heights.transitions(self._above_level_m)
                 self._onsets_t = np.full(len(start), t)

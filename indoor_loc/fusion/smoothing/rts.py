@@ -14,7 +14,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from math import inf
+from math import inf, nextafter
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ...estimates import Estimate
 from ...rotations import add_scaled, from_rotation_vector, multiply
 from ..core.motion_model import Kinematics
 from ..core.recorder import Node
+from ..core.resets import Quantity, Reset
 from ..floors.tracker import FloorSwitch
 from ..lanes.selector import LaneSwitch
 from .alignment import BackwardAlignment
@@ -102,7 +103,9 @@ class _History:
             size = jacobian.shape[1]
             state = _corrected(node.kinematics, jacobian.dot(error[:size]).tolist())
             output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
-            path.prepend(node.t, *alignment.apply(node, state, output), node, alignment.is_placed)
+            # Both sides of a step in height are kept, or rows before it would be interpolated.
+            t = nextafter(node.t, -inf) if node.reset == Reset(Quantity.HEIGHT) else node.t
+            path.prepend(t, *alignment.apply(node, state, output), node, alignment.is_placed)
             error = error + node.correction
         return path
 

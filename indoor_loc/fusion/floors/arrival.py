@@ -1,0 +1,17 @@
+"""What a change of floor does to the horizontal position."""
+
+from ..core import State
+from ..input.context import Level
+
+ESCALATOR_RUN, STAIRS_RUN = 1.2, 0.5
+"""For each metre of height, the σ along x and y of the way that no sensor shows. Derived: all of an
+escalator's at 30°; and on stairs, whose treads are shorter than a step, fitted on simulated ones."""
+
+
+def unseen_run_m(state: State, old: Level, new: Level, was_sure: bool, by_lift: bool) -> float:
+    """The σ to add to the position. The map of a wrong floor may have misplaced any platform."""
+    is_on_foot = state.context.parameters["profile"] in ("handheld", "thigh", "tag")
+    if old.floor is None or (was_sure and (by_lift or not is_on_foot)):
+        return 0.0
+    is_walking = was_sure and state.motion.is_driven and not state.standing
+    return abs(new.height_m - old.height_m) * (STAIRS_RUN if is_walking else ESCALATOR_RUN)
