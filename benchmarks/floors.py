@@ -11,11 +11,13 @@ from indoor_loc.measurements import Reference
 from indoor_loc.simulation import simulate
 from indoor_loc.site import Floor, Site
 
+from .comparison import trials_in
 from .data import data_folder
-from .indoor import _runs, surveyed_site
-from .table import OURS, Row
+from .sites import surveyed
+from .table import OURS, Row, metres, percent
 
 FLOORS = ("F5", "F6", "F7", "F8")
+GIVEN = "Floor given"
 SEEDS = 5
 RIDERS = {"handheld": "Walker", "wheelchair": "Wheelchair", "robot": "Robot"}
 
@@ -23,53 +25,41 @@ RIDERS = {"handheld": "Walker", "wheelchair": "Wheelchair", "robot": "Robot"}
 def real_floors() -> Iterator[Row]:
     """Each test trace alone: in a site of all four floors, and in a site of just its own."""
     folders = {name: data_folder() / "mall" / f"site2_{name}" for name in FLOORS}
-    sites = {n: surveyed_site(f, sorted((f / "survey").iterdir())) for n, f in folders.items()}
-    yield from floor_rows(sites, {name: _runs(folder) for name, folder in folders.items()})
-
-
-def floor_rows(sites, runs) -> Iterator[Row]:
+    sites = {name: surveyed(folder) for name, folder in folders.items()}
     building = Site(floors=tuple(Floor(name, site) for name, site in sites.items()))
-    traces = [(name, records, marks) for name in sites for records, marks in runs[name]]
-    found, given = [], []
-    for name, records, _ in traces:
-        found.append(localize(records, {"profile": "handheld"}, building, smooth=True))
-        given.append(localize(records, {"profile": "handheld"}, sites[name], smooth=True))
+    names, trials, runs = [], [], {OURS: [], GIVEN: []}
+    for name, folder in folders.items():
+        for trial in trials_in(folder / "test", {"profile": "handheld"}, sites[name]):
+            names.append(name)
+            trials.append(trial)
+            runs[OURS].append(trial._replace(site=building).run(smooth=True))
+            runs[GIVEN].append(trial.run(smooth=True))
     for kind in ("causal", "smoothed"):
-        tracks = [getattr(run, kind) for run in found]
         right = np.concatenate(
             [
-                floors_at(track, [mark.t for mark in marks]) == name
-                for track, (name, _, marks) in zip(tracks, traces, strict=True)
+                floors_at(getattr(run, kind), np.array([mark.t for mark in trial.truth])) == name
+                for name, trial, run in zip(names, trials, runs[OURS], strict=True)
             ]
         )
-        ours, theirs = (
-            Errors.pooled(
-                errors(getattr(run, kind), marks)
-                for run, (_, _, marks) in zip(results, traces, strict=True)
+        cells = {OURS: f"{100 * right.mean():.1f} %", GIVEN: "100 %"}
+        case = f"On the right floor, of {len(right)} waypoints, {kind}"
+        yield Row(case, cells, "≥ 98 %", right.mean() >= 0.98)
+        scores = {
+            heading: Errors.pooled(
+                trial.errors(run, kind) for trial, run in zip(trials, each, strict=True)
             ).score()
-            for results in (found, given)
-        )
-        yield Row(
-            f"Waypoints on the right floor, {kind}",
-            {OURS: f"{right.sum()} of {len(right)}, {right.mean():.1%}", "Floor given": "all"},
-            "≥ 98 %",
-            right.mean() >= 0.98,
-        )
-        yield Row(
-            f"Mean error and share inside, {kind}",
-            {
-                name: f"{score.mean:.2f} m, {100 * score.inside_95:.0f} %"
-                for name, score in ((OURS, ours), ("Floor given", theirs))
-            },
-            "≤ 10 % above",
-            ours.mean <= 1.1 * theirs.mean,
-        )
-    ours_s, theirs_s = (sum(run.cpu_s for run in results) for results in (found, given))
-    cells = {OURS: f"{ours_s:.1f} s", "Floor given": f"{theirs_s:.1f} s"}
-    yield Row("Processor time", cells, "≤ 1.5 times", ours_s <= 1.5 * theirs_s)
+            for heading, each in runs.items()
+        }
+        cells = {heading: metres(score.mean) for heading, score in scores.items()}
+        is_close = scores[OURS].mean <= 1.1 * scores[GIVEN].mean
+        yield Row(f"Mean error, {kind}", cells, "≤ 10 % above", is_close)
+        yield Row(f"Inside, {kind}", {name: percent(s.inside_95) for name, s in scores.items()})
+    seconds = {heading: sum(run.cpu_s for run in each) for heading, each in runs.items()}
+    cells = {heading: f"{each:.1f} s" for heading, each in seconds.items()}
+    yield Row("Processor time", cells, "≤ 1.5 times", seconds[OURS] <= 1.5 * seconds[GIVEN])
 
 
-def floors_at(track: Track, times) -> np.ndarray:
+def floors_at(track: Track, times: np.ndarray) -> np.ndarray:
     """The floor of the last row up to each time."""
     return np.array(track.floor)[np.maximum(np.searchsorted(track.t, times, "right") - 1, 0)]
 
@@ -101,26 +91,20 @@ def visits(track: Track, truth: list[Reference]) -> list[Visit]:
 def simulated_building() -> Iterator[Row]:
     """Three changes of floor in each run. The site lacks the floors' heights."""
     for profile, rider in RIDERS.items():
-        delays_s, heights_m, means_m = {}, {}, {}
-        for heading, barometer in (("With a barometer", True), ("Radio alone", False)):
+        for case, barometer, most_s in (("with a barometer", True, 5), ("radio alone", False, 15)):
             changes, pooled = [], []
             for seed in range(SEEDS):
-                ride = simulate(
-                    "building", seed, profile=profile, barometer=barometer, heights=False
-                )
+                options = {"profile": profile, "barometer": barometer, "heights": False}
+                ride = simulate("building", seed, **options)
                 track = localize(ride.records, ride.parameters, ride.site).causal
                 changes += visits(track, ride.references)[1:]
                 pooled.append(errors(track, ride.references))
-            delays_s[heading] = max(each.delay_s for each in changes)
-            heights_m[heading] = f"{np.mean([each.height_error_m for each in changes]):.2f} m"
+            delays_s, misses_m = zip(*changes, strict=True)
             score = Errors.pooled(pooled).score()
-            means_m[heading] = f"{score.mean:.2f} m, {100 * score.inside_95:.0f} %"
-        with_s, without_s = delays_s.values()
-        yield Row(
-            f"{rider}: longest time from arriving to the new floor",
-            {heading: f"{seconds:.1f} s" for heading, seconds in delays_s.items()},
-            "≤ 5 s and ≤ 15 s",
-            with_s <= 5 and without_s <= 15,
-        )
-        yield Row(f"{rider}: mean error of the height", heights_m)
-        yield Row(f"{rider}: mean horizontal error and share inside", means_m)
+            cells = {
+                "Longest time from arriving to the new floor": f"{max(delays_s):.1f} s",
+                "Mean height error": metres(float(np.mean(misses_m))),
+                "Mean horizontal error": metres(score.mean),
+                "Inside": percent(score.inside_95),
+            }
+            yield Row(f"{rider}, {case}", cells, f"≤ {most_s} s", max(delays_s) <= most_s)

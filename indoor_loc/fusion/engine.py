@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..estimates import Estimate, Update
-from ..measurements import Imu, MagneticField, WheelSpeed, source_of
+from ..measurements import AirPressure, Imu, MagneticField, WheelSpeed, source_of
 from ..rotations import wrap_angle, yaw_of
 from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
@@ -49,7 +49,7 @@ class FusionEngine(Engine):
             self._change_context(record)
             return
         if t - self._record_t > MAX_SILENCE_S:
-            self._follow_floor(t, was_sure=True)
+            self._follow_floor(t, None)
             bank.start(self.context, t)
             self._epoch_t = (
                 floor(t * self._platform.epochs_per_s) + 1
@@ -68,6 +68,9 @@ class FusionEngine(Engine):
         elif kind is WheelSpeed or kind is MagneticField:
             self._sensed_t = t if kind is WheelSpeed else self._sensed_t
             self._buffer.add(record)
+        elif kind is AirPressure:
+            self._follow_floor(t, record)
+            self._source(name).take(record, bank.best, self.journal.append)
         else:
             self._apply(record)
 
@@ -103,8 +106,10 @@ class FusionEngine(Engine):
         for lane in self._bank.lanes.values():
             lane.change_context(context)
 
-    def _follow_floor(self, t: float, was_sure: bool) -> None:
-        """Show the models the floor that the tracker has chosen."""
+    def _follow_floor(self, t: float, record: Any) -> None:
+        """Let the floor tracker hear the record, and show the models the floor that it chooses."""
+        was_sure = self._floors.was_sure
+        self._floors.hear(record, self.context)
         old, new = self.context.level, self._floors.level
         if new == old:
             return
@@ -143,15 +148,15 @@ class FusionEngine(Engine):
     def _apply(self, record: Any) -> None:
         name, bank = record.sensor, self._bank
         lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
-        was_sure = self._floors.was_sure
-        self._floors.hear(record, self.context)
-        self._follow_floor(record.t, was_sure)
+        self._follow_floor(record.t, record)
         if name in lanes:
             lanes[name].drive(record)
         elif isinstance(record, Placement):
             bank.place(self._source(name).models, record.pose)
-        elif batch := self._source(name).take(record, bank.best, self.journal.append):
-            bank.apply(self._source(name).models, *batch)
+        elif own := self._floors.on_this_floor(record, self.journal.append):
+            source = self._source(name)
+            if batch := source.take(own, bank.best, self.journal.append):
+                bank.apply(source.models, *batch)
         for lane in bank.lanes.values():
             lane.settle()
         bank.publish(record.t)

@@ -65,7 +65,7 @@ def lift(rise_m=6.0, height_m=0.0):
 def test_every_profile_follows_a_lift(profile, height):
     motion = lift(height_m=height or 0.0)
     pressures = sensors.air_pressures(np.random.default_rng(1), motion)
-    wheels = robots.wheels(motion) if profile == "robot" else []
+    wheels = robots.wheels(motion) if profile in ("robot", "vehicle") else []
     run = robots.follow(robots.imu(motion), wheels, pressures, profile=profile, height=height)
     estimate = run.localizer.estimate()
     miss_m = estimate.position[2] - motion.position(motion.end)[2]
@@ -117,3 +117,9 @@ def test_a_window_that_opens_at_speed_does_not_move_a_car_sideways():
     assert with_it.causal.position[-1, :2] == pytest.approx(
         without.causal.position[-1, :2], abs=0.3
     )
+
+
+def test_without_a_barometer_a_lift_does_not_end_a_stop():
+    motion = lift()
+    run = robots.follow(robots.imu(motion), robots.wheels(motion), profile="vehicle")
+    assert np.abs(run.causal.position).max() < 0.3

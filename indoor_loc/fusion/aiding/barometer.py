@@ -74,18 +74,24 @@ class PressureHeight(Model):
 
 
 class BarometerSource(AidingSource):
-    """Fuses what the altimeter makes of the readings."""
+    """Fuses what the altimeter makes of the readings, at the end of the next epoch."""
 
     PARTS = ("_altimeter",)
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(PressureHeight(name))
-        self._altimeter, self._count = Altimeter(), 0
+        self._altimeter, self._count, self._t = Altimeter(), 0, 0.0
+        self._waiting: Altitude | None = None
 
-    def take(
-        self, reading: AirPressure, state: State, report: Callable[[Any], None]
-    ) -> tuple[Altitude, int] | None:
+    def take(self, reading: AirPressure, state: State, report: Callable[[Any], None]) -> None:
         sigma_m = state.context.sensor(reading.sensor).settings["sigma"]
-        altitude, count = self._altimeter.add(reading.t, reading.pressure, sigma_m), self._count + 1
-        self._count = 0 if altitude else count
-        return altitude and (altitude, count)
+        self._count += 1
+        if altitude := self._altimeter.add(reading.t, reading.pressure, sigma_m):
+            self._waiting, self._t = altitude, reading.t
+
+    def release(self, state: State, is_last: bool) -> tuple[Altitude, int] | None:
+        if self._waiting is None:
+            return None
+        batch = self._waiting._replace(age_s=self._waiting.age_s + state.t - self._t), self._count
+        self._waiting, self._count = None, 0
+        return batch

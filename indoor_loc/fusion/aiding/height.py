@@ -17,8 +17,12 @@ ABOVE_FLOOR_SIGMA_M = 1.0
 
 
 def horizontal_columns(state: State) -> list[int]:
-    """The motion model's errors but for the height and its rate. A vague height must spare them."""
-    return [column for column in range(state.motion.size) if column not in (2, 5)]
+    """The errors that a vague height must not correct, lest it bend the horizontal track.
+
+    In inertial navigation that includes the rate of climb, which the constraints tie to the pitch.
+    """
+    vertical = (2,) if state.motion.has_attitude else (2, 5)
+    return [column for column in range(state.motion.size) if column not in vertical]
 
 
 class FloorHeight(Model):

@@ -4,8 +4,8 @@ from ..core import State
 from ..input.context import Level
 
 ESCALATOR_RUN, STAIRS_RUN = 1.2, 0.5
-"""For each metre of height, the σ along x and y of the way that no sensor shows. Derived: all of an
-escalator's at 30°; and on stairs, whose treads are shorter than a step, fitted on simulated ones."""
+"""For each metre of height, the σ along x and y of the way that no sensor shows. That of an
+escalator is derived from its 30°. Treads are shorter than a step: fitted on simulated stairs."""
 
 
 def unseen_run_m(state: State, old: Level, new: Level, was_sure: bool, by_lift: bool) -> float:

@@ -14,7 +14,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...measurements import RADIOS, RangeSet, RssiScan, Table, Vector
+from ...measurements import (
+    RADIOS,
+    RangeReading,
+    RangeSet,
+    RssiReading,
+    RssiScan,
+    Table,
+    TdoaReading,
+    Vector,
+)
 from ...parameters import Parameters
 from ...rotations import TINY, Array
 from ...site import Site
@@ -63,6 +72,11 @@ class FloorFingerprints:
                 blocks.append((index, _modelled(placed, index)))
         keys = dict.fromkeys(key for _, (keys, _) in blocks for key in keys)
         self.columns = {key: column for column, key in enumerate(keys)}
+        self._own = [{each.key for each in sources} for sources in placed]
+        for own, floor in zip(self._own, floors, strict=True):
+            if floor.radio_map and source in floor.radio_map.layers:
+                own.update(floor.radio_map.layers[source].index)
+        self._elsewhere: dict[int, set[Hashable]] = {}
         self._floor_count, self._floors = len(floors), [index for index, _ in blocks]
         self._first_rows = np.cumsum([0] + [levels.shape[0] for _, (_, levels) in blocks])[:-1]
         parts = [sparse.coo_matrix((0, len(keys)))]
@@ -72,6 +86,12 @@ class FloorFingerprints:
             entries = (levels.data / lengths[levels.row], (levels.row, columns))
             parts.append(sparse.coo_matrix(entries, (levels.shape[0], len(keys))))
         self._fingerprints = sparse.vstack(parts).tocsc()
+
+    def elsewhere(self, floor: int) -> set[Hashable]:
+        """The transmitters that only other floors know."""
+        if floor not in self._elsewhere:
+            self._elsewhere[floor] = set().union(*self._own) - self._own[floor]
+        return self._elsewhere[floor]
 
     def log_likelihood(self, heard_dbm: Mapping[Hashable, float]) -> Array:
         """By floor, of levels of transmitters that are among `columns`."""
@@ -83,6 +103,13 @@ class FloorFingerprints:
         return -SHARPNESS * sqrt(len(levels)) * np.log(misfit)  # type: ignore[no-any-return]
 
 
+def keys_of(reading: RssiReading | RangeReading | TdoaReading) -> tuple[Hashable, ...]:
+    """The transmitter or the anchors that it names."""
+    if isinstance(reading, RssiReading):
+        return (reading.mac,)
+    return (reading.id, reading.ref_id) if isinstance(reading, TdoaReading) else (reading.id,)
+
+
 def levels_of(table: Table) -> dict[Hashable, float]:
     """By transmitter or anchor, in dBm. Time differences tell only who was heard."""
     if isinstance(table, RssiScan):
@@ -91,7 +118,7 @@ def levels_of(table: Table) -> dict[Hashable, float]:
         ranges = {each.id: each.range for each in table.readings if each.range}
         levels = ANCHOR_DBM + ANCHOR_EXPONENT * spreading_db(np.square(list(ranges.values())))
         return dict(zip(ranges, levels.tolist(), strict=True))
-    return {anchor: ANCHOR_DBM for each in table.readings for anchor in (each.id, each.ref_id)}
+    return {anchor: ANCHOR_DBM for each in table.readings for anchor in keys_of(each)}
 
 
 def _feature(dbm: Array) -> Array:

@@ -38,13 +38,12 @@ class FloorHeights(NamedTuple):
         return cls(mean_m, covariance)
 
     def transitions(self, climb_m: float) -> Array:
-        """The probability that such a climb from the row's floor ends on the column's."""
+        """The likelihood of such a climb, from the row's floor to the column's."""
         variances, rises_m = self.covariance.diagonal(), self.mean_m - self.mean_m[:, None]
         spread = variances + variances[:, None] - 2 * self.covariance + _variance(climb_m)
         squares = (climb_m - rises_m) ** 2 / spread
         # The long tail lets the floor change about halfway, and leaves radio the last word.
-        odds = np.exp(-squares / 2) / np.sqrt(spread) + MISFIT / (1 + (climb_m - rises_m) ** 2) ** 2
-        return odds / odds.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+        return np.exp(-squares / 2) / np.sqrt(spread) + MISFIT / (1 + (climb_m - rises_m) ** 2) ** 2
 
     def after_climb(self, start: int, end: int, climb_m: float) -> "FloorHeights":
         """The Kalman update by a climb between two floors."""

@@ -3,13 +3,14 @@
 It serves all lanes and hypotheses, since what it weighs does not depend on the horizontal track.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from math import inf, log, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...estimates import SINGLE_READINGS, Update
 from ...forkable import Forkable
 from ...measurements import AirPressure, Pose, RssiScan, Table
 from ...rotations import TINY, Array
@@ -19,20 +20,22 @@ from ..aiding.barometer import CLIMB_VARIANCE_M2_PER_M
 from ..aiding.height import ABOVE_FLOOR_SIGMA_M
 from ..input.context import TIMEOUT_S, Context, Level
 from ..input.records import Placement
-from .fingerprints import FloorFingerprints, levels_of
+from .fingerprints import FloorFingerprints, keys_of, levels_of
 from .heights import FloorHeights
 
 CHANGES_PER_S, UNSENSED_SHARE = 1e-3, 1e-3
 """How often the floor changes, and how much of that a working barometer misses. Fitted on four
-floors of a mall and the simulated building, as is all that follows."""
+floors of a mall and the simulated building."""
 BATCH_S, MAX_NATS_PER_S = 1.0, 2.0
-"""Readings are weighed together this often. Nearby ones err alike, so their say is limited."""
+"""Readings are weighed together this often. Nearby ones err alike, so their say is limited.
+Fitted likewise."""
 HYSTERESIS, SURE = 3.0, 0.95
-"""The odds by which another floor must lead; and the probability from which one counts as known."""
+"""The odds by which another floor must lead; and the probability from which one counts as known.
+Fitted likewise."""
 LIFT_M_S = 0.7
 """Physical limit of the vertical speed on stairs and escalators."""
 SETTLING_S = 2 * TIMEOUT_S
-"""A climb is over after so long on one level, which outlasts a landing or a lift's stop."""
+"""A climb is over after so long on one level. That outlasts a landing or a lift's stop."""
 
 
 class FloorSwitch(NamedTuple):
@@ -57,13 +60,16 @@ class _Batch(NamedTuple):
 
 
 class FloorTracker(Forkable):
-    """At a site without floors, it only lets the barometer move the ground."""
+    """At a site without floors, it only lets a barometer move the ground from which `height` counts."""
 
     PARTS = ("_altimeter",)
 
     def __init__(self, context: Context) -> None:
         site, first = context.site, context.parameters["initial_floor"]
         self._site, self._names = site, list(site.elevations)
+        # Ranges would suffer if a false climb moved a receiver whose height is given.
+        is_given = context.parameters["height"] is not None and not site.tdoa_beacons
+        self._has_ground = bool(site.floors) or is_given
         self._heights = FloorHeights.of(site) if site.floors else None
         self._fingerprints: dict[str, FloorFingerprints] = {}
         """A cache, which all forks share."""
@@ -84,7 +90,7 @@ class FloorTracker(Forkable):
 
     def hear(self, record: Any, context: Context) -> None:
         """Take in any record but an IMU's. It may change `level`."""
-        if isinstance(record, AirPressure):
+        if isinstance(record, AirPressure) and self._has_ground:
             self._hear_pressure(record, context)
         elif self._heights and isinstance(record, Table):
             self._hear_table(record, context)
@@ -97,6 +103,17 @@ class FloorTracker(Forkable):
     def is_in_lift(self) -> bool:
         """Whether a barometer shows a climb that only a lift can make."""
         return bool(self._climb and self._climb.is_fast)
+
+    def on_this_floor(self, record: Any, report: Callable[[Update], None]) -> Any:
+        """A table without the readings of other floors, which are counted; None if none is left."""
+        if not (self._heights and isinstance(record, Table)):
+            return record
+        elsewhere = self._fingerprints[record.source].elsewhere(self._index)
+        kept = tuple([each for each in record.readings if elsewhere.isdisjoint(keys_of(each))])
+        if dropped := len(record.readings) - len(kept):
+            reason = (SINGLE_READINGS if kept else "") + "on another floor"
+            report(Update(record.t, record.sensor, reason, dropped if kept else 1))
+        return replace(record, readings=kept) if kept else None
 
     def switch(self, t: float) -> FloorSwitch:
         """What the smoother must know of a change of `level` at that time."""
@@ -150,11 +167,12 @@ class FloorTracker(Forkable):
             fit = np.array([0.0 if name == pose.floor else log(TINY) for name in self._names])
         elif pose.z is not None:
             above_m = pose.z - heights.mean_m - ABOVE_FLOOR_SIGMA_M / 2
-            fit = -(above_m**2) / (heights.covariance.diagonal() + ABOVE_FLOOR_SIGMA_M**2) / 2
+            variances = heights.covariance.diagonal() + ABOVE_FLOOR_SIGMA_M**2
+            fit = -(above_m**2 / variances + np.log(variances)) / 2
         else:
             return
         if overrules:
-            self._climb, self._above_level_m = None, 0.0
+            self._climb, self._above_level_m, self._index = None, 0.0, -1
             self._probabilities, self._onsets_t = np.ones(len(fit)), np.full(len(fit), t)
         self._weigh(t, fit, inf if overrules else MAX_NATS_PER_S * (t - self._weighed_t))
 
@@ -189,7 +207,8 @@ class FloorTracker(Forkable):
             is_fast = abs(altitude.speed) > LIFT_M_S or bool(climb and climb.is_fast)
             self._climb = _Climb(start, self._above_level_m, t, is_fast)
             if heights:
-                self._probabilities = start @ heights.transitions(self._above_level_m)
+                odds = start @ heights.transitions(self._above_level_m)
+                self._probabilities = odds / odds.sum()
                 self._onsets_t = np.full(len(start), t)
             self._choose()
         elif climb and t - climb.last_t > SETTLING_S and not self._is_between_floors():
@@ -204,8 +223,7 @@ class FloorTracker(Forkable):
         if self._heights and self._index >= 0 and climb.start.max() > SURE:
             start = int(climb.start.argmax())
             self._heights = self._heights.after_climb(start, self._index, climb.metres)
-        # Anchors in a site without floors are on the one floor that there is.
-        if self._index < 0 and not self._site.tdoa_beacons:
+        if self._index < 0:
             _, height_m, sigma_m, _ = self.level
             variance = sigma_m**2 + CLIMB_VARIANCE_M2_PER_M * abs(climb.metres)
             self.level = Level(None, height_m + climb.metres, sqrt(variance))
@@ -214,7 +232,7 @@ class FloorTracker(Forkable):
     def _choose(self) -> None:
         probabilities, index, heights = self._probabilities, self._index, self._heights
         self.level = self.level._replace(is_changing=self._climb is not None)
-        if not heights or (index < 0 and self._climb and self._weighed_t == -inf):
+        if not heights or (index < 0 and self._weighed_t == -inf and probabilities.max() < SURE):
             return
         best = int(probabilities.argmax())
         if index < 0 or probabilities[best] > HYSTERESIS * probabilities[index]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....estimates import Update
+from ....measurements import source_of
 from ....rotations import ZERO
 from ...core import Model, Observation, Quantity, State
 from ...core.measurement_model import MAP_PERIOD_S
@@ -20,7 +21,8 @@ USES_PER_SLOPE = 10
 class LevelGround(Model):
     """v_z / v = 0, with the parameter's σ once in the distance over which a slope lasts.
 
-    It applies only while nothing measures the height, and remembers where it last did.
+    It applies only while nothing measures the height, and remembers where it last did. A barometer
+    does not count, since it corrects no pitch.
     """
 
     evidence, is_constraint, is_counted = 0.0, True, False
@@ -37,7 +39,7 @@ class LevelGround(Model):
         speed = hypot(*velocity[:2])
         heights = [each for each in state.statuses.values() if each.quantity is Quantity.HEIGHT]
         if (
-            any(each.backs_state(state.t) for each in heights)
+            any(each.backs_state(state.t) for each in heights if source_of(each.sensor) != "baro")
             or speed < SLOW_M_S
             or not state.velocity_known
         ):

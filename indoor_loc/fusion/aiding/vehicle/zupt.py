@@ -62,8 +62,12 @@ class Zupt(Model):
             sigma *= 1 + 4 * max(0.0, 1 - max(epoch.t - stops.since_t, 0.0))
         jacobian = np.zeros((3, state.kalman.size))
         residual = -np.array(motion.body_velocity(ZERO, jacobian))
-        consider = self.parked_columns(state)
-        return Observation(residual, jacobian, identity(3) * sigma**2, consider=consider)
+        # Only a lift moves a standing platform upwards. The rest is then one relative to its car.
+        *level, climb = np.abs(residual).tolist()
+        expected = SIGNIFICANT_SIGMAS * sqrt(state.variance(5) + sigma**2)
+        inflation = {5: SIGNIFICANT_SIGMAS * climb} if climb > max(expected, *level) else None
+        noise, consider = identity(3) * sigma**2, self.parked_columns(state)
+        return Observation(residual, jacobian, noise, consider=consider, inflation=inflation)
 
     def parked_columns(self, state: State) -> list[int]:
         """Once a stop has corrected the way here, a parked platform must not creep about."""
