@@ -42,6 +42,7 @@ def simulate(
     way_rng, imu_rng, radio_rng, air_rng = rng.spawn(4)
     height_m = RECEIVER_HEIGHTS_M[profile]
     parameters: dict[str, Any] = {"profile": profile, "height": height_m}
+    streams: list[Any]
     if profile == "handheld":
         walk = _walk(way_rng)
         body, streams = walk.body, [*gait.phone_samples(imu_rng, walk)]

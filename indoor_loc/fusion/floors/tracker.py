@@ -60,7 +60,7 @@ class _Batch(NamedTuple):
 
 
 class FloorTracker(Forkable):
-    """At a site without floors, it only lets a barometer move the ground from which `height` counts."""
+    """At a site without floors, a barometer only moves the ground from which `height` counts."""
 
     PARTS = ("_altimeter",)
 
@@ -109,7 +109,7 @@ class FloorTracker(Forkable):
         if not (self._heights and isinstance(record, Table)):
             return record
         elsewhere = self._fingerprints[record.source].elsewhere(self._index)
-        kept = tuple([each for each in record.readings if elsewhere.isdisjoint(keys_of(each))])
+        kept: Any = tuple([each for each in record.readings if elsewhere.isdisjoint(keys_of(each))])
         if dropped := len(record.readings) - len(kept):
             reason = (SINGLE_READINGS if kept else "") + "on another floor"
             report(Update(record.t, record.sensor, reason, dropped if kept else 1))
