@@ -25,13 +25,13 @@ def test_it_has_parameters(source):
 
 @each_source
 def test_it_is_read_from_a_message(source):
-    assert source in CONVERSIONS, "add it to CONVERSIONS in codec/decoding.py"
+    assert source in CONVERSIONS, "add it to codec/direct.py, or else to codec/decoding.py"
 
 
 @each_source
 def test_it_is_written_to_a_message(source):
     is_built = issubclass(record_class(source), tuple(_BUILDERS))
-    assert is_built, "add it to _BUILDERS in codec/encoding.py"
+    assert is_built, "add it to codec/direct.py, or else to codec/encoding.py"
 
 
 @each_source
@@ -43,4 +43,4 @@ def test_some_platform_fuses_it():
     unfused = (
         set(SOURCES) - {"imu"} - {name for each in PLATFORMS.values() for name in each.sources}
     )
-    assert not unfused, "list it in a platform's `sources`, under fusion/platforms/"
+    assert not unfused, "list it in the `SOURCES` of its module under fusion/aiding/"

@@ -6,7 +6,6 @@ from math import isfinite, nan
 from typing import Any
 
 from ..measurements import (
-    AirPressure,
     BleScan,
     CellFix,
     Fix,
@@ -29,6 +28,7 @@ from ..parameters import Parameters
 from ..parameters.fields import fields_in
 from ..rotations import is_rotation, yaw_if_valid
 from . import message_types as kinds
+from .direct import DIRECT
 from .encoding import sensor_frame
 from .fields import field_filter
 from .layouts import Unpacked, Values, from_message, unpacker
@@ -140,7 +140,7 @@ CONVERSIONS: dict[str, dict[str, Callable[[float, Values], Any]]] = {
     "range": {kinds.CLOUD: lambda t, values: RangeSet(t, read_range_table(*values))},
     "pose": dict.fromkeys(_POSES, _pose),
     "heading": dict.fromkeys((kinds.QUATERNION, kinds.IMU), _heading),
-    "baro": {kinds.PRESSURE: lambda t, values: AirPressure(t, *values)},
+    **{each.record.source: {each.kind: each.decode} for each in DIRECT},
     "reference": dict.fromkeys((kinds.POSE, *_POSES, kinds.POINT, kinds.TRANSFORM), _reference)
     | {kinds.FIX: lambda t, values: reference_from_fix(_fix(GnssFix, t, values))},
 }

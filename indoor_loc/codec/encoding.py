@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..measurements import (
-    AirPressure,
     Fix,
     GnssFix,
     GnssVelocity,
@@ -27,6 +26,7 @@ from ..measurements import (
 from ..parameters import default_topic
 from ..rotations import IDENTITY, ZERO, Array, from_rpy, from_yaw
 from . import message_types as kinds
+from .direct import DIRECT
 from .message_types import Types, header, ros_types
 from .tables import range_table, rssi_table, tdoa_table
 
@@ -168,12 +168,6 @@ def _heading(heading: Heading, types: Types, frame: str) -> Any:
     return types(kinds.QUATERNION)(header=header(types, heading.t, frame), quaternion=quaternion)
 
 
-def _pressure(reading: AirPressure, types: Types, frame: str) -> Any:
-    return types(kinds.PRESSURE)(
-        header=header(types, reading.t, frame), fluid_pressure=reading.pressure, variance=0.0
-    )
-
-
 def _reference(reference: Reference, types: Types, frame: str) -> Any:
     if reference.geodetic:
         return _fix(GnssFix(reference.t, *reference.position), types, "base_link")
@@ -194,7 +188,7 @@ _BUILDERS: dict[type, Callable[[Any, Types, str], Any]] = {
     RangeSet: lambda table, types, frame: range_table(table.readings, table.t, frame, types),
     Pose: _external_pose,
     Heading: _heading,
-    AirPressure: _pressure,
+    **{each.record: each.encode for each in DIRECT},
     Reference: _reference,
 }
 

@@ -54,7 +54,6 @@ _FIELDS = {
         *_cells("linear_acceleration_covariance", 9, 0),
     ],
     kinds.MAGNETIC_FIELD: _vector("magnetic_field") + _cells("magnetic_field_covariance", 9, 0),
-    kinds.PRESSURE: _doubles("fluid_pressure", ""),
     kinds.FIX: [
         ("status.status", "b"),
         ("", "H"),

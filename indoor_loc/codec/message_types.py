@@ -13,7 +13,6 @@ Types = Callable[[str], Any]
 
 IMU = "sensor_msgs/msg/Imu"
 MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
-PRESSURE = "sensor_msgs/msg/FluidPressure"
 FIX = "sensor_msgs/msg/NavSatFix"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 ODOMETRY = "nav_msgs/msg/Odometry"

@@ -95,3 +95,6 @@ class BarometerSource(AidingSource):
         batch = self._waiting._replace(age_s=self._waiting.age_s + state.t - self._t), self._count
         self._waiting, self._count = None, 0
         return batch
+
+
+SOURCES = {"baro": BarometerSource}

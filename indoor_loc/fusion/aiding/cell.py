@@ -30,3 +30,6 @@ class CellPosition(PointModel):
 def cell_source(name: str, context: Context) -> AidingSource:
     """The models of one modem."""
     return AidingSource(CellPosition(name))
+
+
+SOURCES = {"cell": cell_source}

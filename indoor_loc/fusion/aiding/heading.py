@@ -23,3 +23,6 @@ class TrueHeading(YawModel):
 def heading_source(name: str, context: Context) -> AidingSource:
     """The model of one source of headings."""
     return AidingSource(TrueHeading(name))
+
+
+SOURCES = {"heading": heading_source}

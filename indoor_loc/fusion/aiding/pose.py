@@ -62,3 +62,6 @@ class PoseYaw(YawModel):
 def pose_source(name: str, context: Context) -> AidingSource:
     """The models of one source of poses."""
     return PointSource(PosePosition(name), PoseYaw(name), PoseHeight(name))
+
+
+SOURCES = {"pose": pose_source}

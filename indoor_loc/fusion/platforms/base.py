@@ -1,16 +1,15 @@
 """What a profile decides: the motion model, the sensors that aid it, and how it starts."""
 
+import importlib
+import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from ...forkable import Forkable
-from ..aiding.barometer import BarometerSource
-from ..aiding.cell import cell_source
+from .. import aiding
 from ..aiding.gnss.models import position_source, velocity_source
-from ..aiding.heading import heading_source
 from ..aiding.height import FloorHeight
 from ..aiding.maps.walls import Walls
-from ..aiding.pose import pose_source
 from ..aiding.ranging.batching import RangeSource, TdoaSource
 from ..aiding.rssi.batching import RssiSource
 from ..core import AidingSource, Model
@@ -26,6 +25,15 @@ Hypotheses = tuple[Hypothesis, ...]
 ON_FLOOR = (FloorHeight("height"),)
 
 
+def _declared_sources() -> dict[str, Any]:
+    """Those that a module in `aiding` lists in its `SOURCES`. They serve every profile."""
+    return {
+        source: create
+        for module in pkgutil.iter_modules(aiding.__path__, f"{aiding.__name__}.")
+        for source, create in getattr(importlib.import_module(module.name), "SOURCES", {}).items()
+    }
+
+
 class Platform(Forkable):
     """A platform without an IMU. The others build on it."""
 
@@ -37,14 +45,11 @@ class Platform(Forkable):
     sources: ClassVar[Mapping[str, Callable[[str, Context], AidingSource]]] = {
         "gnss": position_source,
         "gnss_velocity": velocity_source,
-        "cell": cell_source,
-        "pose": pose_source,
-        "heading": heading_source,
         "tdoa": TdoaSource,
         "range": RangeSource,
         "ble": RssiSource,
         "wifi": RssiSource,
-        "baro": BarometerSource,
+        **_declared_sources(),
     }
     """For each source that it uses, what makes the models of one sensor from that sensor's name."""
 
