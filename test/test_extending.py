@@ -33,7 +33,7 @@ def test_four_files_add_a_sensor(tmp_path):
     command = [sys.executable, "-c", PROGRAM]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"clearance\s+100\s+0", done.stdout)
+    assert re.search(r"clearance\)\s+100\s+0", done.stdout)
     header, *_, last = (tmp_path / "out/trajectory.csv").read_text().splitlines()
     row = dict(zip(header.split(","), last.split(","), strict=True))
     assert abs(float(row["z"]) - 2.48) < 0.05
