@@ -88,8 +88,12 @@ class Wheeled(Platform):
         if epoch.imu and self._started_with:
             hypotheses = self._cross_checked(hypotheses, motion, epoch)
         is_decided = _is_decided(hypotheses)
+        # The errors of a route map would be blamed on the IMU, so its noise is learnt without one.
+        learner = next((each for each in hypotheses if "route" not in each.label), hypotheses[0])
         for hypothesis in hypotheses:
-            self._tend(hypothesis, epoch, imu, is_decided and hypothesis is hypotheses[0])
+            if "route" in hypothesis.label:
+                hypothesis.motion.noise = learner.motion.noise.fork()  # type: ignore[attr-defined]
+            self._tend(hypothesis, epoch, imu, is_decided and hypothesis is learner)
         # Under fixes of a few centimetres, users expect the track to lie on them.
         if best.active.at(epoch.t):
             credit = min(max((best.position_sigma / SHARP_SIGMA) ** 2 - 1, 0.0), 1.0)

@@ -16,7 +16,7 @@ import numpy as np
 
 from ....estimates import Update
 from ....geodesy import EARTH_RADIUS_M
-from ....rotations import TINY, ZERO, Array
+from ....rotations import TINY, ZERO, Array, yaw_of
 from ....site.route_network import Network, network_of
 from ....site.route_path import SCATTER, SPACING_M, Curve, Path, curve_around, leg_at, overrun
 from ...core import SIGNIFICANT_SIGMAS, Alignment, GaussMarkov, Model, Observation, State, identity
@@ -31,9 +31,8 @@ MIN_HEADING_SIGMA_RAD = 0.02
 """How far a vehicle weaves about a straight line. Fitted on the same."""
 OUTLIER_NATS = 8.0
 """Derived: a fit as poor as 4σ is not used, and a worse one counts no more against the path."""
-MIN_INFORMATION = 0.02
-"""An update that takes a smaller share of a variance comes from the scatter of the map's nodes.
-Fitted on maps derived from the real drives."""
+CLEAR_SPEED_SIGMAS = 5.0
+"""Derived: a course is divided by the speed, which must be known to a fifth for that to be linear."""
 WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
 """Resource limits: how much of the path is weighted, and at how many places."""
 
@@ -46,6 +45,8 @@ class Place(NamedTuple):
     """Metres along the path, at the last update."""
     searched: float
     """How far along the path its switches have been given hypotheses."""
+    is_forwards: bool = True
+    """Whether the vehicle faces the way that the path goes."""
 
 
 class Match(NamedTuple):
@@ -78,16 +79,26 @@ def on_the_ground(x: float, y: float, z: float) -> complex:
     return complex(x, y) * (1 - (z + (x * x + y * y) / (2 * EARTH_RADIUS_M)) / EARTH_RADIUS_M)
 
 
-def travel_of(state: State) -> Travel:
-    """Of `base_link`. Its course, unlike its yaw, follows the line in reverse and in a skid."""
+def travel_of(state: State, is_forwards: bool | None = None) -> Travel:
+    """Of `base_link`. Its course, unlike its yaw, follows the line in reverse and in a skid.
+
+    Where the speed is too uncertain to give a course, the yaw stands in if `is_forwards` is given.
+    """
     position, jacobian = state.motion.point(ZERO)
     (vx, vy, _), velocity_jacobian = state.motion.point_velocity(ZERO)
     rows, size, square = velocity_jacobian[:2], state.motion.size, vx * vx + vy * vy
     variance = rows.dot(state.kalman.covariance[:size, :size]).dot(rows.T).trace()
-    if square < max(SLOW_M_S**2, 4 * variance):
-        return Travel(on_the_ground(*position), None, state.widened(jacobian[:2]))
-    jacobian = np.array((jacobian[0], jacobian[1], (vx * rows[1] - vy * rows[0]) / square))
-    return Travel(on_the_ground(*position), phase(complex(vx, vy)), state.widened(jacobian))
+    has_yaw = state.motion.has_attitude and state.context.parameters["sideslip.enabled"]
+    has_yaw, place = has_yaw and is_forwards is not None, on_the_ground(*position)
+    clear_sigmas = CLEAR_SPEED_SIGMAS if has_yaw else 2
+    if square > max(SLOW_M_S**2, clear_sigmas**2 * variance):
+        course, row = phase(complex(vx, vy)), (vx * rows[1] - vy * rows[0]) / square
+    elif has_yaw:
+        course = yaw_of(state.motion.orientation) + (0.0 if is_forwards else pi)
+        row = state.motion.attitude_jacobian()[2]
+    else:
+        return Travel(place, None, state.widened(jacobian[:2]))
+    return Travel(place, course, state.widened(np.array((jacobian[0], jacobian[1], row))))
 
 
 def major_sigma(state: State) -> float:
@@ -105,11 +116,11 @@ class RouteMap(Model):
         return (SHIFT, SIDE)
 
     def observe(self, state: State, step_m: float) -> Observation:
-        network, (path, along, _) = network_in(state.context), state.label["route"]
+        network, (path, along, _, is_forwards) = network_in(state.context), state.label["route"]
         sigma = network.track(leg_at(path, along).track).sigma
         reach_m = WINDOW_SIGMAS * (major_sigma(state) + sigma)
         curve = curve_around(network, path, along, 2 * reach_m)
-        travel = travel_of(state)
+        travel = travel_of(state, is_forwards)
         along = curve.project(travel.place, along)[0]
         tangent = curve.tangents.item(curve.index(along))
         tangent /= abs(tangent)
@@ -119,21 +130,11 @@ class RouteMap(Model):
         stride = ceil(2 * reach_m / SPACING_M / MAX_SAMPLES)
         window = slice(curve.index(along - reach_m), curve.index(along + reach_m) + 1, stride)
         residuals, noises = _compared(travel, curve, window, sigma, step_m)
-        inverses = np.linalg.inv(prior + noises)
-        scores = (inverses @ residuals[:, :, None])[:, :, 0]
-        logs = (np.log(np.linalg.det(inverses)) - (scores * residuals).sum(axis=1)) / 2
-        weights = np.exp(logs - logs.max()) * abs(curve.tangents[window])
-        total = weights.sum()
-        weights /= total
-        mean = weights.dot(scores)
-        information = np.tensordot(weights, inverses, 1)
-        perfect = _log_likelihood_of_a_straight(information, tangent)
-        information -= ((scores - mean).T * weights).dot(scores - mean)
-
-        nats = perfect - logs.max() - log(total * stride * SPACING_M)
+        lengths_m = abs(curve.tangents[window]) * stride * SPACING_M
+        nats, weights, mean, information = _associated(prior, residuals, noises, lengths_m, tangent)
+        matched = curve.start + SPACING_M * (window.start + stride * weights.dot(range(len(weights))))
         # An error of the map beyond its σ counts against it for as long as it lasts.
         nats += max(error * error - SIGNIFICANT_SIGMAS**2, 0.0) / 2
-        matched = curve.start + SPACING_M * (window.start + stride * weights.dot(range(len(logs))))
         if overrun(network, path, along) > reach_m / 2:
             nats = OUTLIER_NATS
         normal = np.array((-tangent.imag, tangent.real))
@@ -145,7 +146,8 @@ class RouteMap(Model):
             curve.project(travel.place, along)[1],
             spread,
         )
-        residual, jacobian, noise = _as_measurement(prior, mean, information, travel.jacobian)
+        residual, rows, noise = _as_measurement(prior, mean, information)
+        jacobian = rows.dot(travel.jacobian)
         veto = None if is_used else "outlier"
         return Observation(residual, jacobian, noise, veto=veto, is_gated=False, detail=match)
 
@@ -184,24 +186,31 @@ def _compared(
     return residuals, noises
 
 
-def _log_likelihood_of_a_straight(inverse: Array, tangent: complex) -> float:
+def _associated(
+    prior: Array, residuals: Array, noises: Array, lengths_m: Array, tangent: complex
+) -> tuple[float, Array, Array, Array]:
+    """The misfit, each sample's weight, and the mixture's E[S⁻¹r] and E[S⁻¹] − Cov[S⁻¹r]."""
+    inverses = np.linalg.inv(prior + noises)
+    scores = (inverses @ residuals[:, :, None])[:, :, 0]
+    logs = (np.log(np.linalg.det(inverses)) - (scores * residuals).sum(axis=1)) / 2
+    weights = np.exp(logs - logs.max()) * lengths_m
+    log_likelihood = logs.max() + log(weights.sum())
+    weights /= weights.sum()
+    mean, inverse = weights.dot(scores), np.tensordot(weights, inverses, 1)
     along = np.array((tangent.real, tangent.imag))
-    return log(2 * pi * np.linalg.det(inverse) / along.dot(inverse[:2, :2]).dot(along)) / 2
+    straight = log(2 * pi * np.linalg.det(inverse) / along.dot(inverse[:2, :2]).dot(along)) / 2
+    spread = ((scores - mean).T * weights).dot(scores - mean)
+    return float(straight - log_likelihood), weights, mean, inverse - spread
 
 
-def _as_measurement(
-    prior: Array, mean: Array, information: Array, jacobian: Array
-) -> tuple[Array, Array, Array]:
-    """The residual, H and R whose update is δx = P Hᵀ · mean, P ← P − P Hᵀ · information · H P.
+def _as_measurement(prior: Array, mean: Array, information: Array) -> tuple[Array, Array, Array]:
+    """The update δh = prior · mean, which takes prior · information · prior from the covariance.
 
-    Its rows are the independent directions in which the variance falls, in units of the prior's σ.
+    It is given as a residual, a map from h to its rows, and a noise. The rows are independent, and
+    in units of their prior σ. One whose variance would grow keeps it, and is only shifted.
     """
-    variances, axes = np.linalg.eigh(prior)
-    sigmas = np.sqrt(np.maximum(variances, TINY))
-    shares, directions = np.linalg.eigh((axes * sigmas).T.dot(information).dot(axes * sigmas))
-    is_kept = shares >= min(MIN_INFORMATION, shares[-1])
-    shares, directions = shares[is_kept], directions[:, is_kept]
-    shifts = (axes * sigmas).dot(directions).T.dot(mean) * (shares > 0)
-    shares = shares.clip(MIN_INFORMATION**2, 1 - TINY)
-    rows = (axes / sigmas).dot(directions).T.dot(jacobian)
-    return shifts / shares, rows, np.diag(1 / shares - 1)
+    root = np.linalg.cholesky(prior + TINY * identity(len(prior)))
+    shares, directions = np.linalg.eigh(root.T.dot(information).dot(root))
+    shares = shares.clip(TINY**0.5, 1 - TINY**0.5)
+    residual = mean.dot(root).dot(directions) / shares
+    return residual, directions.T.dot(np.linalg.inv(root)), np.diag(1 / shares - 1)

@@ -16,7 +16,7 @@ from ....estimates import Update
 from ....forkable import Forkable
 from ....rotations import wrap_angle, yaw_of
 from ....site.route_network import PARTING_M, Network
-from ....site.route_path import SCALES_M, branches
+from ....site.route_path import SCALES_M, Leg, branches
 from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
 from ...core.gaussian_sum import PRUNE_NATS, SECTORS, reduced
 from ...core.hypothesis import Hypothesis
@@ -33,7 +33,7 @@ from .route import (
     network_in,
     travel_of,
 )
-from .route_search import candidates, coincide
+from .route_search import candidates, coincide, faces
 
 PROFILES = ("vehicle", "robot", "tag")
 MIN_STEP_M = 1.0
@@ -67,7 +67,7 @@ class RouteFollower(Forkable):
     def follow(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
         """After each epoch. The best is first."""
         best = hypotheses[0]
-        speed = hypot(*best.motion.velocity[:2])
+        speed = hypot(*best.motion.velocity[:2], best.velocity_sigma)
         self._step_m += speed * epoch.dt
         if self._step_m < MIN_STEP_M or not epoch.ends(MAP_PERIOD_S):
             return hypotheses
@@ -163,12 +163,13 @@ def _joined(network: Network, hypothesis: Hypothesis, nats: float) -> list[Hypot
 
 def _reversed(network: Network, hypothesis: Hypothesis) -> list[Hypothesis]:
     """It may go back the way that it came, if need be against a one-way line."""
-    path, along, _ = hypothesis.label["route"]
+    path, along, *_ = hypothesis.label["route"]
     lengths = [network.track(leg.track).length for leg in path]
     passed = [index for index, leg in enumerate(path) if not index or leg.start <= along]
     leg, length = path[passed[-1]], lengths[passed[-1]]
     back = length - (along - leg.zero)
-    place = Place((leg._replace(track=leg.track ^ 1, zero=0.0, start=0.0),), back, back - PARTING_M)
+    is_forwards = faces(hypothesis, travel_of(hypothesis).course or 0.0)
+    place = Place((Leg(leg.track ^ 1, 0.0, 0.0),), back, back - PARTING_M, is_forwards)
     is_allowed = network.track(leg.track ^ 1).is_allowed
     own = _fork(hypothesis, place, 0.0 if is_allowed else JOIN_NATS)
     return [own, *_joined(network, hypothesis, SWITCH_NATS)]
@@ -180,17 +181,17 @@ def _branched(network: Network, hypotheses: list[Hypothesis], step_m: float) -> 
     while hypotheses and len(done) < 2 * MAX_ON_ROUTE:
         hypothesis = max(hypotheses, key=lambda each: each.log_weight)
         hypotheses.remove(hypothesis)
-        path, along, searched = hypothesis.label["route"]
+        path, along, searched, is_forwards = hypothesis.label["route"]
         sigma = major_sigma(hypothesis)
         until = max(along + step_m + SCALES_M[-1] + SIGNIFICANT_SIGMAS * sigma, searched)
         while len(path) > 1 and path[1].start < along - 2 * WINDOW_SIGMAS * sigma - 3 * PARTING_M:
             path = path[1:]
         forks = list(branches(network, path, searched, until))
         for branch, is_at_end in forks:
-            place = Place(branch, along, branch[-1].start)
+            place = Place(branch, along, branch[-1].start, is_forwards)
             hypotheses.append(_fork(hypothesis, place, 0.0 if is_at_end else SWITCH_NATS))
         if not any(is_at_end for _, is_at_end in forks):
-            done.append(_placed(hypothesis, Place(path, along, until)))
+            done.append(_placed(hypothesis, Place(path, along, until, is_forwards)))
     return done
 
 

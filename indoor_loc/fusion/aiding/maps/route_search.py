@@ -1,10 +1,11 @@
 """Which lines a vehicle may be on, and the name and chainage of the one that it is on."""
 
-from math import pi
+from math import cos, pi
 
 import numpy as np
 
 from ....estimates import Estimate
+from ....rotations import yaw_of
 from ....site.route_network import CONTACT_M, PARTING_M, Network
 from ....site.route_path import Leg, chainage_at, curve_around
 from ...core import State
@@ -43,13 +44,20 @@ def candidates(network: Network, state: State, travel: Travel) -> list[Place]:
             if track.is_allowed and nats[best] < OUTLIER_NATS:
                 distance = float(part.distance[best] + into[best])
                 along = track.length - distance if direction else distance
-                place = Place((Leg(number + direction, 0.0, 0.0),), along, along - PARTING_M / 2)
+                path, searched = (Leg(number + direction, 0.0, 0.0),), along - PARTING_M / 2
+                heading = np.angle(part.direction[best]) + pi * direction
+                place = Place(path, along, searched, faces(state, travel.course or heading))
                 found.append((round(nats.item(best), 1), place))
     places: list[Place] = []
     for _, place in sorted(found):
         if len(places) < MAX_CANDIDATES and not any(coincide(network, place, p) for p in places):
             places.append(place)
     return places
+
+
+def faces(state: State, course: float) -> bool:
+    """Whether `base_link` points more with that course than against it."""
+    return cos(course - yaw_of(state.motion.orientation)) > 0
 
 
 def coincide(network: Network, a: Place, b: Place) -> bool:
