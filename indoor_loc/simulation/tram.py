@@ -6,9 +6,10 @@ from numpy.random import Generator
 from ..measurements import Mounting, Record
 from ..rotations import Array
 from ..site import Site
+from ..site.routes import Route, Routes
 from . import sensors
 from .motion import Motion, eased, integral, rolling
-from .scenario import START_TIME, Simulation, in_arrival_order, require_within
+from .scenario import ORIGIN, START_TIME, Simulation, in_arrival_order, require_within
 
 LAP_S = 180.0
 TUNNEL_S = (92.0, 122.0)
@@ -46,23 +47,25 @@ def simulate(
     wheel: bool = False,
     cell_period: float = 0.0,
     truth: bool = True,
+    route: bool = False,
 ) -> Simulation:
     """Units are SI. `heading` is the yaw at the start, and a period of 0 leaves a source out.
 
     `mounting_error` is the σ of each angle by which the IMU is turned from its stated mounting.
+    With `route`, the site has a map of the line.
     """
     require_within(1, 86_400, duration=duration)
     require_within(1, 2000, imu_rate=imu_rate)
     require_within(0, 1, gnss_correlated_share=gnss_correlated_share, mounting_error=mounting_error)
     require_within(1e-3, 1e4, gnss_sigma=gnss_sigma, gnss_correlation_time=gnss_correlation_time)
     # A generator each, so that adding a sensor leaves the others' samples as they were.
-    imu_rng, gnss_rng, velocity_rng, compass_rng, wheel_rng, cell_rng = rng.spawn(6)
+    imu_rng, gnss_rng, velocity_rng, compass_rng, wheel_rng, cell_rng, map_rng = rng.spawn(7)
     lap_start = FLYING_START_S if start_at_speed else 0.0
     motion = ride(duration, heading, lap_start, reverse)
     antenna = motion.at_offset(ANTENNA_XYZ)
     roll, pitch, yaw = rng.normal(0.0, mounting_error, 3).tolist()
 
-    fix_times = _every(motion, gnss_period)
+    fix_times = every(motion, gnss_period)
     if tunnel:
         lap_time = (fix_times - START_TIME + lap_start) % LAP_S
         fix_times = fix_times[(lap_time < TUNNEL_S[0]) | (lap_time >= TUNNEL_S[1])]
@@ -76,7 +79,7 @@ def simulate(
             imu_rng, motion.at_offset(IMU_XYZ), imu_rate, IMU_ERRORS, (roll, pitch, yaw)
         ),
         *fixes,
-        *sensors.cell_fixes(cell_rng, motion, _every(motion, cell_period)),
+        *sensors.cell_fixes(cell_rng, motion, every(motion, cell_period)),
     ]
     if gnss_velocity:
         records.insert(0, Mounting(START_TIME, "gnss_velocity", ANTENNA_XYZ))
@@ -88,7 +91,17 @@ def simulate(
     datum = sensors.first_fix_datum(fixes)
     if truth:
         records += sensors.references(motion, datum=datum)
-    return Simulation(in_arrival_order(records), {"profile": "vehicle"}, Site(datum=datum))
+    site = Site(datum, routes=_line(map_rng, motion) if route else None)
+    return Simulation(in_arrival_order(records), {"profile": "vehicle"}, site)
+
+
+def _line(rng: Generator, motion: Motion) -> Routes:
+    """A node every 10 m, with 0.2 m of scatter and a common shift of 0.7 m along each axis."""
+    t = motion.times(10.0)
+    along = integral(t, np.linalg.norm(motion.velocity(t), axis=1))
+    nodes = motion.position(np.interp(np.linspace(0, along[-1], int(along[-1] / 10) + 2), along, t))
+    nodes[:, :2] += rng.normal(0.0, 0.2, (len(nodes), 2)) + rng.normal(0.0, 0.7, 2)
+    return Routes((Route("line 1", ORIGIN.to_geodetic(nodes)[:, :2]),))
 
 
 def ride(duration: float, heading: float, lap_start: float = 0.0, reverse: bool = False) -> Motion:
@@ -108,7 +121,8 @@ def ride(duration: float, heading: float, lap_start: float = 0.0, reverse: bool 
     return rolling(START_TIME + t, direction * speed, np.column_stack((roll, pitch, yaw)))
 
 
-def _every(motion: Motion, period: float) -> Array:
+def every(motion: Motion, period: float) -> Array:
+    """The times of a source with that period; none for 0."""
     if period == 0:
         return np.empty(0)
     require_within(0.01, 86_400, period=period)

@@ -132,7 +132,9 @@ class RouteMap(Model):
         residuals, noises = _compared(travel, curve, window, sigma, step_m)
         lengths_m = abs(curve.tangents[window]) * stride * SPACING_M
         nats, weights, mean, information = _associated(prior, residuals, noises, lengths_m, tangent)
-        matched = curve.start + SPACING_M * (window.start + stride * weights.dot(range(len(weights))))
+        matched = curve.start + SPACING_M * (
+            window.start + stride * weights.dot(range(len(weights)))
+        )
         # An error of the map beyond its σ counts against it for as long as it lasts.
         nats += max(error * error - SIGNIFICANT_SIGMAS**2, 0.0) / 2
         if overrun(network, path, along) > reach_m / 2:
