@@ -220,6 +220,8 @@ class Localizer:
 
     def _placed(self, estimate: Estimate) -> Estimate:
         is_anchored = estimate.status != "unplaced"
+        if self._smoother and self.site.routes:
+            self._smoother.name_route(estimate, self._admission.context)
         if estimate.status != "conflict":
             conclude(estimate, self._admission.context)
         self._georeference(estimate, is_anchored)

@@ -32,6 +32,8 @@ class Node:
     reset: Reset | None = None
     """What the transition did, if it was no prediction."""
     lane: str = ""
+    place: Any = None
+    """Where on a route map the hypothesis was."""
 
 
 class Recorder(Forkable):
@@ -40,6 +42,12 @@ class Recorder(Forkable):
     def __init__(self) -> None:
         self._chain: tuple[Node, Any] | None = None
         self._correction: Array | float = 0.0
+        self.place: Any = None
+        """For the nodes to come."""
+        self._sealed: tuple[tuple[Node, ...], tuple[Node, ...]] = ((), ())
+        """The nodes before the last checkpoint, and a node that would end them there."""
+        self._lead_in: tuple[Node, ...] = ()
+        """Ends what is in the journal, where that is another hypothesis's past."""
 
     def add_correction(self, correction: Array) -> None:
         """Note an update."""
@@ -59,10 +67,25 @@ class Recorder(Forkable):
     def add(self, node: Node) -> None:
         """Add a node as it is. The track ends at one that has no gain."""
         node.correction, self._correction = self._correction, 0.0
-        self._chain = (node, self._chain)
+        node.place, self._chain = self.place, (node, self._chain)
 
     def drain(self) -> list[Node]:
         """Hand over the nodes, oldest first."""
+        nodes = [*self._lead_in, *self._sealed[0], *self._unchained()]
+        self._lead_in, self._sealed = (), ((), ())
+        return nodes
+
+    def checkpoint(self, ended: "Recorder", best: "Recorder") -> tuple[Node, ...]:
+        """Give up the nodes before the last checkpoint, for those of the `best`. Returns those.
+
+        `ended` is a fork of this one with a last node added. The best must be called last.
+        """
+        due = best._lead_in + best._sealed[0]
+        self._lead_in = () if self._sealed is best._sealed else best._sealed[1]
+        self._sealed = (tuple(self._unchained()), tuple(ended._unchained()[-1:]))
+        return due
+
+    def _unchained(self) -> list[Node]:
         nodes = []
         while self._chain:
             node, self._chain = self._chain

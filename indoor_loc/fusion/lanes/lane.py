@@ -11,13 +11,16 @@ from ..aiding.maps.route_hypotheses import PROFILES, RouteFollower
 from ..core import Alignment, Model, Quantity, monitor
 from ..core.gaussian_sum import reduced
 from ..core.hypothesis import Hypothesis
-from ..core.recorder import Recorder
+from ..core.recorder import Node, Recorder
 from ..core.resets import Reset
 from ..input.context import Context
 from ..input.sensor_buffer import Epoch, Interval
 from ..input.validation import MAX_DISTANCE_M
 from ..platforms.base import Fallback, Hypotheses, Platform
 from .solution_separation import Subfilter
+
+CHECKPOINT_S = 60.0
+"""Resource limit: the smoother takes the best hypothesis's past once that is at least this old."""
 
 
 class Lane(Forkable):
@@ -39,6 +42,7 @@ class Lane(Forkable):
         self._subfilter: Subfilter | None = None
         has_routes = context.site.routes and context.parameters["profile"] in PROFILES
         self._routes = RouteFollower() if has_routes and type(platform) is not Fallback else None
+        self._checkpoint_t = t
         self._start(context, t, previous)
 
     @property
@@ -156,12 +160,20 @@ class Lane(Forkable):
         self.outbox += best.outbox
         for hypothesis in self.hypotheses:
             hypothesis.outbox = ()
+        nodes: Sequence[Node] = ()
         if len(self.hypotheses) == 1:
             best.log_weight = 0.0
-            nodes = best.recorder.drain() if best.recorder else []
-            for node in nodes:
-                node.lane = self.platform.imu
-            self.outbox += tuple(nodes)
+            nodes = best.recorder.drain() if best.recorder else ()
+        elif self._routes and best.recorder and best.t > self._checkpoint_t:
+            # A route map keeps rivals for good, and their pasts cannot all wait in memory.
+            self._checkpoint_t = best.t + CHECKPOINT_S
+            for hypothesis in reversed(self.hypotheses):
+                (ended := hypothesis.fork()).end_record()
+                assert hypothesis.recorder and ended.recorder
+                nodes = hypothesis.recorder.checkpoint(ended.recorder, best.recorder)
+        for node in nodes:
+            node.lane = self.platform.imu
+        self.outbox += tuple(nodes)
 
     def finish(self) -> None:
         """Report all that is held back, and a last node."""

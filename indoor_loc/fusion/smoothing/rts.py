@@ -24,10 +24,12 @@ from ..core.motion_model import Kinematics
 from ..core.recorder import Node
 from ..core.resets import Quantity, Reset
 from ..floors.tracker import FloorSwitch
+from ..input.context import Context
 from ..lanes.selector import LaneSwitch
 from .alignment import BackwardAlignment
 from .floors import FloorHistory
 from .path import SmoothedPath
+from .routes import RouteHistory
 
 NODES_PER_CHUNK = 500
 """Resource limit."""
@@ -40,11 +42,13 @@ class Smoother:
         self._histories: defaultdict[str, _History] = defaultdict(_History)
         self._switches = [LaneSwitch(-inf, "imu")]
         self._floors = FloorHistory()
+        self._routes: defaultdict[str, RouteHistory] = defaultdict(RouteHistory)
 
     def add(self, entry: Node | LaneSwitch | FloorSwitch) -> None:
         """Append a lane's next node, or a switch, which may reach back over earlier ones."""
         if isinstance(entry, Node):
             self._histories[entry.lane].add(entry)
+            self._routes[entry.lane].add(entry)
         elif isinstance(entry, FloorSwitch):
             self._floors.add(entry)
         else:
@@ -54,6 +58,10 @@ class Smoother:
         """The smoothed estimate at each time."""
         for lane, run in groupby(times, self._lane_at):
             yield from map(self._floors.placed, self._histories[lane].estimates(run))
+
+    def name_route(self, estimate: Estimate, context: Context) -> None:
+        """Fill in the route and chainage of a smoothed estimate."""
+        self._routes[self._lane_at(estimate.t)].name(estimate, context)
 
     def _lane_at(self, t: float) -> str:
         return self._switches[bisect_right(self._switches, t, key=lambda each: each.t) - 1].lane

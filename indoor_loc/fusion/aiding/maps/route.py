@@ -32,7 +32,7 @@ MIN_HEADING_SIGMA_RAD = 0.02
 OUTLIER_NATS = 8.0
 """Derived: a fit as poor as 4σ is not used, and a worse one counts no more against the path."""
 CLEAR_SPEED_SIGMAS = 5.0
-"""Derived: a course is divided by the speed, which must be known to a fifth for that to be linear."""
+"""Derived: a course is divided by the speed, which is about linear if that is known to a fifth."""
 WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
 """Resource limits: how much of the path is weighted, and at how many places."""
 
@@ -47,6 +47,8 @@ class Place(NamedTuple):
     """How far along the path its switches have been given hypotheses."""
     is_forwards: bool = True
     """Whether the vehicle faces the way that the path goes."""
+    is_doubted: bool = False
+    """Whether the line would fit as well if the map had drawn it in the wrong place."""
 
 
 class Match(NamedTuple):
@@ -116,7 +118,7 @@ class RouteMap(Model):
         return (SHIFT, SIDE)
 
     def observe(self, state: State, step_m: float) -> Observation:
-        network, (path, along, _, is_forwards) = network_in(state.context), state.label["route"]
+        network, (path, along, _, is_forwards, _) = network_in(state.context), state.label["route"]
         sigma = network.track(leg_at(path, along).track).sigma
         reach_m = WINDOW_SIGMAS * (major_sigma(state) + sigma)
         curve = curve_around(network, path, along, 2 * reach_m)

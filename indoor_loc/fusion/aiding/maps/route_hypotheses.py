@@ -7,14 +7,15 @@ cumulative sum (CUSUM). Two kinds keep a wrong map from trapping the track:
 - When the map stops fitting, a copy of the best hypothesis goes on without it.
 - One that has long done without the map is held in reserve, in case a wrong line has seemed to fit.
 
-Either puts new hypotheses on the lines around it once it becomes likely.
+Either puts new hypotheses on the lines around it once it becomes likely. A line that lies beside
+a track which has just left the map is in doubt: it may be the same line, drawn in the wrong place.
 """
 
 from math import dist, hypot, inf, pi
 
 from ....estimates import Update
 from ....forkable import Forkable
-from ....rotations import wrap_angle, yaw_of
+from ....rotations import ZERO, wrap_angle, yaw_of
 from ....site.route_network import PARTING_M, Network
 from ....site.route_path import SCALES_M, Leg, branches
 from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
@@ -23,6 +24,7 @@ from ...core.hypothesis import Hypothesis
 from ...core.measurement_model import MAP_PERIOD_S
 from ...input.context import TIMEOUT_S
 from ...input.sensor_buffer import Epoch
+from ...motion.constant_velocity import SLOW_M_S
 from .route import (
     OUTLIER_NATS,
     WINDOW_SIGMAS,
@@ -33,7 +35,7 @@ from .route import (
     network_in,
     travel_of,
 )
-from .route_search import candidates, coincide, faces
+from .route_search import candidates, coincide, faces, is_at
 
 PROFILES = ("vehicle", "robot", "tag")
 MIN_STEP_M = 1.0
@@ -43,6 +45,10 @@ OFF_ROUTE_NATS = 2.0
 LEAVE_NATS, RESERVE_NATS, JOIN_NATS, SWITCH_NATS = 8.0, 11.0, 5.0, 1.0
 """The costs of leaving the map, of having been misled by it, of joining a line, and of changing to
 another. Fitted on the simulated network and on maps derived from the real drives."""
+STRAIGHT_M_PER_NAT, TURN_RAD_PER_NAT = 60.0, 0.25
+"""How much following a line in doubt says for it. Fitted on the simulated faults of a map."""
+REVERSAL_RAD = 2 * pi / 3
+"""Physical limit: between two updates the course turns this far only by way of a stop."""
 MAX_SIGMA_M, MAX_ON_ROUTE = 150.0, 8
 """Resource limits: a vaguer position is not matched, and no more hypotheses are kept on the map."""
 
@@ -59,83 +65,100 @@ class RouteFollower(Forkable):
     """Serves one lane."""
 
     def __init__(self) -> None:
-        self._step_m = 0.0
+        self._step_m = self._step_s = 0.0
+        self._course: float | None = None
+        self._has_followed = False
+        """Whether the best hypothesis has ever been on the map."""
         self._astray_s = 0.0
         """For how long the vehicle has moved with no line that fits."""
-        self._course: float | None = None
 
     def follow(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
         """After each epoch. The best is first."""
         best = hypotheses[0]
+        # A vehicle that only seems to stand must meet the map too.
         speed = hypot(*best.motion.velocity[:2], best.velocity_sigma)
         self._step_m += speed * epoch.dt
+        self._step_s += epoch.dt * (speed > SLOW_M_S)
         if self._step_m < MIN_STEP_M or not epoch.ends(MAP_PERIOD_S):
             return hypotheses
-        step_m, self._step_m = self._step_m, 0.0
-        if not best.context.parameters["route.enabled"]:
-            return tuple([_off_the_map(each) if place_of(each) else each for each in hypotheses])
-        if not (best.anchored and best.context.datum):
-            return hypotheses
-        network, course = network_in(best.context), travel_of(best).course
-        has_reversed = False
-        if course is not None:
-            has_reversed = self._course is not None and _is_opposite(course, self._course)
-            self._course = course
-        on: list[Hypothesis] = []
-        off: list[Hypothesis] = []
-        waiting: list[Hypothesis] = []
+        if best.context.parameters["route.enabled"] and best.context.datum:
+            hypotheses = self._step(network_in(best.context), hypotheses)
+        else:
+            hypotheses = tuple(map(_off_the_map, hypotheses))
+            _warn_without_datum(best)
+        self._step_m = self._step_s = 0.0
         for each in hypotheses:
-            if not _can_match(each):
-                waiting.append(_off_the_map(each) if place_of(each) else each)
-            elif place_of(each):
-                on += [each, *(_reversed(network, each) if has_reversed else ())]
-            else:
-                off.append(each)
-                on += _joined(network, each, JOIN_NATS) if each.log_weight > -JOIN_NATS else ()
-        on = _branched(network, on, step_m)
+            if each.recorder:
+                each.recorder.place = place_of(each)
+        return hypotheses
+
+    def _step(self, network: Network, hypotheses: Hypotheses) -> Hypotheses:
+        course, turn = travel_of(hypotheses[0]).course, 0.0
+        if course is not None:
+            turn = 0.0 if self._course is None else abs(wrap_angle(course - self._course))
+            self._course = course
+        has_reversed = turn > REVERSAL_RAD
+        waiting = [_off_the_map(each) for each in hypotheses if not _can_match(each)]
+        on = [each for each in hypotheses if place_of(each)]
+        off = [each for each in hypotheses if not place_of(each) and each not in waiting]
+        if not (on or off):
+            return hypotheses
+        on += [fork for each in on if has_reversed for fork in _reversed(network, each)]
+        for each in off:
+            if each.log_weight > -JOIN_NATS:
+                on += _joined(network, each, JOIN_NATS, off[0] if self._has_followed else None)
+        on = _branched(network, on, self._step_m)
         unaided = on[0].fork() if on else None
-        matches = _apply(network, on, step_m)
+
+        evidence = self._step_m / STRAIGHT_M_PER_NAT + turn * (not has_reversed) / TURN_RAD_PER_NAT
+        costs = [_apply(network, each, self._step_m, evidence) for each in on]
         for each in off:
             each.log_weight -= OFF_ROUTE_NATS
         # One that cannot be compared with the map neither gains nor loses on the others.
-        least = min([OFF_ROUTE_NATS * bool(on or off), *(match.nats for match in matches)])
         for each in waiting:
-            each.log_weight -= least
+            each.log_weight -= min([OFF_ROUTE_NATS, *costs])
+        has_fit = any(
+            cost < OFF_ROUTE_NATS and not each.label["route"].is_doubted
+            for each, cost in zip(on, costs, strict=True)
+        )
         on = _distinct(network, on)
-        if unaided and on:
-            off = _rivals(on[0], unaided, off, matches[0])
-        hypotheses = reduced((*on, *off, *waiting))
-        if on or off:
-            self._report(hypotheses[0], least < OFF_ROUTE_NATS, step_m / max(speed, MIN_STEP_M / 4))
+        hypotheses = reduced((*on, *(_rivals(on[0], unaided, off) if unaided else off), *waiting))
+        self._report(hypotheses[0], has_fit)
         return hypotheses
 
-    def _report(self, best: Hypothesis, has_fit: bool, seconds: float) -> None:
-        if place_of(best):
+    def _report(self, best: Hypothesis, has_fit: bool) -> None:
+        if place := place_of(best):
+            _placed(best, place._replace(is_doubted=False))
+            self._has_followed, self._astray_s = True, 0.0
             match: Match = best.memory(_MAP)
             ratio = (max(match.nats, 0.0) / OUTLIER_NATS) ** 0.5
             rejection = None if ratio < 1 else "outlier"
             best.report(Update(best.t, "route", rejection, 1, match.offset_m, match.sigma_m, ratio))
-            self._astray_s = 0.0
             return
         best.report(Update(best.t, "route", "on no line"))
-        self._astray_s += 0.0 if has_fit else seconds
+        self._astray_s += 0.0 if has_fit else self._step_s
         if self._astray_s > TIMEOUT_S / 2 and best.context.datum:
             latitude, longitude, _ = best.context.datum.to_geodetic(best.motion.position)
             best.warn(
                 "off route",
-                f"The vehicle was on none of the site's routes at {latitude:.5f}, {longitude:.5f}, "
-                "so the map is not used until it is on one. If it was, check the lines there: "
-                "their place, their one-way direction, and their sigma in the site file.",
+                f"The vehicle was off the route map at {latitude:.5f}, {longitude:.5f}, so the "
+                "map is not used until it is back on a line. If it never left, check the lines "
+                "there: their place, their one-way direction, and their sigma in the site file.",
             )
+
+
+def _warn_without_datum(best: Hypothesis) -> None:
+    if best.anchored and best.context.parameters["route.enabled"]:
+        best.warn(
+            "routes without datum",
+            "The route map is not used, since nothing has placed the map frame on the earth. Add a "
+            "datum to the site file, or set the parameter datum.",
+        )
 
 
 def _can_match(hypothesis: Hypothesis) -> bool:
     has_heading = hypothesis.heading is Alignment.FULL or not hypothesis.motion.has_attitude
     return hypothesis.anchored and has_heading and major_sigma(hypothesis) < MAX_SIGMA_M
-
-
-def _is_opposite(course: float, other: float) -> bool:
-    return abs(wrap_angle(course - other)) > 2 * pi / 3
 
 
 def _placed(hypothesis: Hypothesis, place: Place) -> Hypothesis:
@@ -145,8 +168,9 @@ def _placed(hypothesis: Hypothesis, place: Place) -> Hypothesis:
 
 
 def _off_the_map(hypothesis: Hypothesis) -> Hypothesis:
-    label = {key: value for key, value in hypothesis.label.items() if key != "route"}
-    hypothesis.label = {**label, "left_route_t": hypothesis.t}
+    if place_of(hypothesis):
+        label = {key: value for key, value in hypothesis.label.items() if key != "route"}
+        hypothesis.label = {**label, "left_route_t": hypothesis.t}
     return hypothesis
 
 
@@ -156,9 +180,15 @@ def _fork(hypothesis: Hypothesis, place: Place, nats: float) -> Hypothesis:
     return fork
 
 
-def _joined(network: Network, hypothesis: Hypothesis, nats: float) -> list[Hypothesis]:
-    places = candidates(network, hypothesis, travel_of(hypothesis))
-    return [_fork(hypothesis, place, nats) for place in places]
+def _joined(
+    network: Network, hypothesis: Hypothesis, nats: float, trusted: Hypothesis | None = None
+) -> list[Hypothesis]:
+    """Copies on the lines around it. Those away from the `trusted` track are in doubt."""
+    forks = []
+    for place in candidates(network, hypothesis, travel_of(hypothesis)):
+        is_doubted = bool(trusted and not is_at(network, place, trusted.motion.point(ZERO)[0]))
+        forks.append(_fork(hypothesis, place._replace(is_doubted=is_doubted), nats))
+    return forks
 
 
 def _reversed(network: Network, hypothesis: Hypothesis) -> list[Hypothesis]:
@@ -181,30 +211,30 @@ def _branched(network: Network, hypotheses: list[Hypothesis], step_m: float) -> 
     while hypotheses and len(done) < 2 * MAX_ON_ROUTE:
         hypothesis = max(hypotheses, key=lambda each: each.log_weight)
         hypotheses.remove(hypothesis)
-        path, along, searched, is_forwards = hypothesis.label["route"]
+        path, along, searched, *_ = place = hypothesis.label["route"]
         sigma = major_sigma(hypothesis)
         until = max(along + step_m + SCALES_M[-1] + SIGNIFICANT_SIGMAS * sigma, searched)
         while len(path) > 1 and path[1].start < along - 2 * WINDOW_SIGMAS * sigma - 3 * PARTING_M:
             path = path[1:]
         forks = list(branches(network, path, searched, until))
         for branch, is_at_end in forks:
-            place = Place(branch, along, branch[-1].start, is_forwards)
-            hypotheses.append(_fork(hypothesis, place, 0.0 if is_at_end else SWITCH_NATS))
+            other = place._replace(path=branch, searched=branch[-1].start)
+            hypotheses.append(_fork(hypothesis, other, 0.0 if is_at_end else SWITCH_NATS))
         if not any(is_at_end for _, is_at_end in forks):
-            done.append(_placed(hypothesis, Place(path, along, until, is_forwards)))
+            done.append(_placed(hypothesis, place._replace(path=path, searched=until)))
     return done
 
 
-def _apply(network: Network, hypotheses: list[Hypothesis], step_m: float) -> list[Match]:
-    matches = []
-    for hypothesis in hypotheses:
-        monitor.apply((hypothesis,), (_MAP,), step_m)
-        match, place = hypothesis.memory(_MAP), hypothesis.label["route"]
-        _placed(hypothesis, place._replace(along=match.along))
-        is_allowed = network.track(place.path[-1].track).is_allowed
-        hypothesis.log_weight -= match.nats + (0.0 if is_allowed else OFF_ROUTE_NATS / 4)
-        matches.append(match)
-    return matches
+def _apply(network: Network, hypothesis: Hypothesis, step_m: float, evidence: float) -> float:
+    """Update it, and charge and return its cost. In doubt, it gains no more than the `evidence`."""
+    monitor.apply((hypothesis,), (_MAP,), step_m)
+    match, place = hypothesis.memory(_MAP), hypothesis.label["route"]
+    _placed(hypothesis, place._replace(along=match.along))
+    nats: float = max(match.nats, OFF_ROUTE_NATS - evidence) if place.is_doubted else match.nats
+    if not network.track(place.path[-1].track).is_allowed:
+        nats += OFF_ROUTE_NATS / 4
+    hypothesis.log_weight -= nats
+    return nats
 
 
 def _distinct(network: Network, hypotheses: list[Hypothesis]) -> list[Hypothesis]:
@@ -231,6 +261,8 @@ def _are_alike(a: Hypothesis, b: Hypothesis) -> bool:
 
 def _go_one_way(network: Network, a: Hypothesis, b: Hypothesis) -> bool:
     first, second = a.label["route"], b.label["route"]
+    if first.is_doubted and not second.is_doubted:
+        return False
     clear_m = PARTING_M + SIGNIFICANT_SIGMAS * major_sigma(a)
     ahead = [
         [leg.track for leg in place.path[1:] if leg.start > place.along - clear_m]
@@ -243,12 +275,10 @@ def _go_one_way(network: Network, a: Hypothesis, b: Hypothesis) -> bool:
     return ahead[0] == ahead[1] and is_same_lap
 
 
-def _rivals(
-    best: Hypothesis, unaided: Hypothesis, off: list[Hypothesis], match: Match
-) -> list[Hypothesis]:
+def _rivals(best: Hypothesis, unaided: Hypothesis, off: list[Hypothesis]) -> list[Hypothesis]:
     """The hypotheses off the map that are worth keeping beside the best on it.
 
-    `unaided` was the best on it before the update that gave the `match`.
+    `unaided` is a copy of the best on it from before this update.
     """
     top = max([best.log_weight, *(each.log_weight for each in off)])
     off = [each for each in off if not each.lost or each.log_weight == top]

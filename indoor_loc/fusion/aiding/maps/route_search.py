@@ -1,14 +1,15 @@
 """Which lines a vehicle may be on, and the name and chainage of the one that it is on."""
 
-from math import cos, pi
+from math import cos, hypot, pi
 
 import numpy as np
 
 from ....estimates import Estimate
+from ....measurements import Vector
 from ....rotations import yaw_of
 from ....site.route_network import CONTACT_M, PARTING_M, Network
-from ....site.route_path import Leg, chainage_at, curve_around
-from ...core import State
+from ....site.route_path import Leg, chainage_at, curve_around, leg_at, overrun
+from ...core import SIGNIFICANT_SIGMAS, State
 from .route import OUTLIER_NATS, Place, Travel, major_sigma, on_the_ground
 
 MAX_CANDIDATES = 4
@@ -71,9 +72,20 @@ def coincide(network: Network, a: Place, b: Place) -> bool:
     return bool(abs(points - others).max() < CONTACT_M)
 
 
-def name_route(estimate: Estimate, network: Network, place: Place) -> float:
-    """Fill in its route and chainage. Returns its distance from that line."""
-    curve = curve_around(network, place.path, place.along, PARTING_M)
-    along, distance_m = curve.project(on_the_ground(*estimate.position), place.along)
+def name_route(estimate: Estimate, network: Network, place: Place) -> None:
+    """Fill in its route and chainage."""
+    along = _foot(network, place, estimate.position)[0]
     estimate.route, estimate.chainage = chainage_at(network, place.path, along)
-    return distance_m
+
+
+def is_at(network: Network, place: Place, position: Vector) -> bool:
+    """Whether a position is close to the place, and on its line to within the line's own error."""
+    along, offset_m = _foot(network, place, position)
+    sigma = network.track(leg_at(place.path, along).track).sigma
+    off_m = hypot(offset_m, max(overrun(network, place.path, along), 0.0))
+    return off_m < SIGNIFICANT_SIGMAS * sigma and abs(along - place.along) < PARTING_M
+
+
+def _foot(network: Network, place: Place, position: Vector) -> tuple[float, float]:
+    curve = curve_around(network, place.path, place.along, PARTING_M)
+    return curve.project(on_the_ground(*position), place.along)
