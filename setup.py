@@ -51,6 +51,7 @@ setup(
         "pygeomag",
         "pymap3d",
         "pyserial",
+        "pyubx2",
         "PyYAML",
         "rosbags>=0.11.9",
         "scipy",

@@ -14,7 +14,7 @@ from ..recordings import Recording, open_recording
 from ..recordings.bags.topics import AmbiguousTopic
 from ..recordings.clock_offsets import lags_between, offsets_among
 from ..recordings.inspection import Inspection, Timing
-from ..recordings.likely_profile import likely_profile
+from ..recordings.likely_profile import likely_phone_settings, likely_profile
 from ..recordings.motion_signals import MotionLog
 from ..rotations import from_rpy, rotate
 from ..site import Site
@@ -22,7 +22,7 @@ from .options import add_parameter_options, parameters_from, site_from
 
 _FOREIGN_LEAD_S = 0.5
 _UPRIGHT_DEGREES = 30
-_MOST_NAMES = 10
+_MOST_NAMES, _MOST_FILES = 10, 20
 _FURTHEST_RANGE_M = 200
 _LOWEST_PRESSURE_PA = 2e4
 _SI_UNITS = {"acceleration_unit": "m/s²", "angular_velocity_unit": "rad/s", "unit": "T"}
@@ -54,6 +54,9 @@ def run(arguments: argparse.Namespace) -> None:
     offsets = offsets_among(lags_between(motion))
     is_given = "profile" in given.given
     profile, reason = (given["profile"], "as given") if is_given else likely_profile(found)
+    if recording.is_from_phone and not is_given:
+        for_phone, reason = likely_phone_settings(found)
+        profile, choices = str(for_phone["profile"]), {**for_phone, **choices}
     settings = found.likely_settings(profile)
     notes += _findings(found, given.updated({"profile": profile}), site, settings)
     notes += [offset.advice(chosen) for offset in offsets]
@@ -66,7 +69,11 @@ def run(arguments: argparse.Namespace) -> None:
         "\n".join(notes),
     ]
     if unheard or found.sensors(*SOURCES):
-        command = _command(arguments, given, {"profile": profile, **choices, **settings, **delays})
+        command = _command(
+            arguments,
+            given,
+            {"profile": profile, **choices, **recording.guessed_units, **settings, **delays},
+        )
         command += " --site SITE_FILE" if unheard and not arguments.site else ""
         paragraphs.append(f"Profile {profile}: {reason}. To localize it:\n\n  {command}")
     else:
@@ -76,9 +83,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _open_somehow(
     inputs: list[str], parameters: Parameters, site: Site
-) -> tuple[Recording, dict[str, str], list[str]]:
+) -> tuple[Recording, dict[str, str | bool], list[str]]:
     """Where `run` would ask which topic is meant, takes the first and says so."""
-    choices: dict[str, str] = {}
+    choices: dict[str, str | bool] = {}
     notes: list[str] = []
     while True:
         try:
@@ -113,6 +120,10 @@ def _printable(text: str) -> str:
 
 def _overview(recording: Recording, found: Inspection) -> str:
     lines = [f"{path}: {name.replace('_', ' ')}" for path, name in recording.formats.items()]
+    if unused := [path.name for path in recording.unused_files]:
+        lines.append(
+            f"Not used: {', '.join(unused[:_MOST_FILES])}" + ", ..." * (len(unused) > _MOST_FILES)
+        )
     if found.timings:
         first = min(timing.first for timing in found.timings.values())
         last = max(timing.last for timing in found.timings.values())
@@ -257,10 +268,12 @@ def _command(arguments: argparse.Namespace, given: Parameters, found: dict[str, 
     words = ["indoor_loc", "run", *inputs, "--out", "out", "--profile", str(found["profile"])]
     for option in ("site", "config"):
         words += [f"--{option}", getattr(arguments, option)] if getattr(arguments, option) else []
+    for mapping in arguments.columns:
+        words += ["--columns", mapping]
     for assignment in arguments.param:
         words += ["-p", assignment]
     for name, value in found.items():
         is_open = name not in given.given or name.endswith((".topic", ".delay"))
         if name != "profile" and is_open:
-            words += ["-p", f"{name}:={'true' if value is True else value}"]
+            words += ["-p", f"{name}:={str(value).lower() if isinstance(value, bool) else value}"]
     return shlex.join(words)

@@ -7,16 +7,24 @@ from typing import Any
 from ..parameters import Parameters
 from ..parameters.general import PROFILES
 from ..parameters.loading import parse_assignment, read_parameter_file
+from ..parameters.tables import mapped_columns
 from ..site import Site, load_site
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--profile`, `--site`, `--config` and `-p`."""
+    """Add `--profile`, `--site`, `--config`, `--columns` and `-p`."""
     parser.add_argument(
         "--profile", metavar="NAME", help=f"the platform: {', '.join(PROFILES)} (default: vehicle)"
     )
     parser.add_argument("--site", metavar="FILE", help="datum, floor plan, beacons and radio map")
     parser.add_argument("--config", metavar="FILE", help="a ROS parameter file, as the nodes take")
+    parser.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="MAPPING",
+        help="what a table's columns mean, as in 't=Zeit[ms], ax=-AccY[g]'; may be repeated",
+    )
     parser.add_argument(
         "-p",
         "--param",
@@ -28,11 +36,17 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
 
 
 def parameters_from(arguments: argparse.Namespace) -> Parameters:
-    """The file's values, overridden by `--profile` and `--site`, overridden by `-p`."""
+    """The file's values, overridden by the other options, and those by `-p`."""
     given: dict[str, Any] = read_parameter_file(arguments.config) if arguments.config else {}
     for name in ("profile", "site"):
         if getattr(arguments, name) is not None:
             given[name] = getattr(arguments, name)
+    if arguments.columns:
+        # A file's name holds until the next, so the parts without one come first.
+        parts = sorted(
+            arguments.columns, key=lambda part: any(e.files for e in mapped_columns(part)[:1])
+        )
+        given["csv.columns"] = "; ".join(parts)
     given.update(map(parse_assignment, arguments.param))
     return Parameters(given)
 

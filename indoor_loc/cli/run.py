@@ -1,7 +1,9 @@
 """`indoor_loc run`."""
 
 import argparse
+import os
 from collections.abc import Sequence
+from itertools import chain, count
 from pathlib import Path
 
 from ..evaluation.drops import Drop
@@ -9,14 +11,17 @@ from ..evaluation.job import Job
 from ..evaluation.outcome import ERROR_LABELS, Outcome
 from ..evaluation.text_table import aligned, score_table
 from ..evaluation.track_files import EXPORT_FORMATS
+from ..recordings.default_profile import chosen_settings
 from .options import add_parameter_options, parameters_from, site_from, warn
+
+_OUT = Path("out")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="bags, logs, tables or WAV files of one journey")
-    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    add("--out", type=Path, metavar="DIR", help="for the results (default: a new folder in out/)")
     add_parameter_options(parser)
     add(
         "--method", action="append", default=[], metavar="NAME", help="repeat it to compare methods"
@@ -37,10 +42,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Localize, write the results and sum them up."""
     parameters = parameters_from(arguments)
+    site = site_from(parameters)
+    if "profile" not in parameters.given:
+        chosen, reason = chosen_settings(arguments.inputs, parameters, site)
+        parameters = parameters.updated(chosen)
+        if chosen:
+            print(f"Took profile {chosen['profile']}: {reason}. --profile chooses another.\n")
     job = Job(
         arguments.inputs,
         parameters,
-        site_from(parameters),
+        site,
         methods=arguments.method,
         drops=[Drop.parse(text) for text in arguments.drop],
         smooth=arguments.smooth,
@@ -48,7 +59,14 @@ def run(arguments: argparse.Namespace) -> None:
         report=not arguments.no_report,
         exports=arguments.export,
     )
-    carry_out(job, arguments.out)
+    carry_out(job, arguments.out or _new_folder(Path(arguments.inputs[0])))
+
+
+def _new_folder(first_input: Path) -> Path:
+    """One that does not exist yet, so that nothing is replaced."""
+    name = Path(os.path.abspath(first_input)).name.lstrip(".").partition(".")[0][:100] or "run"
+    names = chain([name], (f"{name}-{number}" for number in count(2)))
+    return next(path for each in names if not os.path.lexists(path := _OUT / each))
 
 
 def carry_out(job: Job, out: Path) -> list[Outcome]:

@@ -9,8 +9,9 @@ from ..measurements import GnssFix, Heading
 from .clock import CRYSTAL, ClockMap
 from .device import Device
 from .gpsd import GpsdParser, watch_command
-from .nmea import NmeaParser, Reading
+from .nmea import Reading
 from .serial_link import SerialLink
+from .ubx import ReceiverParser
 
 GPSD_SCHEME = "gpsd://"
 
@@ -52,7 +53,7 @@ class GnssReceiver(Device):
         self._link = SerialLink(url, baud, self.stopping)
         self._link.silence_limit_s = self.patience_s = _SILENCE_LIMIT_S
         self._clock = ReceiverClock(utc_tolerance_s)
-        self._parser: NmeaParser | GpsdParser
+        self._parser: ReceiverParser | GpsdParser
 
     @property
     def quality(self) -> int:
@@ -97,30 +98,30 @@ class GnssReceiver(Device):
 
 
 class NmeaReceiver(GnssReceiver):
-    """Sends NMEA 0183 unasked."""
+    """Sends NMEA 0183 or u-blox's NAV-PVT unasked."""
 
-    why_quiet = "check the parameter baud, and that the receiver sends GGA or RMC"
+    why_quiet = "check the parameter baud, and that the receiver sends GGA, RMC or NAV-PVT"
 
     def __init__(self, url: str, baud: int, utc_tolerance_s: float) -> None:
         super().__init__(url, url, baud, utc_tolerance_s)
-        self._parser: NmeaParser
+        self._parser: ReceiverParser
 
     def open(self) -> None:
         self._link.open()
-        self._parser = NmeaParser()
+        self._parser = ReceiverParser()
 
     def read(self) -> list[Reading]:
-        bad_before = self._parser.bad_sentences
+        bad_before = self._parser.bad_messages
         readings = super().read()
         self.faults.add(
             "bad sentences",
             "resynchronised after noise on the line",
-            self._parser.bad_sentences - bad_before,
+            self._parser.bad_messages - bad_before,
         )
         return readings
 
     def _first_heard(self, utc: float, wall: float) -> float:
-        newest = self._parser.newest
+        newest = self._parser.nmea.newest
         return newest[1] if newest and newest[0] == utc else wall
 
 

@@ -3,8 +3,8 @@
 import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import islice
+from statistics import median_high
 from typing import Any
 
 from ..errors import InputError
@@ -21,12 +21,20 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?") for mark in ".,"
 }
 _DECIMAL = re.compile(r"[-+]?[\d.,]*([.,])\d+([eE][-+]?\d+)?")
+_VALUE = re.compile(r"\s*([-+−]?[.,]?\d|nan\s*$)", re.IGNORECASE)
+_MOST_HEADINGS = 40
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("\xa0\u202f\u2009'’\u200b°"))
 
 
 def plain_name(heading: str) -> str:
     """A heading in lower case, without its unit and its punctuation."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", heading).casefold())
+
+
+def bracketed(heading: str) -> str:
+    """What a heading gives in brackets, in lower case; empty if nothing."""
+    match = _UNIT.search(heading)
+    return match[1].strip().lower() if match else ""
 
 
 def safe_cell(text: str) -> str:
@@ -101,18 +109,30 @@ class CsvTable:
         }
         self._delimiter = ","
         start = list(islice(self.file.lines(), MAX_TITLE_LINES + _SAMPLE_LINES))
-        try:
-            self._header_line = self._find_header(start[:MAX_TITLE_LINES], required)
-        except InputError:
-            if not self._fit_headings(start, default_headings):
-                raise
-            self._header_line = 0
+        self._header_line = self._find_header(start[:MAX_TITLE_LINES], required)
+        if not self._header_line and not self._fit_headings(start, default_headings):
+            self._header_line = self._find_unknown_header(start)
+            self._accept_unknown_header(required)
         self._decimal_mark = self._find_decimal_mark(start[self._header_line :])
+
+    @property
+    def has_header(self) -> bool:
+        """False if its columns go by number."""
+        return self.headings[:2] != ["1", "2"] and bool(self.headings)
+
+    def found(self) -> str:
+        """What the file has for a header, as the middle of a message."""
+        if self.has_header:
+            names = [repr(text.strip()[:60]) for text in self.headings[:_MOST_HEADINGS]]
+            return f"has the columns {', '.join(names)}" + ", ..." * (
+                len(names) < len(self.headings)
+            )
+        first = next((line for line in self.file.lines() if line.strip()), "")
+        return f"no header in its first {MAX_TITLE_LINES} lines (it starts with {first[:100]!r})"
 
     def unit(self, name: str) -> str:
         """What the column's heading gives in brackets, in lower case; empty if nothing."""
-        match = _UNIT.search(self.headings[self.columns[name]])
-        return match[1].strip().lower() if match else ""
+        return bracketed(self.headings[self.columns[name]])
 
     def parse_number(self, text: str) -> float | None:
         """A number as this file spells them; None for N/A and the like, else ValueError."""
@@ -170,29 +190,56 @@ class CsvTable:
 
     def _find_header(self, lines: list[str], required: Collection[Collection[str]]) -> int:
         for number, line in enumerate(lines, 1):
-            for self._delimiter in _DELIMITERS:
-                try:
-                    self.headings = next(self._split([line.lstrip("#% ")]), [])
-                except csv.Error:
-                    continue
+            # The spaces in a line with commas are those within its headings.
+            delimiters = _DELIMITERS.strip(" ") if re.search("[,;]", line) else _DELIMITERS
+            for self._delimiter in delimiters:
+                self.headings = self._cells(line.lstrip("#% "))
                 self.columns = self._match(self.headings)
                 if any(all(name in self.columns for name in names) for names in required):
                     self._refuse_repeated_headings(number)
                     return number
-        first = next((line for line in lines if line.strip()), "")
-        raise InputError(
-            f"{self.path}: no header in its first {MAX_TITLE_LINES} lines (it starts with "
-            f"{first[:60]!r}); name the columns {' or '.join(map(','.join, required))}"
-        )
+        return 0
+
+    def _find_unknown_header(self, lines: list[str]) -> int:
+        """The line above the first row of values. Without one, the columns go by number."""
+        filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+        later = [line for _, line in filled[len(filled) // 2 :]] or [""]
+        usual = [mark for mark in "\t;|," if 2 * sum(mark in line for line in later) > len(later)]
+        self._delimiter = (usual or [" "])[0]
+        self.headings, header_line = [], 0
+        width = median_high(len(self._cells(line)) for line in later)
+        for number, line in filled[:MAX_TITLE_LINES]:
+            cells = self._cells(line.lstrip("#% "))
+            values = [cell for cell in cells if cell.strip()]
+            if len(cells) < max(width - 1, 2) or not values:
+                continue
+            if 3 * sum(bool(_VALUE.match(cell)) for cell in values) <= len(values):
+                self.headings, header_line = cells, number
+            elif not _COMMENT.match(line):
+                if not self.headings:
+                    self.headings, header_line = [str(n + 1) for n in range(width)], number - 1
+                break
+        self.columns = self._match(self.headings)
+        return header_line
+
+    def _accept_unknown_header(self, required: Collection[Collection[str]]) -> None:
+        """Raises, unless a subclass can make something of it."""
+        wanted = " or ".join(map(",".join, required))
+        raise InputError(f"{self.path}: {self.found()}; name the columns {wanted}")
+
+    def _cells(self, line: str) -> list[str]:
+        try:
+            return next(self._split([line]), [])
+        except csv.Error:
+            return []
 
     def _fit_headings(self, lines: list[str], headings: Sequence[str]) -> bool:
         """Whether some delimiter gives the first row a cell for each heading."""
         first = next((line for line in lines if line.strip() and not line.startswith("#")), "")
         self.headings, self.columns = list(headings), self._match(list(headings))
         for self._delimiter in _DELIMITERS:
-            with suppress(csv.Error):
-                if headings and len(next(self._split([first]), [])) == len(headings):
-                    return True
+            if headings and len(self._cells(first)) == len(headings):
+                return True
         return False
 
     def _refuse_repeated_headings(self, line: int) -> None:

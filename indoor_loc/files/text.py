@@ -1,32 +1,32 @@
-"""Text files in any usual encoding, gzipped or not."""
+"""Text files in any usual encoding, plain, gzipped or zipped."""
 
-import codecs
 import gzip
-import io
+import logging
 import os
 import zlib
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import BinaryIO
+from zipfile import BadZipFile
 
 from ..errors import InputError
+from .archives import (
+    EXPANSION_FREE_BYTES,
+    MAX_EXPANSION,
+    ZIP_MAGIC,
+    archive_of,
+    only_document,
+    open_member,
+)
+from .encodings import Decoder
 
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_CHARACTERS = 256 * 2**20
 MAX_LINE_CHARACTERS = 2**20
-MAX_EXPANSION = 250
-"""How many times its own size gzip may unpack to."""
-_EXPANSION_FREE_BYTES = 4 * 2**20
 _BLOCK_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b"
-
-
-def _read_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("indoor_loc.cp1252", _read_as_windows_1252)
+_LOG = logging.getLogger(__name__)
 
 
 def open_binary(path: PathLike) -> BinaryIO:
@@ -43,25 +43,17 @@ def open_binary(path: PathLike) -> BinaryIO:
         raise InputError(f"{path!r} is not a path") from None
 
 
-def _decoder_for(start: bytes) -> io.IncrementalNewlineDecoder:
-    head = start[:64]
-    half = len(head) // 2
-    encoding, errors = "utf-8-sig", "indoor_loc.cp1252"
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding, errors = "utf-32", "replace"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding, errors = "utf-16", "replace"
-    elif half > 1 and head[1::2].count(0) > 0.8 * half and 0 not in head[::2]:
-        encoding, errors = "utf-16-le", "replace"
-    elif half > 1 and head[::2].count(0) > 0.8 * half and 0 not in head[1::2]:
-        encoding, errors = "utf-16-be", "replace"
-    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+def is_zip(path: Path) -> bool:
+    """Whether the file starts as a zip archive does."""
+    with open_binary(path) as file:
+        return file.read(4) in ZIP_MAGIC
 
 
 class TextFile:
     """A text file that is read as a stream, any number of times.
 
-    A gzip stream that breaks off is an error, unless there is a `warn` to report it to.
+    A zip archive that holds one document, such as a KMZ, reads as that document. A packed
+    stream that breaks off is an error, unless there is a `warn` to report it to.
     """
 
     def __init__(self, path: PathLike, warn: Callable[[str], None] | None = None) -> None:
@@ -70,16 +62,13 @@ class TextFile:
         """The share of the file that has been read."""
         self.ends_mid_line = False
         """Whether the line last given was the file's last and had no line end."""
-        self._warn = warn
+        self._warn, self._has_noted_encoding = warn, False
 
     def blocks(self) -> Iterator[str]:
         """The text in pieces, with every line end as a newline."""
-        decoder = None
-        for block in self.byte_blocks():
-            decoder = decoder or _decoder_for(block)
-            yield decoder.decode(block)
-        if decoder:
-            yield decoder.decode(b"", final=True)
+        decoder = Decoder(self._note_encoding)
+        yield from map(decoder.decode, self.byte_blocks())
+        yield decoder.decode(b"", final=True)
 
     def lines(self) -> Iterator[str]:
         """The lines, without their ends."""
@@ -110,17 +99,24 @@ class TextFile:
 
     def byte_blocks(self) -> Iterator[bytes]:
         """The content in pieces, unpacked but not decoded."""
+        path = Path(self.path)
+        if (archive := archive_of(path)) and is_zip(archive):
+            yield from self._member_blocks(archive, path)
+            return
         with open_binary(self.path) as raw:
             if not raw.seekable():
                 raise InputError(f"{self.path}: is a pipe or a device; save it to a file first")
             size = max(os.fstat(raw.fileno()).st_size, 1)
-            is_gzip = raw.read(2) == _GZIP_MAGIC
+            magic = raw.read(4)
             raw.seek(0)
-            read = gzip.GzipFile(fileobj=raw).read1 if is_gzip else raw.read
+            if magic in ZIP_MAGIC and (document := only_document(path)):
+                yield from self._member_blocks(path, document)
+                return
+            read = gzip.GzipFile(fileobj=raw).read1 if magic[:2] == _GZIP_MAGIC else raw.read
             unpacked = 0
             while block := self._next_block(read):
                 unpacked += len(block)
-                if unpacked > max(_EXPANSION_FREE_BYTES, MAX_EXPANSION * raw.tell()):
+                if unpacked > max(EXPANSION_FREE_BYTES, MAX_EXPANSION * raw.tell()):
                     raise InputError(
                         f"{self.path}: unpacks to more than the limit of {MAX_EXPANSION} times "
                         "its size; if it is genuine, unpack it with gunzip first"
@@ -128,10 +124,21 @@ class TextFile:
                 self.progress = min(raw.tell() / size, 1.0)
                 yield block
 
+    def _member_blocks(self, archive: Path, path: Path) -> Iterator[bytes]:
+        with open_member(archive, path) as (file, size):
+            while block := self._next_block(file.read):
+                self.progress = file.tell() / size
+                yield block
+
+    def _note_encoding(self, remark: str) -> None:
+        if not self._has_noted_encoding:
+            (self._warn or _LOG.warning)(f"{self.path}: {remark}")
+        self._has_noted_encoding = True
+
     def _next_block(self, read: Callable[[int], bytes]) -> bytes:
         try:
             return read(_BLOCK_BYTES)
-        except (EOFError, zlib.error, OSError) as error:
+        except (EOFError, zlib.error, BadZipFile, OSError) as error:
             problem = f"{self.path}: cut short or damaged ({error})"
             if self._warn is None:
                 raise InputError(f"{problem}; copy it again") from None

@@ -1,7 +1,9 @@
 """Times as files spell them: dates, times of day, and counts of seconds or smaller units."""
 
 import re
+from bisect import bisect_right
 from datetime import date
+from functools import cache
 from itertools import pairwise
 from statistics import median
 
@@ -20,6 +22,11 @@ TICKS_PER_SECOND = {
     **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microseconds"), 10**6),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 10**9),
 }
+GPS_EPOCH = 315_964_800
+"""6 January 1980 as a Unix time."""
+_LEAP_MONTHS = "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 \
+1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01"
+"""A leap second came before each."""
 _UNIX_TIMES = (5e8, 4.3e9)
 """1985 to 2106."""
 
@@ -27,6 +34,17 @@ _UNIX_TIMES = (5e8, 4.3e9)
 def day_start(year: int, month: int, day: int) -> int:
     """The Unix time of that date's midnight, UTC; ValueError if there is no such date."""
     return (date(year, month, day).toordinal() - _UNIX_EPOCH) * DAY_S
+
+
+@cache
+def _leaps_in_gps_time() -> list[int]:
+    months = (month.split("-") for month in _LEAP_MONTHS.split())
+    return [day_start(int(y), int(m), 1) + count for count, (y, m) in enumerate(months, 1)]
+
+
+def utc_from_gps(t: float) -> float:
+    """The Unix time of a date and time that were given in GPS time, which has no leap seconds."""
+    return t - bisect_right(_leaps_in_gps_time(), t)
 
 
 def nearest_day(time_of_day: float, near: float) -> float:

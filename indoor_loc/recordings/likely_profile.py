@@ -18,6 +18,10 @@ _RUNNING_SHARE = 0.7
 """A rough road may pass for steps now and then, but a runner's steps never stop."""
 _THIGH_RAD = 0.16
 """RMS. A thigh swings through 40° a step, which gives 0.25; a phone held flat stays under 0.1."""
+_CARRIED_RAD = 0.04
+"""RMS. What is fixed to a car or a motorbike pitches and rolls by less within a second."""
+_SLOWEST_IMU_HZ = 10.0
+"""Below this, the jolt of a step falls between the samples."""
 _PIVOT_RAD_S = 0.9
 """A car or a tram that turned so fast for a second would be skidding, or at full lock."""
 _LONGEST_S = 1800.0
@@ -57,6 +61,24 @@ def likely_profile(found: Inspection) -> tuple[str, str]:
         "a guess, since it shows neither steps, pivots nor a car's speed; "
         "if it is a wheelchair or a robot, use that profile"
     )
+
+
+def likely_phone_settings(found: Inspection) -> tuple[dict[str, str | bool], str]:
+    """The profile and why, for a phone, whose IMU may say nothing of the way that it travels."""
+    speed_m_s = _top_speed(found) or 0.0
+    is_fast, ticks = speed_m_s > _FASTEST_WHEELCHAIR_M_S, _ticks(found, "imu")
+    if not len(ticks):
+        why_not = "it has no accelerometer"
+    elif (found.timings["imu"].rate_hz or 0.0) < _SLOWEST_IMU_HZ and found.sensors("gnss"):
+        why_not = f"its IMU, at under {_SLOWEST_IMU_HZ:g} Hz, is left out"
+    else:
+        profile, reason = likely_profile(found)
+        if not (profile == "vehicle" and is_fast and np.median(_turning(ticks)[1]) > _CARRIED_RAD):
+            return {"profile": profile}, reason
+        why_not = "its IMU sways as on a skier or a cyclist, and is left out"
+    settings: dict[str, str | bool] = {"profile": "vehicle" if is_fast else "tag"}
+    settings |= {"imu.enabled": False} if found.sensors("imu") else {}
+    return settings, f"it reaches {speed_m_s:.0f} m/s, and {why_not}" if is_fast else why_not
 
 
 def _ticks(found: Inspection, imu: str) -> Array:

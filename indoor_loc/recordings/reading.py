@@ -13,6 +13,7 @@ from ..files.text import TextFile
 from ..files.xml_documents import Element, read_elements
 from ..measurements import Record
 from ..parameters import Parameters
+from ..parameters.tables import MappedColumn
 
 if TYPE_CHECKING:
     from ..site import Site
@@ -30,6 +31,10 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     """Counts by reason."""
+    guessed_units: dict[str, str] = field(default_factory=dict)
+    """By the parameter that would state each."""
+    mapped: set[MappedColumn] = field(default_factory=set)
+    """The entries of `csv.columns` that some table has a column for."""
 
     def warn(self, text: str) -> None:
         """Note `text`, once."""

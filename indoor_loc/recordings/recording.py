@@ -4,6 +4,7 @@ import heapq
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,8 +13,11 @@ from ..codec.fields import field_filter
 from ..errors import InputError
 from ..files.text import PathLike
 from ..files.times import DAY_S
+from ..measurements import Reference
 from ..parameters import Parameters
-from .formats import BAG, format_of, reader_for
+from ..parameters.tables import mapped_columns
+from .folders import Choice
+from .formats import BAG, PHONE_APPS, SENSOR_FILES, reader_for
 from .joining import joined
 from .overlap import Overlaps
 from .reading import Arrival, Input, Notes
@@ -32,8 +36,15 @@ class Recording:
         """What was damaged, missing or assumed. It grows while reading."""
         self.skipped: Counter[str] = self._notes.skipped
         """How many lines or messages could not be read, by reason."""
+        self.guessed_units = self._notes.guessed_units
+        """The parameters that would state the units that were told from a table's values."""
         self.warnings += parameters.topic_warnings()
-        self.formats = {path: format_of(path) for path in paths}
+        choice = Choice(paths, parameters, self._notes)
+        self.formats = choice.formats
+        """Of each file or bag that is read. A folder or a zip stands for the files in it."""
+        self.unused_files = choice.unused
+        """Those of a folder, a zip or an app's export that are passed over."""
+        self._parameters, self._with_references = parameters, dict[Path, None]()
         self._files = [
             Input(path, parameters, site, self._notes, start_of_others=self._dated_start)
             for path, name in self.formats.items()
@@ -55,6 +66,17 @@ class Recording:
         shares = [file.progress for file in self._files]
         shares += [self.bags.progress] if self.bags else []
         return sum(shares) / max(len(shares), 1)
+
+    @property
+    def is_from_phone(self) -> bool:
+        """Whether some input is the export of a phone app."""
+        return not set(self.formats.values()).isdisjoint(PHONE_APPS)
+
+    @property
+    def reference_origin(self) -> str:
+        """Where the references read so far came from, in words; empty if there were none."""
+        topics = [f"the topic {self.topics['reference']}"] if "reference" in self.topics else []
+        return " and ".join(topics + [f"the positions in {path}" for path in self._with_references])
 
     def leave_out(self, format_name: str) -> list[Path]:
         """Read no file of that format, and say which ones those are."""
@@ -98,12 +120,33 @@ class Recording:
         name = self.formats[file.path]
         arrivals = _with_wanted_fields(iter(reader_for(name)(file)), file.parameters)
         if first := next(arrivals, None):
-            yield first
-            yield from arrivals
+            for arrival in chain([first], arrivals):
+                if type(arrival[1]) is Reference:
+                    self._with_references[file.path] = None
+                yield arrival
+        elif name in SENSOR_FILES and len(self._files) > 1:
+            if not any(text.startswith(str(file.path)) for text in self.warnings):
+                self._notes.warn(f"{file.path}: holds no measurement that can be used")
         elif name != "wav":  # Silence is a valid thing to have recorded.
             causes = [text for text in self.warnings if text.startswith(str(file.path))]
             raise file.error("; ".join(["holds no measurement that can be used", *causes[:1]]))
         file.progress = 1.0
+        if all(other.progress == 1.0 for other in self._files) and not file.is_reference:
+            self._note_unmapped()
+
+    def _note_unmapped(self) -> None:
+        for entry in mapped_columns(self._parameters["csv.columns"]):
+            # A position may be meant for the reference, which is read apart.
+            if (
+                entry.heading
+                and entry not in self._notes.mapped
+                and entry.name not in ("x", "y", "z")
+            ):
+                table = entry.files or "table"
+                self._notes.warn(
+                    f"csv.columns: no {table} has the column {entry.heading!r}, so it gave "
+                    f"no {entry.name}"
+                )
 
 
 def _with_wanted_fields(arrivals: Iterator[Arrival], parameters: Parameters) -> Iterator[Arrival]:

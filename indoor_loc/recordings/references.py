@@ -32,10 +32,11 @@ def read_reference(
         paths, wanted = bags, {"reference.topic": str(file_or_topic)}
     else:
         paths, wanted = [file_or_topic], {"reference.topic": parameters["reference.topic"]}
+    mapping = {"csv.columns": parameters["csv.columns"]}
     unwanted = {f"{source}.enabled": False for source in SOURCES}
     if paths is not bags and not _has_reference_topic(paths, Parameters(unwanted | wanted)):
         del unwanted["gnss.enabled"]
-    recording = open_recording(paths, Parameters(unwanted | wanted))
+    recording = open_recording(paths, Parameters(unwanted | wanted | mapping))
     recording.take_as_reference()
     marks, fixes = [], []
     for _, record in recording:

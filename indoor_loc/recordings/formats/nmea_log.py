@@ -45,10 +45,16 @@ def read(log: Input) -> Iterator[Arrival]:
         log.notes.warn(f"{log.path}: no RMC or ZDA sentence gives the date; took {assumed}")
     parser = NmeaParser(prompt=False)
     yield from in_order(((r.t, r) for r in _readings(log, parser, start)), _DISORDER_S)
-    for count, reason in (
-        (parser.bad_sentences, "NMEA sentence with a bad checksum or field"),
-        (parser.untimed_epochs, "NMEA report without a time"),
-    ):
+    count_losses(log, parser, {})
+
+
+def count_losses(log: Input, parser: NmeaParser, others: dict[str, int]) -> None:
+    """Note what the parser could not read, and any `others` by reason."""
+    losses = {
+        "NMEA sentence with a bad checksum or field": parser.bad_sentences,
+        "NMEA report without a time": parser.untimed_epochs,
+    }
+    for reason, count in (others | losses).items():
         if count:
             log.notes.skipped[reason] += count
             log.notes.warn(f"{log.path}: skipped {count} × {reason}")

@@ -1,21 +1,21 @@
 """CSV files of measurements or references, read by their header."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
-from math import hypot, nan
+from math import copysign, hypot, nan
 
 from ...codec.decoding import reference_from_fix
-from ...devices.nmea import sigma_from_dop, velocity_from_course
+from ...devices.nmea import sigma_from_dop
 from ...errors import InputError
-from ...files.csv_tables import CsvTable, Row, plain_name
+from ...files.csv_tables import Row, plain_name
 from ...measurements import (
     AirPressure,
     BleScan,
     CellFix,
     Fix,
     GnssFix,
+    GnssVelocity,
     Imu,
     MagneticField,
     RangeReading,
@@ -32,47 +32,57 @@ from ...measurements import (
     canonical_mac,
 )
 from ...parameters import DECLARED
+from ...rotations import add_scaled
 from ..reading import Arrival, Input, radios_of, sorted_by_time, usual_radio
-from .table_columns import GROUPS, SPELLINGS, checked_factors, unit_factor
+from .phone_fixes import sigma_from_accuracy, velocity_from_phone
+from .table_columns import ACCELERATION, GRAVITY, GYRO
+from .table_header import SensorTable
 from .table_times import TimeColumn
+from .table_values import ValueCheck
 
 _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e9))
 """The earth's field is below the first number in tesla, gauss, microtesla and nanotesla."""
-_AIR_PRESSURES_PA = (2e4, 1.2e5)
 _UTM_ZONE = re.compile(r"0?([1-9]|[1-5]\d|60) ?(NORTH|SOUTH|[C-HJ-NP-X])?")
 _BAND_S_NORTHINGS = (3_540_000, 4_440_000)
 _LONGEST_HOLD_S = 10.5
 """A fix that stays the same for longer is that of a receiver at rest."""
 
 
-class _Table:
+class Table:
     """Each method from `_imu` on reads one group of columns, and gives None if they are empty."""
 
-    def __init__(self, file: Input) -> None:
+    def __init__(
+        self, file: Input, known_units: Mapping[str, str] | None = None, is_gravity: bool = False
+    ) -> None:
         self._file = file
-        required = [("t", *group) for group in GROUPS]
-        self._table = table = CsvTable(file.path, SPELLINGS, required, file.notes.warn)
-        self._drop_incomplete_groups()
-        self._times = TimeColumn(table, file.notes.warn)
-        self._factors = {n: unit_factor(table, n) for n in table.columns}
-        self._stddev_factors: dict[str, float] = {}
-        for name in table.columns.keys() & ("range", "tdoa"):
-            self._factors[name], self._stddev_factors[name] = checked_factors(table, name)
+        self._table = table = SensorTable(file, known_units, is_gravity)
+        values, self._is_in_order = ValueCheck(table, file), True
+        if table.has_records:
+            self._times = TimeColumn(table, file.notes.warn)
+            self._is_in_order = values.sample(self._timed_rows(lambda *_: None))
+            values.apply()
+        table.require_records()
+        self.lacks_gravity = values.lacks_gravity
+        """Whether its accelerations are too weak to include gravity."""
+        self._adds_gravity = self.lacks_gravity and table.columns.keys() >= set(GRAVITY)
+        self._factors = {name: table.factor(name) for name in table.columns}
         # The estimator applies a unit that a parameter states, so it must not be applied here too.
-        for prefix, unit in (("a", "imu.acceleration_unit"), ("g", "imu.angular_velocity_unit")):
+        for names, unit in (
+            (ACCELERATION + GRAVITY, "imu.acceleration_unit"),
+            (GYRO, "imu.angular_velocity_unit"),
+        ):
             if file.parameters[unit] != DECLARED[unit].default:
-                self._factors |= {prefix + axis: 1.0 for axis in "xyz"}
+                self._factors |= {name: table.scales.get(name, 1.0) for name in names}
         self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
-        self._radio_of = radios_of(file.site)
-        self._usual_radio = usual_radio(file.site)
+        self._radio_of, self._usual_radio = radios_of(file.site), usual_radio(file.site)
         self._has_imu = not table.columns.keys().isdisjoint(("ax", "gx"))
-        self._last_fix: Fix | None = None
+        self._held: dict[str, tuple[float, tuple[float, float]]] = {}
         readers: list[tuple[str, Callable[[float, Row], Record | None]]] = [
             ("ax gx", self._imu),
             ("mx", self._magnetic_field),
             ("lat easting", self._fix),
-            ("speed", self._speed),
-            ("wheel_speed", self._wheel_speed),
+            ("ve bearing", self._velocity),
+            ("speed wheel_speed", self._wheel_speed),
             ("pressure", self._pressure),
             ("rssi", self._scan),
             ("range", self._range),
@@ -80,32 +90,6 @@ class _Table:
             ("x", self._reference),
         ]
         self._readers = [read for names, read in readers if table.columns.keys() & names.split()]
-
-    def _drop_incomplete_groups(self) -> None:
-        columns = self._table.columns
-        complete = [group for group in GROUPS if columns.keys() >= set(group)]
-        if len(complete) > 1 and "range" in columns and not self._is_range():
-            complete = [group for group in complete if "range" not in group]
-            del columns["range"]
-        used = {name for group in complete for name in group}
-        # Tables of any kind have an id, and those of ranges often a signal strength or a MAC.
-        harmless = {"id", "x", "y", *(("mac", "rssi") if "id" in used else ())}
-        harmless |= set() if self._is_range() else {"range"}
-        for group in GROUPS:
-            missing = [name for name in group if name not in columns]
-            if missing and set(group) - set(missing) - harmless:
-                self._file.notes.warn(
-                    f"{self._file.path}: has no column {' or '.join(missing)}, so the rest of "
-                    f"{','.join(group)} is not used"
-                )
-        for name in {name for group in GROUPS for name in group} - used:
-            columns.pop(name, None)
-
-    def _is_range(self) -> bool:
-        """A `distance` may also be the way travelled, or a guess from a signal strength."""
-        column, site = self._table.columns.get("range"), self._file.site
-        is_named = column is not None and "range" in self._table.headings[column].lower()
-        return is_named or bool(site and site.whole.anchors)
 
     def _timed_rows(self, skip: Callable[[int, str], None]) -> Iterator[tuple[float, Row]]:
         self._times.rewind()
@@ -117,32 +101,39 @@ class _Table:
             else:
                 yield t, row
 
-    def is_in_order(self) -> bool:
-        """Whether the rows can be streamed."""
-        return all(a[0] <= b[0] for a, b in pairwise(self._timed_rows(lambda *_: None)))
-
     def __iter__(self) -> Iterator[Arrival]:
+        """The rows' records in order of time."""
+        if self._is_in_order:
+            return self._arrivals()
+        self._file.notes.warn(f"{self._file.path}: its rows are not in order of time; sorted them")
+        return sorted_by_time(self._arrivals())
+
+    def _arrivals(self) -> Iterator[Arrival]:
         for t, row in self._timed_rows(self._file.skip_line):
             self._file.progress = self._table.file.progress
             records = [record for read in self._readers if (record := read(t, row))]
             if not records:
                 self._file.notes.skipped["row without values"] += 1
             for record in records:
-                if isinstance(record, GnssFix) and self._file.is_reference:
-                    floor = row.text("floor") or None
-                    record = replace(reference_from_fix(record), floor=floor)
-                if isinstance(record, Fix) and self._is_held(record):
-                    self._file.notes.skipped["fix repeated from the row before"] += 1
+                if isinstance(record, Fix | GnssVelocity) and self._is_held(record):
+                    self._file.notes.skipped["fix repeated from the row before"] += isinstance(
+                        record, Fix
+                    )
+                elif isinstance(record, GnssFix) and self._file.is_reference:
+                    yield t, replace(reference_from_fix(record), floor=row.text("floor") or None)
                 else:
                     yield t, record
 
-    def _is_held(self, fix: Fix) -> bool:
+    def _is_held(self, record: Fix | GnssVelocity) -> bool:
         """A logger that writes a row per IMU sample repeats the last fix until the next comes."""
-        last = self._last_fix
-        is_same = last and (fix.latitude, fix.longitude) == (last.latitude, last.longitude)
-        if last and is_same and self._has_imu and 0 <= fix.t - last.t < _LONGEST_HOLD_S:
+        if isinstance(record, Fix):
+            kind, values = "fix", (record.latitude, record.longitude)
+        else:
+            kind, values = "velocity", (record.east, record.north)
+        since, held = self._held.get(kind, (nan, None))
+        if self._has_imu and values == held and 0 <= record.t - since < _LONGEST_HOLD_S:
             return True
-        self._last_fix = fix
+        self._held[kind] = (record.t, values)
         return False
 
     def _value(self, row: Row, name: str) -> float | None:
@@ -160,6 +151,9 @@ class _Table:
             self._vector(row, "ax", "ay", "az"),
             self._vector(row, "gx", "gy", "gz"),
         )
+        if self._adds_gravity and acceleration:
+            gravity = self._vector(row, *GRAVITY)
+            acceleration = gravity and add_scaled(acceleration, gravity)
         return Imu(t, acceleration, rate) if acceleration or rate else None
 
     def _magnetic_field(self, t: float, row: Row) -> Record | None:
@@ -172,7 +166,7 @@ class _Table:
         return MagneticField(t, (x, y, z))
 
     def _fix(self, t: float, row: Row) -> Record | None:
-        latitude, longitude = self._value(row, "lat"), self._value(row, "lon")
+        latitude, longitude = self._degrees(row, "lat"), self._degrees(row, "lon")
         if latitude is None and longitude is None:
             easting, northing = self._value(row, "easting"), self._value(row, "northing")
             if easting is None or northing is None:
@@ -186,8 +180,15 @@ class _Table:
             nan if latitude is None else latitude,
             nan if longitude is None else longitude,
             altitude,
-            (accuracy, accuracy, 0.0) if accuracy and accuracy > 0 else sigma,
+            sigma_from_accuracy(accuracy, self._value(row, "vertical_accuracy")) or sigma,
         )
+
+    def _degrees(self, row: Row, name: str) -> float | None:
+        value = self._value(row, name)
+        if value is None or self._table.units[name] != "ddmm":
+            return value
+        degrees, minutes = divmod(abs(value), 100)
+        return copysign(degrees + minutes / 60, value)
 
     def _from_utm(self, row: Row, easting: float, northing: float) -> tuple[float, float]:
         import utm
@@ -210,24 +211,20 @@ class _Table:
         position = utm.to_latlon(easting, northing, int(zone[1]), northern=northern, strict=False)
         return float(position[0]), float(position[1])
 
-    def _speed(self, t: float, row: Row) -> Record | None:
-        speed = self._value(row, "speed")
-        if "bearing" in self._table.columns:
-            return velocity_from_course(t, speed, self._value(row, "bearing"))
-        return None if speed is None else WheelSpeed(t, speed)
+    def _velocity(self, t: float, row: Row) -> Record | None:
+        east, north = self._value(row, "ve"), self._value(row, "vn")
+        if east is not None and north is not None:
+            return GnssVelocity(t, east, north, self._value(row, "vu"))
+        names = ("gnss_speed", "bearing", "speed_accuracy", "bearing_accuracy")
+        return velocity_from_phone(t, *(self._value(row, name) for name in names))
 
     def _wheel_speed(self, t: float, row: Row) -> Record | None:
-        speed = self._value(row, "wheel_speed")
+        speed = self._value(row, "wheel_speed" if "wheel_speed" in self._factors else "speed")
         return None if speed is None else WheelSpeed(t, speed)
 
     def _pressure(self, t: float, row: Row) -> Record | None:
-        value = self._value(row, "pressure")
-        if value is None:
-            return None
-        low, high = _AIR_PRESSURES_PA
-        return AirPressure(
-            t, next((value * k for k in (100, 1e3) if low < value * k < high), value)
-        )
+        pascals = self._value(row, "pressure")
+        return None if pascals is None else AirPressure(t, pascals)
 
     def _scan(self, t: float, row: Row) -> Record | None:
         rssi = self._value(row, "rssi")
@@ -247,7 +244,7 @@ class _Table:
         radio = stated if stated in ("wifi", "ble") else self._radio_of.get(mac)
         if radio:
             return radio == "wifi"
-        heading = self._table.headings[self._table.columns["mac"]]
+        heading = self._table.heading("mac")
         if "bssid" in heading.lower() or row.text("ssid") or row.text("frequency"):
             return True
         return self._usual_radio == "wifi"
@@ -267,8 +264,11 @@ class _Table:
         return TdoaSet(t, (TdoaReading(*ids, seconds, self._stddev(row, "tdoa"), age, age),))
 
     def _stddev(self, row: Row, name: str) -> float | None:
+        """It has the unit of its value, unless it states another."""
         value = row.number("stddev")
-        return value * self._stddev_factors[name] if value and value > 0 else None
+        if not (value and value > 0):
+            return None
+        return value * self._factors["stddev" if self._table.units["stddev"] else name]
 
     def _reference(self, t: float, row: Row) -> Record | None:
         x, y = self._value(row, "x"), self._value(row, "y")
@@ -286,8 +286,4 @@ def _id(row: Row, name: str) -> int:
 
 def read(file: Input) -> Iterator[Arrival]:
     """The rows' records in order of time."""
-    table = _Table(file)
-    if table.is_in_order():
-        return iter(table)
-    file.notes.warn(f"{file.path}: its rows are not in order of time; sorted them")
-    return sorted_by_time(table)
+    return iter(Table(file))

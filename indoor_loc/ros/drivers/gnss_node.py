@@ -1,4 +1,4 @@
-"""Publishes gps/fix, gps/vel and gps/heading from an NMEA 0183 receiver, or from gpsd."""
+"""Publishes gps/fix, gps/vel and gps/heading from an NMEA 0183 or u-blox receiver, or from gpsd."""
 
 from typing import Any
 
