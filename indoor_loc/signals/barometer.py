@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from ..forkable import Forkable
 
+PRESSURE_RANGE_PA = (25e3, 130e3)
+"""Physical limit, from the highest summit to a deep mine."""
 SCALE_HEIGHT_M = 8580.0
 """Derived: R·T/g for dry air at 20 °C. Air that is 10 K colder makes a climb seem 3.5 % larger."""
 PERIOD_S = 0.5
@@ -30,6 +32,12 @@ class Altitude(NamedTuple):
     speed: float
     is_climbing: bool
     """Up or down."""
+
+
+def in_pascals(pressure: float) -> float | None:
+    """Many drivers give hPa or kPa, which the size tells apart. None if it is impossible."""
+    low, high = PRESSURE_RANGE_PA
+    return next((pressure * unit for unit in (1, 100, 1000) if low < pressure * unit < high), None)
 
 
 def pressure_altitude_m(pascals: float) -> float:

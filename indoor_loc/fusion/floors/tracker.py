@@ -117,8 +117,9 @@ class FloorTracker(Forkable):
 
     def switch(self, t: float) -> FloorSwitch:
         """What the smoother must know of a change of `level` at that time."""
-        is_found = self.level.floor is not None and self._climb is None
-        return FloorSwitch(t, self._onsets_t.item(self._index) if is_found else t, self.level)
+        return FloorSwitch(
+            t, self._onsets_t.item(self._index) if self._index >= 0 else t, self.level
+        )
 
     def site(self) -> Site:
         """What the measurement models are to see: the current floor, as a site of one floor."""
@@ -209,7 +210,7 @@ class FloorTracker(Forkable):
             if heights:
                 odds = start @ heights.transitions(self._above_level_m)
                 self._probabilities = odds / odds.sum()
-                self._onsets_t = np.full(len(start), t)
+                self._onsets_t = np.full(len(start), t - altitude.age_s)
             self._choose()
         elif climb and t - climb.last_t > SETTLING_S and not self._is_between_floors():
             self._arrive(climb)

@@ -22,6 +22,7 @@ from ...measurements import (
     WheelSpeed,
 )
 from ...rotations import ZERO, scaled
+from ...signals.barometer import in_pascals
 from .clocks import Warn
 from .context import TIMEOUT_S, Sensor
 
@@ -38,9 +39,6 @@ RSSI_RANGE_DBM = (-130.0, 0.0)
 """Physical limit of a receiver's range."""
 TESLA_PER_UNIT = {"T": 1.0, "uT": 1e-6, "gauss": 1e-4}
 """Derived from the units' definitions."""
-
-PRESSURE_RANGE_PA = (25e3, 130e3)
-"""Physical limit, from the highest summit to a deep mine."""
 
 NOT_FINITE = "not finite or impossible"
 
@@ -132,12 +130,8 @@ def _heading(heading: Heading, sensor: Sensor, warn: Warn) -> Heading | str:
 
 
 def _pressure(reading: AirPressure, sensor: Sensor, warn: Warn) -> AirPressure | str:
-    low, high = PRESSURE_RANGE_PA
-    # Many drivers publish hPa or kPa. The three ranges do not overlap, so the unit is certain.
-    for pascals in (reading.pressure * per_unit for per_unit in (1, 100, 1000)):
-        if low < pascals < high:
-            return AirPressure(reading.t, pascals, sensor=sensor.name)
-    return NOT_FINITE
+    pascals = in_pascals(reading.pressure)
+    return NOT_FINITE if pascals is None else AirPressure(reading.t, pascals, sensor=sensor.name)
 
 
 def _scan(scan: RssiScan, sensor: Sensor, warn: Warn) -> RssiScan | str:
