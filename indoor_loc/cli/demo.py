@@ -18,6 +18,9 @@ from .options import site_from
 from .run import carry_out
 from .simulate import add_scenario_options, save, scenario_help, simulation_from
 
+_SHOWN = {"tram": {"route": True}}
+"""Options that a demo turns on, unless `--set` says otherwise."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
@@ -41,19 +44,21 @@ def run(arguments: argparse.Namespace) -> None:
     name, out = arguments.scenario, arguments.out
     if not 0 < arguments.rate <= 1000:
         raise InputError(f"--rate must be above 0 and at most 1000, not {arguments.rate:g}")
-    print(f"Simulating {SCENARIOS[name]}.", flush=True)
-    simulation = simulation_from(arguments)
+    print(f"Simulating {name}: {SCENARIOS[name]}.", flush=True)
+    simulation = simulation_from(arguments, _SHOWN.get(name, {}))
     with replacing_outputs(out / "recording") as folder:
-        config_name = save(simulation, folder / name).name
+        config, truth = save(simulation, folder / name)
     bag = out / "recording" / name
-    parameters = Parameters(read_parameter_file(bag.with_name(config_name)))
+    parameters = Parameters(read_parameter_file(bag.with_name(config.name)))
     live = {"live": _play(bag, parameters, arguments.rate)} if arguments.live else {}
     if live:
         scores = {label: score(track, simulation.references) for label, track in live.items()}
         print(score_table("Error, m", scores), end="\n\n")
     print(f"Localizing {bag}.\n", flush=True)
     site, title = site_from(parameters), f"Simulated {name.replace('_', ' ')}"
-    carry_out(Job([str(bag)], parameters, site, smooth=True, other_tracks=live, title=title), out)
+    job = Job([str(bag)], parameters, site, smooth=True, other_tracks=live, title=title)
+    job.reference = truth and str(bag.with_name(truth.name))
+    carry_out(job, out)
 
 
 def _play(bag: Path, parameters: Parameters, rate: float) -> Track:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.atomic import atomic_write
 from ..files.yaml_documents import parse_yaml
 from ..parameters.loading import write_parameter_file
 from ..recordings.bags.writer import write_bag
@@ -42,20 +43,24 @@ def scenario_help() -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the bag, and print the command that localizes it."""
-    config = save(simulation_from(arguments), arguments.out)
+    config, truth = save(simulation_from(arguments, {}), arguments.out)
     command = ["indoor_loc", "run", str(arguments.out), "--config", str(config), "--out", "out"]
+    command += ["--reference", str(truth)] if truth else []
     print(f"Wrote {arguments.out}. To localize it:\n\n  {shlex.join(command)}")
 
 
-def simulation_from(arguments: argparse.Namespace) -> Simulation:
-    """The simulation that the command line asks for."""
-    defaults = options_of(arguments.scenario)
-    options = dict(_option(text, defaults) for text in arguments.set)
+def simulation_from(arguments: argparse.Namespace, preset: dict[str, Any]) -> Simulation:
+    """The simulation that the command line asks for, which overrides the `preset` options."""
+    defaults = options_of(arguments.scenario) | preset
+    options = preset | dict(_option(text, defaults) for text in arguments.set)
     return simulate(arguments.scenario, arguments.seed, **options)
 
 
-def save(simulation: Simulation, bag: Path) -> Path:
-    """Write BAG, and beside it BAG.site/ and BAG.yaml; return the latter, the parameter file."""
+def save(simulation: Simulation, bag: Path) -> tuple[Path, Path | None]:
+    """Write BAG, and beside it BAG.site/ and BAG.yaml. Return the latter, and any table of truth.
+
+    A pose in a bag cannot name its floor, so truth that has floors is also written as a table.
+    """
     write_bag(bag, simulation.records)
     bag = bag if bag.name not in ("", "..") else bag.resolve()
     parameters, config = dict(simulation.parameters), bag.with_name(f"{bag.name}.yaml")
@@ -63,7 +68,15 @@ def save(simulation: Simulation, bag: Path) -> Path:
         site = save_site(simulation.site, bag.with_name(f"{bag.name}.site"))
         parameters["site"] = os.path.relpath(site, bag.parent)
     write_parameter_file(config, parameters)
-    return config
+    if not any(each.floor for each in simulation.references):
+        return config, None
+    truth = bag.with_name(f"{bag.name}.reference.csv")
+    with atomic_write(truth) as file:
+        file.write("t,x,y,z,floor\n")
+        for each in simulation.references:
+            x, y, z = each.position
+            file.write(f"{each.t:.6f},{x:.4f},{y:.4f},{z or 0:.4f},{each.floor or ''}\n")
+    return config, truth
 
 
 def _option(text: str, defaults: dict[str, Any]) -> tuple[str, Any]:

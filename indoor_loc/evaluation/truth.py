@@ -53,7 +53,7 @@ class Truth:
         """The floor of each row of `table`, or "". If none is named, the site's heights decide."""
         rows = self._rows()
         if site and not self._floors and not self.geodetic:
-            return floors_at(site, rows[:, 3])
+            return floors_at(site, rows[:, 0], rows[:, 3])
         return np.array([*self._floors, ""], object)[np.nan_to_num(rows[:, 4], nan=-1).astype(int)]
 
     def _rows(self) -> Array:

@@ -133,7 +133,8 @@ class Collector:
         floors = [each.floor for each in references]
         if not any(floors):
             heights = [None if each.geodetic else each.position[2] for each in references]
-            floors = floors_at(self.building, np.array(heights, float)).tolist()
+            t = np.array([each.t for each in references])
+            floors = floors_at(self.building, t, np.array(heights, float)).tolist()
         unnamed = None if any(floors) else UNNAMED
         return [
             _Mark(each.t, *self._in_map(each), floor or unnamed)

@@ -63,7 +63,7 @@ def test_the_floor_is_scored_where_the_reference_has_one():
 
 
 def test_evaluate_takes_the_floor_from_a_column_or_from_the_height(tmp_path):
-    write_track(tmp_path / "t.csv", [track_of("GGG11")])
+    write_track(tmp_path / "t.csv", [track_of("GGG1111")])
 
     def evaluate(reference, *options):
         (tmp_path / "r.csv").write_text(reference)
@@ -74,7 +74,7 @@ def test_evaluate_takes_the_floor_from_a_column_or_from_the_height(tmp_path):
     said = evaluate("t,x,y,floor\n1,1,0,G\n2,2,0,1\n").stdout
     assert "right floor" in said and said.rstrip().endswith("50.0 %")
     assert "the same name in both" in evaluate("t,x,y,floor\n1,1,0,ground\n").stderr
-    heights = "t,x,y,z\n0,0,0,1.2\n1,1,0,2.8\n2,2,0,5.2\n3,3,0,5.2\n"
+    heights = "t,x,y,z\n0,0,0,5.2\n1.5,1,0,2.8\n3,3,0,5.2\n4.5,4,0,5.2\n5.9,6,0,1\n6,6,0,0.5\n"
     assert "floor" not in evaluate(heights).stdout
     said = evaluate(heights, "--json", "--site", save_site(SITE, tmp_path / "site")).stdout
     assert json.loads(said)["floor_right"] == pytest.approx(2 / 3)

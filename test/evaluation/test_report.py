@@ -198,7 +198,7 @@ def test_the_floor_switch_shows_one_floor_and_follows_the_time(browser, tmp_path
         assert shown() == ("roof", False, False)
         page.locator(".floors button").last.click()
         assert shown() == ("G", True, False) and page.inner_text("output").endswith("floor G")
-        assert f"moves to {HOSTILE} at 14 s" in page.inner_text(".findings")
+        assert f"moves to {HOSTILE} at 14\xa0s" in page.inner_text(".findings")
         assert "90\xa0%" in page.inner_text(".figures :has-text('On the right floor')")
         assert page.locator("#floors canvas").first.evaluate(HAS_COLOUR)
 

@@ -121,7 +121,7 @@ def test_poses_without_a_floor_are_on_the_one_that_their_height_says():
     collector = Collector(Parameters(), building=Site(floors=floors))
     collector.add(climb(has_names=False))
     x = collector.readings({"2"})["ble"].position[:, 0]
-    assert x.min() == pytest.approx(172, abs=1) and x.max() == 240
+    assert x.min() == pytest.approx(180, abs=1) and x.max() == 240
     planar = Collector(Parameters(), building=Site(floors=floors))
     planar.add(
         replace(r, position=(*r.position[:2], 0.0)) if isinstance(r, Reference) else r

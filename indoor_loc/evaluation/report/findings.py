@@ -9,7 +9,7 @@ import numpy as np
 from ..metrics import within
 from .source_findings import silences, unused_messages
 from .subject import ALARMS, Subject
-from .wording import MOST_OF_A_KIND, Finding, between, length, percent, seconds, times
+from .wording import MOST_OF_A_KIND, Finding, between, length, percent, seconds, times, unbroken
 
 _ENOUGH_POINTS = 20
 _HONEST_SHARE = 0.85
@@ -122,7 +122,7 @@ def _floors(subject: Subject) -> Iterator[Finding]:
     if len(changes) > 2 * MOST_OF_A_KIND:
         yield Finding("note", f"The floor changed {times(len(changes))}.")
     elif changes:
-        steps = ", ".join(f"to {new} at {seconds(t)}" for _, new, t in changes)
+        steps = ", then ".join(f"to {new} at {unbroken(seconds(t))}" for _, new, t in changes)
         yield Finding("note", f"The track starts on floor {stays[0][0]}, and moves {steps}.")
     elif stays:
         yield Finding("note", f"The track stays on floor {stays[0][0]}.")

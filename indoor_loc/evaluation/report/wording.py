@@ -49,12 +49,20 @@ def duration(value: float) -> str:
     minutes, rest = divmod(round(value), 60)
     hours, minutes = divmod(minutes, 60)
     if hours:
-        return f"{hours} h {minutes} min"
-    return f"{minutes} min" + (f" {rest} s" if rest else "") if minutes else seconds(value)
+        return unbroken(f"{hours} h {minutes} min")
+    text = f"{minutes} min" + (f" {rest} s" if rest else "") if minutes else seconds(value)
+    return unbroken(text)
+
+
+def unbroken(text: str) -> str:
+    """The text, kept on one line."""
+    return text.replace(" ", _UNBREAKABLE_SPACE)
 
 
 def percent(share: float) -> str:
-    """Never rounded up to all."""
+    """Never rounded up to all, nor down to none."""
+    if 0 < share < 0.005:
+        return unbroken("under 1 %")
     return f"{100 * share if share == 1 else min(100 * share, 99.0):.0f}{_UNBREAKABLE_SPACE}%"
 
 

@@ -62,6 +62,7 @@ def resume(localizer: Localizer, state: SavedState, gap_s: float, wheel: Numbers
     if state.pose:
         pose = _planar(state.pose) @ (step or Transform())
         place = Pose(0.0, *pose.translation, yaw_of(pose.rotation), (sigma,) * 3, yaw_sigma)
+        place.floor = state.floor if state.floor in localizer.site.elevations else None
         localizer.set_pose(place)
     odom = _planar(state.odom) @ (step or Transform())
     localizer.set_odom(odom.translation, yaw_of(odom.rotation))

@@ -11,6 +11,7 @@ from indoor_loc.codec.decoding import Converter
 from indoor_loc.codec.encoding import to_message
 from indoor_loc.ros.fusion_node.restarts import Restarts
 from indoor_loc.ros.fusion_node.state_file import read_state
+from indoor_loc.site import Floor, Site, save_site
 
 SAMPLE = Path(__file__).parents[2] / "formats" / "state_1.json"
 SAVED_AT = 1_700_000_000.0
@@ -94,3 +95,15 @@ def test_a_place_that_cannot_hold_the_file_is_named(path):
     assert "cannot be written" in restarted(path / "state.json", 1.0)[1]
     with pytest.raises(InputError, match="state_file must name a file"):
         restarted(path.parent, 1.0)
+
+
+@pytest.mark.parametrize(("gap_s", "floor", "z"), [(4.0, "F2", 4.6), (601.0, "F1", 0.0)])
+def test_the_floor_is_taken_up_with_the_pose(tmp_path, monkeypatch, gap_s, floor, z):
+    monkeypatch.chdir(tmp_path)
+    save_site(Site(floors=(Floor("F1", Site(), 0.0), Floor("F2", Site(), 4.6))), "building")
+    path = Path(shutil.copy(SAMPLE.with_name("state_2.json"), tmp_path))
+    estimate, _ = restarted(
+        path, gap_s, site="building", initial_floor="F1", initial_pose=[9, 9, 0]
+    )
+    assert (estimate.floor, estimate.position[2]) == (floor, pytest.approx(z, abs=0.05))
+    assert read_state(path).floor == floor
