@@ -11,6 +11,7 @@ from ..evaluation.text_table import aligned
 from ..geodesy import Datum
 from ..parameters import Parameters
 from ..recordings import open_recording, read_reference
+from ..recordings.folders import is_phone_export
 from ..site import Site
 from ..site.site_file import check_floors
 from ..survey.building import as_floor, floors_to_map, merged, with_heights, with_radio_map
@@ -155,9 +156,10 @@ def _map_floors(
 
 
 def recordings_in(inputs: list[Path]) -> Iterator[Path]:
-    """A folder that is not a bag stands for what it holds."""
+    """A folder that is neither a bag nor a phone's export stands for what it holds."""
     for path in dict.fromkeys(inputs):
-        if not path.is_dir() or any(any(path.glob(mark)) for mark in _BAG_FILES):
+        is_bag = path.is_dir() and any(any(path.glob(mark)) for mark in _BAG_FILES)
+        if not path.is_dir() or is_bag or is_phone_export(path):
             yield path
         elif held := sorted(each for each in path.iterdir() if not each.name.startswith(".")):
             yield from held

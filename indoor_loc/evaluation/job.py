@@ -59,7 +59,8 @@ class Job:
                 arrivals = watched(recording, label, lambda _: recording.progress, every=20)
                 run.process(arrivals if outcomes else motion.watched(arrivals))
                 notes = (recording.topics, dict(recording.skipped), list(recording.warnings))
-                outcomes.append(Outcome(run, list(self.inputs), *notes, truth))
+                origin = self.reference or recording.reference_origin
+                outcomes.append(Outcome(run, list(self.inputs), *notes, truth, origin))
             if not any(run.span for run in runs) and set(recording.formats.values()) != {"wav"}:
                 raise InputError(self._why_empty(outcomes[0]))
             offsets = offsets_among(lags_between(motion))

@@ -40,6 +40,8 @@ class Outcome:
     reading_warnings: list[str] = field(default_factory=list)
     reference: Truth | None = None
     """Else those in the recording are used, else the withheld fixes."""
+    reference_origin: str = ""
+    """Where the reference came from, in words; empty if there is none."""
 
     def __post_init__(self) -> None:
         self.warnings = [*self.reading_warnings, *warnings_of(self.run, self.topics)]
@@ -97,6 +99,7 @@ class Outcome:
             "end": end,
             "datum": localizer.datum and asdict(localizer.datum),
             "scored_against": self.scored_against if self.errors else None,
+            "reference": self.reference_origin or None,
             "errors": {key: asdict(found.score()) for key, found in self.errors.items()},
             "status": run.status_shares,
             "warnings": self.warnings,

@@ -9,13 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..measurements import AirPressure
 from ..rotations import Array
+from ..signals.barometer import in_pascals, pressure_altitude_m
 from .route import MARGIN_S, MAX_GAP_S
 
-SCALE_HEIGHT_M = 8580.0
-"""The rise over which the pressure falls by a factor of e, in air at 20 °C."""
 WINDOW_S = 90.0
 """Long enough to outlast the stairs, and short enough that the weather adds only decimetres."""
-PRESSURE_RANGE_PA = (30e3, 120e3)
 MIN_STOREY_M = 2.0
 MAX_DISAGREEMENT_M = 0.75
 
@@ -37,21 +35,20 @@ class Climb(NamedTuple):
 
 
 def climbs(stays: Sequence[Stay], readings: Sequence[AirPressure]) -> Iterator[Climb]:
-    """Compare the median pressures before and after each change of floor."""
-    low, high = PRESSURE_RANGE_PA
-    rows = [(each.t, each.pressure) for each in readings if low < each.pressure < high]
-    t, pressure = np.array(rows).reshape(-1, 2).T
+    """Compare the median pressure altitudes before and after each change of floor."""
+    pascals = ((each.t, in_pascals(each.pressure)) for each in readings)
+    rows = [(t, pressure_altitude_m(value)) for t, value in pascals if value]
+    t, altitude_m = np.array(rows).reshape(-1, 2).T
 
     def between(start: float, end: float) -> Array:
-        return pressure[(start - MARGIN_S <= t) & (t <= end + MARGIN_S)]
+        return altitude_m[(start - MARGIN_S <= t) & (t <= end + MARGIN_S)]
 
     for left, entered in pairwise(stays):
         before = between(max(left.start, left.end - WINDOW_S), left.end)
         after = between(entered.start, min(entered.end, entered.start + WINDOW_S))
         is_change = left.floor != entered.floor and entered.start - left.end <= MAX_GAP_S
         if is_change and len(before) and len(after):
-            rise_m = SCALE_HEIGHT_M * np.log(np.median(before) / np.median(after))
-            yield Climb(left.floor, entered.floor, float(rise_m))
+            yield Climb(left.floor, entered.floor, float(np.median(after) - np.median(before)))
 
 
 def linked_heights(

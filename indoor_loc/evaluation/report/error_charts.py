@@ -23,6 +23,8 @@ def accuracy_charts(subject: Subject) -> Iterator[Chart]:
     if found is None:
         yield Chart("Estimated uncertainty", "m", [bound], note, from_zero=True, wide=True)
         return
+    if subject.outcome.reference_origin:
+        note += f" Reference: {subject.outcome.reference_origin}."
     tracks = {"causal": (found, BLUE)}
     if smoothed := subject.outcome.errors.get("smoothed"):
         tracks["smoothed"] = (smoothed, SMOOTHED_COLOUR)

@@ -92,11 +92,11 @@ def _methods(subject: Subject) -> Iterator[Finding]:
     if subject.errors and subject.other_errors:
         tracks = {subject.outcome.method: subject.errors, **subject.other_errors}
         (best, name), (second, rival), *_ = sorted((e.score().rms, n) for n, e in tracks.items())
-        yield Finding(
-            "note",
-            f"Of {len(tracks)} tracks, {name} has the lowest RMS error, {length(best)}; "
-            f"{rival} has {length(second)}.",
-        )
+        text = f"Of {len(tracks)} tracks, {name} has the lowest RMS error, {length(best)}; "
+        text += f"{rival} has {length(second)}."
+        if length(best) == length(second):
+            text = f"The tracks {name} and {rival} both have an RMS error of {length(best)}."
+        yield Finding("note", text)
 
 
 def _outages(subject: Subject) -> Iterator[Finding]:
@@ -132,6 +132,15 @@ def _floors(subject: Subject) -> Iterator[Finding]:
             "The floor was never found. That takes BLE, WiFi, ranges or ultrasound that the site "
             "knows, or else initial_floor.",
         )
+    learnt = subject.journal.internals()
+    keys = {name: f"floor_{name}_height_m" for name in subject.floors}
+    heights = [
+        f"{name} at {unbroken(f'{learnt[key][-1, 1]:.1f} m')}"
+        for name, key in keys.items()
+        if key in learnt and np.ptp(learnt[key][:, 1])
+    ]
+    if heights:
+        yield Finding("note", f"The barometer puts floor {', '.join(heights)}.")
     found = subject.errors
     if (
         found

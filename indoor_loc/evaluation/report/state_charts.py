@@ -27,8 +27,12 @@ _UNITS = {
 }
 """By the ending of a learnt state's name: the unit to show, and the factor to it."""
 _ACRONYM = re.compile(r"\b(gnss|imu|ble|rssi|tdoa)\b", re.IGNORECASE)
-_MEMBER = re.compile(r"_(x|y|z|roll|pitch|yaw)$|(?:(?<=_anchor)|(?<=_beacon))_([0-9A-F:]+)(?=_)")
-"""An axis, or an anchor's id: what tells the lines of one chart apart."""
+_MEMBER = re.compile(
+    r"_(x|y|z|roll|pitch|yaw)$"
+    r"|(?:(?<=_anchor)|(?<=_beacon))_([0-9A-F:]+)(?=_)"
+    r"|(?<=^floor)_(.+)(?=_height$)"
+)
+"""An axis, an anchor's id or a floor's name: what tells the lines of one chart apart."""
 
 
 def motion_charts(subject: Subject) -> Iterator[Chart]:
@@ -71,7 +75,11 @@ def learnt_charts(subject: Subject) -> Iterator[Chart]:
         if np.ptp(rows[:, 1]) > 0:
             t, values = rows[np.argsort(rows[:, 0])].T
             groups[title, unit].append(
-                (member[1] or member[2] if member else title, t - subject.start, factor * values)
+                (
+                    member[1] or member[2] or member[3] if member else title,
+                    t - subject.start,
+                    factor * values,
+                )
             )
     for (title, unit), members in sorted(groups.items(), key=lambda g: "bias" not in g[0][0]):
         if members[0][0][0].isdigit():
