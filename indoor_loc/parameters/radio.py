@@ -46,7 +46,7 @@ PARAMETERS = (
     Parameter(
         "particles",
         "integer",
-        2000,
+        1000,
         "Number of particles for signal strengths and walls.",
         limits=(100, 100_000),
     ),

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,9 @@ MAX_PIXELS = 64_000_000
 ENCLOSURE_M = 4.0
 _MODES = ("trinary", "scale", "raw")
 
+Cells = NDArray[np.float32]
+"""A row of fractional columns and a row of rows, counted from one cell outside the plan."""
+
 
 @dataclass(frozen=True, eq=False)
 class FloorPlan:
@@ -37,43 +40,85 @@ class FloorPlan:
 
     def to_cells(self, points: Array) -> Array:
         """Fractional (column, row) of map points of shape (..., 2)."""
-        return (points - self.origin[:2]) @ self._axes() / self.resolution
+        return (points - self.origin[:2]) @ self._axes / self.resolution
 
     def to_map(self, cells: Array) -> Array:
         """The inverse of `to_cells`."""
-        return cells * self.resolution @ self._axes().T + self.origin[:2]
+        return cells * self.resolution @ self._axes.T + self.origin[:2]
 
     def at(self, points: Array) -> NDArray[np.int8]:
         """The occupancy at each point; beyond the plan it is unknown."""
-        cells = np.floor(self.to_cells(points)).astype(np.intp)
-        column, row = cells[..., 0], cells[..., 1]
-        rows, columns = self.occupancy.shape
-        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-        return np.where(inside, self.occupancy[row * inside, column * inside], np.int8(UNKNOWN))
+        return self.in_cells(self.cells_of(points.reshape(-1, 2))).reshape(points.shape[:-1])
 
-    def is_blocked(self, points: Array) -> NDArray[np.bool_]:
-        """Whether each point lies in an occupied cell."""
-        return self.at(points) > OCCUPIED // 2
+    def cells_of(self, points: Array) -> Cells:
+        """`to_cells` for many points, in the form that is quickest to look up."""
+        scaled_axes, corner, _ = self._to_bordered
+        return (scaled_axes.dot(points.T) + corner).astype(np.float32)  # type: ignore[no-any-return]
+
+    def in_cells(self, cells: Cells) -> NDArray[np.int8]:
+        """The occupancy of each."""
+        return self._occupancy_of(self._clipped(cells))
+
+    def is_crossed(self, starts: Cells, ends: Cells, probes: int) -> NDArray[np.bool_]:
+        """Whether each way meets an occupied cell, at any of evenly spaced probes up to its end."""
+        ways = self._clipped(np.array((starts, ends))).swapaxes(0, 1)
+        return self._occupancy_of(_shares(probes) @ ways).max(axis=0) > OCCUPIED // 2  # type: ignore[no-any-return]
 
     def is_free(self, points: Array) -> NDArray[np.bool_]:
         """Whether each point lies in a cell that is known to be free."""
-        return self.at(points).view(np.uint8) <= OCCUPIED // 2
+        return means_free(self.at(points))
 
     @cached_property
     def enclosure(self) -> "FloorPlan":
         """A coarse plan of how much of each cell's surroundings is occupied."""
-        from scipy.ndimage import uniform_filter
-
         stride = max(round(ENCLOSURE_M / 16 / self.resolution), 1)
         rows, columns = (np.arange(0, size, stride) for size in self.occupancy.shape)
         blocked = np.add.reduceat(self.occupancy > OCCUPIED // 2, rows, 0, np.float32)
         share = np.add.reduceat(blocked, columns, 1) / stride**2
-        share = uniform_filter(share, 2 * round(ENCLOSURE_M / 2 / stride / self.resolution) + 1)
+        radius = round(ENCLOSURE_M / 2 / stride / self.resolution)
+        share = _running_mean(_running_mean(share, radius).T, radius).T
         return FloorPlan((OCCUPIED * share).astype(np.int8), stride * self.resolution, self.origin)
 
+    @cached_property
+    def _bordered(self) -> NDArray[np.int8]:
+        """The occupancy within a border of unknown cells, which stand for all that lies beyond."""
+        return np.ascontiguousarray(np.pad(self.occupancy, 1, constant_values=UNKNOWN))
+
+    def _clipped(self, cells: Cells) -> Cells:
+        return np.minimum(np.maximum(cells, 0.5), self._to_bordered[2])
+
+    def _occupancy_of(self, clipped: Cells) -> NDArray[np.int8]:
+        column, row = clipped.astype(np.int32)
+        row *= self._bordered.shape[1]
+        row += column
+        return self._bordered.take(row, mode="clip")  # type: ignore[no-any-return]
+
+    @cached_property
+    def _to_bordered(self) -> tuple[Array, Array, Cells]:
+        limits = np.add(self.occupancy.shape[::-1], 1.5)[:, None].astype(np.float32)
+        return self._axes.T / self.resolution, self.to_cells(np.zeros((1, 2))).T + 1, limits
+
+    @cached_property
     def _axes(self) -> Array:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.array([[cos, -sin], [sin, cos]])
+
+
+def means_free(occupancy: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Whether each value is neither occupied nor unknown."""
+    return occupancy.view(np.uint8) <= OCCUPIED // 2
+
+
+@cache
+def _shares(probes: int) -> NDArray[np.float32]:
+    """By probe, the weights of a way's start and of its end."""
+    return np.linspace((1, 0), (0, 1), probes + 1, dtype=np.float32)[1:]
+
+
+def _running_mean(values: Array, radius: int) -> Array:
+    """Down each column, which is mirrored at its ends."""
+    sums = np.pad(values, ((radius + 1, radius), (0, 0)), "symmetric").cumsum(axis=0)
+    return (sums[2 * radius + 1 :] - sums[: -2 * radius - 1]) / (2 * radius + 1)
 
 
 def load_floor_plan(path: Path) -> FloorPlan:

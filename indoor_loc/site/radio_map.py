@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..rotations import Array
 from .propagation import spreading_db, squared_distances
+from .radio_grid import NODES_PER_REACH, TileCache
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
@@ -19,8 +20,6 @@ MOUNTING_HEIGHT_M = 3.0
 """A fitted transmitter is taken to be this far above the receiver, which blunts its peak."""
 RARELY_HEARD = 0.01
 DETECTION_LENGTH_REACHES = 0.25
-NODES_PER_REACH = 30
-_BLOCK_REACHES = 2.0
 
 
 class Calibration(NamedTuple):
@@ -48,6 +47,15 @@ class Expectation(NamedTuple):
     """The share of scans that hear it."""
     total_heard: Array
     """By point: how many transmitters a scan hears."""
+
+
+class NodeValues(NamedTuple):
+    """An `Expectation` on the grid, by node and transmitter; and the distance to the data."""
+
+    level_dbm: Array
+    log_heard: Array
+    total_heard: Array
+    distance_m: Array
 
 
 def wendland(squared_distance: Array, reach: float) -> Array:
@@ -95,11 +103,6 @@ class SignalMap:
 
         return cKDTree(self.cells)
 
-    @cached_property
-    def _cell_totals(self) -> Array:
-        heard = np.bincount(self.entry_cell, self.entry_scans, len(self.cells))
-        return heard / self.cell_scans
-
     def distance_to_data(self, points: Array) -> Array:
         """From each point to the nearest surveyed cell."""
         return self._tree.query(points)[0]
@@ -111,43 +114,66 @@ class SignalMap:
         owner = np.repeat(np.arange(len(counts)), counts)
         return np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner], owner
 
-    def expect(self, points: Array, transmitters: Indices) -> Expectation:
-        """What a receiver should hear of these transmitters at each point."""
-        x_y, (power, exponent) = self.trends[transmitters, :2], self.trends[transmitters, 2:].T
-        spread = spreading_db(squared_distances(points, x_y) + MOUNTING_HEIGHT_M**2)
-        level, heard = power + exponent * spread, np.empty_like(spread)
-        total = np.empty(len(points))
-        entries = self.entries_of(transmitters)
-        for block in _blocks(points, _BLOCK_REACHES * self.calibration.reach_m):
-            local = self._interpolate(points[block], *entries, len(transmitters))
-            level[block] += local.level_dbm
-            heard[block], total[block] = local.heard, local.total_heard
-        np.maximum(level, self.calibration.weakest_dbm, out=level)
-        return Expectation(level, np.maximum(heard, RARELY_HEARD), total)
+    def expect(self, points: Array, transmitters: Indices | slice = slice(None)) -> Expectation:
+        """What a receiver should hear of these transmitters at points that lie close together."""
+        centre, reach = points.mean(axis=0), self.calibration.reach_m
+        points = (points - centre).astype(np.float32)
+        x_y = (self.trends[:, :2] - centre).astype(np.float32)
+        power, exponent = self.trends[:, 2:].T.astype(np.float32)
+        spread = spreading_db(squared_distances(points, x_y) + np.float32(MOUNTING_HEIGHT_M**2))
+        level, heard = power + exponent * spread, np.zeros_like(spread)
 
-    def _interpolate(
-        self, points: Array, entries: Indices, owner: Indices, count: int
-    ) -> Expectation:
-        reach, low, high = self.calibration.reach_m, points.min(axis=0), points.max(axis=0)
-        centre, radius = (low + high) / 2, np.hypot(*(high - low)) / 2 + reach
-        near = np.array(self._tree.query_ball_point(centre, radius, return_sorted=True), np.intp)
-        if not len(near):
-            return Expectation(np.zeros(1), np.zeros(1), np.zeros(1))
-        row = np.minimum(np.searchsorted(near, self.entry_cell[entries]), len(near) - 1)
-        is_near = near[row] == self.entry_cell[entries]
-        entries, place = entries[is_near], (row[is_near], owner[is_near])
-        weights, shares = np.zeros((2, len(near), count), np.float32)
-        weights[place] = self.entry_weight[entries]
-        shares[place] = self.entry_scans[entries] / self.cell_scans[near[place[0]]]
-
-        squared = squared_distances(
-            (points - centre).astype(np.float32), (self.cells[near] - centre).astype(np.float32)
-        )
+        beyond = np.maximum(np.abs(self.cells - centre) - np.abs(points).max(axis=0), 0)
+        near, local, weights, shares = self._entries_in(np.hypot(*beyond.T) < reach)
+        squared = squared_distances(points, (self.cells[near] - centre).astype(np.float32))
         correlation = wendland(squared, reach)
         say = correlation / (1 + squared * (DETECTION_LENGTH_REACHES * reach) ** -2)
         say *= np.sqrt(self.cell_scans[near], dtype=np.float32)
         say /= say.sum(axis=1, keepdims=True) + np.float32(1e-6)
-        return Expectation(correlation @ weights, say @ shares, say @ self._cell_totals[near])
+        level[:, local] += correlation @ weights
+        heard[:, local] = say @ shares
+        return Expectation(
+            np.maximum(level[:, transmitters], self.calibration.weakest_dbm),
+            np.maximum(heard[:, transmitters], RARELY_HEARD),
+            say @ shares.sum(axis=1),
+        )
+
+    def _entries_in(self, is_near: NDArray[np.bool_]) -> tuple[np.ndarray, ...]:
+        """Those cells, the transmitters heard in them, and by both the weight and share heard."""
+        entries = np.flatnonzero(is_near.take(self.entry_cell))
+        cell, counts = self.entry_cell[entries], np.diff(entries.searchsorted(self.first_entry))
+        near, local = np.flatnonzero(is_near), np.flatnonzero(counts)
+        place = (np.cumsum(is_near)[cell] - 1, np.repeat(np.arange(len(local)), counts[local]))
+        weights, shares = np.zeros((2, len(near), len(local)), np.float32)
+        weights[place] = self.entry_weight[entries]
+        shares[place] = self.entry_scans[entries] / self.cell_scans[cell]
+        return near, local, weights, shares
+
+    @cached_property
+    def grid(self) -> TileCache:
+        """What `on_nodes` reads: every level, then every log share, the total and the distance."""
+        spacing_m = self.calibration.reach_m / NODES_PER_REACH
+        return TileCache(self._grid_rows, 2 * len(self.trends) + 2, spacing_m)
+
+    @cached_property
+    def nodes_of_cells(self) -> tuple[Array, Indices]:
+        """The nodes of the `grid` that are nearest to the cells, and which is each cell's."""
+        return snapped(self.cells, self.grid.spacing_m)
+
+    def _grid_rows(self, points: Array) -> Array:
+        level, heard, total = self.expect(points)
+        centre = points.mean(axis=0)
+        away_m = np.hypot(*(self.cells - centre).T)
+        cells = self.cells[away_m <= away_m.min() + np.hypot(*np.ptp(points, axis=0))]
+        distance = np.sqrt(squared_distances(points, cells).min(axis=1), dtype=np.float32)
+        return np.column_stack((level, np.log(heard), total, distance))
+
+    def on_nodes(self, nodes: Indices, transmitters: Indices) -> NodeValues:
+        """What a receiver should hear of these transmitters on those nodes of the `grid`."""
+        count, every = len(transmitters), len(self.trends)
+        columns = np.concatenate((transmitters, transmitters + every, (2 * every, 2 * every + 1)))
+        values = self.grid.values(nodes, columns)
+        return NodeValues(values[:, :count], values[:, count:-2], values[:, -2], values[:, -1])
 
 
 @dataclass(frozen=True)
@@ -164,11 +190,3 @@ def snapped(points: Array, spacing: float) -> tuple[Array, Indices]:
         (steps[:, 0] << 32) + steps[:, 1], return_index=True, return_inverse=True
     )
     return steps[first].astype(float) * spacing, node
-
-
-def _blocks(points: Array, size: float) -> list[slice | Indices]:
-    """Groups of points that lie together, so that far-flung ones do not draw in every cell."""
-    if np.ptp(points, axis=0).max() < size:
-        return [slice(None)]
-    nodes, node = snapped(points, size)
-    return [np.flatnonzero(node == index) for index in range(len(nodes))]

@@ -28,9 +28,9 @@ def registration_states(site: Site) -> tuple[GaussMarkov, ...]:
 def mapped_point(state: State, lever_arm: Vector) -> tuple[Array, Array]:
     """x and y of a point in `base_link` as the survey has them, and their whole Jacobian."""
     position, motion_jacobian = state.motion.point(lever_arm)
-    point, jacobian = np.array(position[:2]), state.widened(motion_jacobian[:2])
+    (x, y, _), jacobian = position, state.widened(motion_jacobian[:2])
     if sigma_m := lasting_error_m(state.context.site):
-        column, offset = state.augmented(OFFSET.names)
-        jacobian[(0, 1), (column, column + 1)] = sigma_m
-        point += np.multiply(offset, sigma_m)
-    return point, jacobian
+        column, (offset_x, offset_y) = state.augmented(OFFSET.names)
+        jacobian[0, column] = jacobian[1, column + 1] = sigma_m
+        x, y = x + offset_x * sigma_m, y + offset_y * sigma_m
+    return np.array((x, y)), jacobian

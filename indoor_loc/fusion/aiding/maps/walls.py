@@ -1,12 +1,12 @@
 """Map matching on a floor plan. Every cost is finite, so a wrong plan cannot trap the track."""
 
-from math import ceil
+from math import ceil, sqrt
 
 import numpy as np
 
 from ....rotations import ZERO, Array
 from ....site import FloorPlan
-from ....site.floor_plan import OCCUPIED
+from ....site.floor_plan import OCCUPIED, means_free
 from ...core import SIGNIFICANT_SIGMAS, GaussMarkov, Likelihood, Model, State
 from ...core.measurement_model import MAP_PERIOD_S
 from ...input.context import TIMEOUT_S
@@ -50,26 +50,22 @@ class Walls(Model):
 
 
 def _is_far_off(plan: FloorPlan, point: Array, margin_m: float) -> bool:
-    cell, margin = plan.to_cells(point), margin_m / plan.resolution
-    return bool((cell < -margin).any() or (cell > np.add(plan.occupancy.shape[::-1], margin)).any())
+    (column, row), (rows, columns) = plan.to_cells(point).tolist(), plan.occupancy.shape
+    return bool(max(-column, -row, column - columns, row - rows) * plan.resolution > margin_m)
 
 
-def _cost(plan: FloorPlan, points: Array, trail: Array | None) -> tuple[Array, Array]:
-    """Each particle's cost, and its new trail: x, y and the seconds spent outside free space."""
-    is_free = plan.is_free(points)
-    if trail is None:
-        trail = np.column_stack((points, np.zeros(len(points))))
-    before, outside_s = trail[:, :2], trail[:, 2]
-    # The longer a particle survives outside, the likelier it is that the plan is wrong.
-    cost = STAYING_NATS * np.exp(-outside_s / TIMEOUT_S) * ~is_free
+def _cost(plan: FloorPlan, points: Array, trail: np.ndarray | None) -> tuple[Array, Array]:
+    """Each particle's cost, and the new trail: its cell, and the seconds outside free space."""
+    cells = plan.cells_of(points)
+    is_free = means_free(plan.in_cells(cells))
+    before, outside_s = (cells, np.zeros_like(cells[0])) if trail is None else (trail[:2], trail[2])
     # A corridor loses more particles to its walls than a hall does, yet is no less likely.
-    cost -= STAYING_NATS * is_free * plan.enclosure.at(points) / OCCUPIED
-    stride = points - before
-    length = np.hypot(*stride.T)
-    has_walked = (outside_s == 0) & (length < MAX_STRIDE_M)
-    longest = length[has_walked].max(initial=0.0)
-    probes = min(max(ceil(longest / plan.resolution), 1), MAX_PROBES)
-    shares = np.arange(1, probes + 1)[:, None, None] / probes
-    has_hit = has_walked & plan.is_blocked(before + shares * stride).any(axis=0)
-    cost += has_hit * np.where(is_free, CROSSING_NATS, ENTERING_NATS)
-    return cost, np.column_stack((points, (outside_s + MAP_PERIOD_S) * ~is_free))
+    enclosed = plan.enclosure.at(points) * np.float32(-STAYING_NATS / OCCUPIED)
+    squared = np.add(*np.square(cells - before))
+    has_walked = (outside_s == 0) & (squared < (MAX_STRIDE_M / plan.resolution) ** 2)
+    probes = min(max(ceil(sqrt((squared * has_walked).max())), 1), MAX_PROBES)
+    has_hit = has_walked & plan.is_crossed(before, cells, probes)
+    # The longer a particle survives outside, the likelier it is that the plan is wrong.
+    outside = STAYING_NATS * np.exp(outside_s * (-1 / TIMEOUT_S))
+    cost = np.where(is_free, enclosed + has_hit * CROSSING_NATS, outside + has_hit * ENTERING_NATS)
+    return cost, np.concatenate((cells, [(outside_s + MAP_PERIOD_S) * ~is_free]))

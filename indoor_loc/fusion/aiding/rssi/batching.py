@@ -39,7 +39,7 @@ class RssiSource(AidingSource):
         name, index = self._name, self._coverage.index
         max_age_s = state.context.sensor(name).settings["max_age"]
         fresh, self._history = self._history.sifted(scan, max_age_s)
-        known = tuple([(scan.t - max(r.age, 0.0), r) for r in fresh if r.mac in index])
+        known = tuple([(scan.t - r.age * (r.age > 0), r) for r in fresh if r.mac in index])
         if not known:
             reason = "unknown transmitter" if fresh else "stale"
             report(Update(scan.t, name, reason if index else "not in the site"))

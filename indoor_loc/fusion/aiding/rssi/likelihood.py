@@ -189,30 +189,32 @@ class SignalStrengths(Model):
         points = centre + particles.sample(jacobian)
         fading, values = memory.fading, particles.per_particle.get(name)
         if values is None:
-            fading, values = Fading(), np.zeros((len(points), len(Fading().keys)), np.float32)
+            fading, values = Fading(), np.zeros((len(Fading().keys), len(points)), np.float32)
         creep_m = (state.t - memory.t) * BIAS.length_m / BIAS.time_constant_s
         metres = state.travelled_m - memory.travelled_m + creep_m
         known = (*aged(fading, values, metres), particles.weights)
         prediction = coverage.predict(points, batch.heard)
         result = weigh(coverage, batch.heard, prediction, self._sigma_db(state), known, gate)
         particles.per_particle[name] = result.values
-        fit, remoteness = power * result.log_likelihood, coverage.remoteness(points)
+        fit = power * result.log_likelihood
+        remoteness = coverage.remoteness(points, prediction.distance_m)
         if batch.long_window:
             # The same shadow keeps a transmitter silent, so only a new place tells more.
-            offset_db = (batch.heard.dbm - prediction.level_dbm).mean(axis=1)
+            offset_db = float(batch.heard.dbm.mean()) - prediction.level_dbm.mean(axis=1)
             share = min(2 * metres / UNMAPPED_SHADOW_M, 1.0)
             fit += coverage.log_silence(points, batch.long_window, offset_db) * share
         if _only_radio_holds(state) and not state.active.were_used(("gnss",), state.t):
             fit += coverage.log_prior(remoteness) * min(metres / coverage.prior_length_m, 1.0)
         # Far from all data the map has no say, or it would drag a walker in from the street.
-        trust = min(2 - float(np.quantile(remoteness, 1 / 3)), 1.0)
+        third = len(points) // 3
+        trust = min(2 - np.partition(remoteness, third).item(third), 1.0)
         if trust <= 0:
             return Likelihood(
                 particles, fit, 0.0, True, Update(state.t, name, OUTSIDE), detail=memory
             )
-        ratio = sqrt(np.square(result.sigmas_off).mean()) / gate
+        ratio = sqrt(result.sigmas_off.dot(result.sigmas_off) / len(result.sigmas_off)) / gate
         update = Update(state.t, name, None, 1, result.residual_db, result.sigma_db, ratio)
-        outliers = int((result.sigmas_off > gate).sum())
+        outliers = int(np.count_nonzero(result.sigmas_off > gate))
         notes = (Update(state.t, name, SINGLE_READINGS + "outlier", outliers),) * bool(outliers)
         memory = memory._replace(fading=result.fading, t=state.t, travelled_m=state.travelled_m)
         return Likelihood(particles, fit, trust, True, update, notes=notes, detail=memory)
@@ -230,7 +232,7 @@ class SignalStrengths(Model):
         weights = np.exp(log_weights - log_weights.max())
         particles = state.importance_update(afresh=True)
         count, random = len(particles.weights), particles.random
-        points = nodes[systematic_choice(weights / weights.sum(), count, random)]
+        points = nodes[systematic_choice(weights / weights.sum(), count, random.random())]
         points += (
             coverage.calibration.reach_m / GRID_NODES_PER_REACH * (random.random((count, 2)) - 0.5)
         )

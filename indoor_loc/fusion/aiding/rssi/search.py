@@ -5,7 +5,7 @@ from math import sqrt
 from ....rotations import Array
 from ...core import SIGNIFICANT_SIGMAS
 from .coverage import SCAN_SIZE_PRIOR, Coverage, RssiObservation, around
-from .fading import weigh
+from .fading import fit_alone
 
 GRID_NODES_PER_REACH = 20
 """Resource limit."""
@@ -20,7 +20,7 @@ def log_likelihood(
     coverage: Coverage, heard: RssiObservation, points: Array, sigma_db: float
 ) -> Array:
     """Of the readings at each point, untempered."""
-    return weigh(coverage, heard, coverage.predict(points, heard), sigma_db).log_likelihood
+    return fit_alone(coverage, heard, coverage.predict(points, heard), sigma_db)
 
 
 def search(
@@ -32,5 +32,6 @@ def search(
     nodes = around(
         seeds[fit > fit.max() - SIGNIFICANT_SIGMAS**2], reach_m / 2, reach_m / GRID_NODES_PER_REACH
     )
-    log_prior = coverage.log_prior(coverage.remoteness(nodes))
-    return nodes, log_likelihood(coverage, heard, nodes, sigma_db), log_prior
+    prediction = coverage.predict(nodes, heard)
+    log_prior = coverage.log_prior(coverage.remoteness(nodes, prediction.distance_m))
+    return nodes, fit_alone(coverage, heard, prediction, sigma_db), log_prior
