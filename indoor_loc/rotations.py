@@ -1,6 +1,6 @@
 """Quaternion arithmetic on plain tuples, which for one rotation is far quicker than numpy.
 
-Euler angles are not needed at the IMU's rate, so `transforms3d` converts those. Its quaternions
+`transforms3d` converts from Euler angles, which is never needed at a high rate. Its quaternions
 start with w, and ours end with it.
 """
 
@@ -8,7 +8,7 @@ from math import atan2, cos, hypot, pi, sin, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
-from transforms3d.euler import euler2quat, mat2euler
+from transforms3d.euler import euler2quat
 
 from .measurements import Quaternion, Vector
 
@@ -128,11 +128,11 @@ def yaw_if_valid(q: Quaternion) -> float | None:
 
 def to_rpy(q: Quaternion) -> Vector:
     """The inverse of `from_rpy`."""
-    matrix = to_matrix(q)
-    if hypot(matrix.item(0), matrix.item(3)) < 1e-6:
-        # Gimbal lock. transforms3d allows only 4 ε, and would read angles from rounding errors.
-        matrix[:2, 0] = 0.0
-    roll, pitch, yaw = mat2euler(matrix, axes="sxyz")
+    xx, _, _, yx, yy, yz, zx, zy, zz = matrix_entries(q)
+    level = hypot(xx, yx)
+    # In gimbal lock roll and yaw are one turn, and rounding errors must not divide it.
+    roll, yaw = (atan2(zy, zz), atan2(yx, xx)) if level > 1e-6 else (atan2(-yz, yy), 0.0)
+    pitch = atan2(-zx, level if level > 1e-6 else 0.0)
     return (roll, pitch + 0.0, yaw)  # Adding zero turns -0.0 into 0.0.
 
 

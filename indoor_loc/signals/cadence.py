@@ -1,15 +1,15 @@
 """The rhythm of a gait, by the normalised autocorrelation of acceleration and turn rate."""
 
-from math import hypot, inf, sqrt
+from collections.abc import Callable
+from math import inf, sqrt
 
 import numpy as np
 
 from ..measurements import Vector
-from ..rotations import Array
 from .ticks import TICK_S, HighPass, LowPass
 
 _SHORTEST_LAG, _LONGEST_LAG = round(0.3 / TICK_S), round(2.2 / TICK_S)
-_STRIDES = slice(round(0.85 / TICK_S) - _SHORTEST_LAG, round(1.7 / TICK_S) - _SHORTEST_LAG)
+_STRIDES = slice(round(0.85 / TICK_S), round(1.7 / TICK_S))
 """Physical limits: a runner's step, a stroller's stride, and the strides of a gentle walk. Those
 span one octave, so that a step is not taken for a stride."""
 _BAND_HZ = (0.9, 5.0)
@@ -26,6 +26,13 @@ _STIRRED, _LONGEST_TURN_S = 0.5, 6.0
 """The least power of a walk, and how long tight turns may upset its rhythm. Fitted on `yard`."""
 
 
+_HISTORY = round(8 * _QUICK_S / TICK_S) + _LONGEST_LAG
+_QUICK_WEIGHTS = np.repeat(
+    TICK_S / _QUICK_S * (1 - TICK_S / _QUICK_S) ** np.arange(_HISTORY - _LONGEST_LAG + 1), 3
+)
+"""Derived: an exponential window, cut off where it has fallen to 0.03 %."""
+
+
 class _Channel:
     """One sensor's three axes. Each tick is scaled to a length under 1, so no jolt dominates."""
 
@@ -33,22 +40,23 @@ class _Channel:
         self.power = 0.0
         """The newest tick's squared length."""
         self._faint, self._rattle = faint, 0.0
-        self._filters: list[tuple[HighPass, LowPass]] = []
-        self._past = np.zeros((_LONGEST_LAG, 3))
+        self._filters: list[Callable[[float], float]] = []
 
-    def add(self, values: Vector) -> Array:
-        """The products of this tick with the earlier ones, from the shortest lag on."""
+    def add(self, values: Vector) -> Vector:
+        """The tick within the band, and scaled."""
         if not self._filters:
-            self._filters = [(HighPass(_BAND_HZ[0], v), LowPass(_BAND_HZ[1])) for v in values]
-        broad = [high(v) for v, (high, _) in zip(values, self._filters, strict=True)]
-        x, y, z = [low(v) for v, (_, low) in zip(broad, self._filters, strict=True)]
+            self._filters = [HighPass(_BAND_HZ[0], value).add for value in values]
+            self._filters += [LowPass(_BAND_HZ[1]).add for _ in values]
+        high_x, high_y, high_z, low_x, low_y, low_z = self._filters
+        x, y, z = high_x(values[0]), high_y(values[1]), high_z(values[2])
+        broad = x * x + y * y + z * z
+        x, y, z = low_x(x), low_y(y), low_z(z)
         square = x * x + y * y + z * z
-        self._rattle += (hypot(*broad) ** 2 - square - self._rattle) * TICK_S / _QUICK_S
-        scale = 1 / sqrt(square + self._faint**2 + _RATTLE_SHARE * max(self._rattle, 0.0))
+        self._rattle += (broad - square - self._rattle) * (TICK_S / _QUICK_S)
+        rattle = _RATTLE_SHARE * self._rattle if self._rattle > 0 else 0.0
+        scale = 1 / sqrt(square + self._faint * self._faint + rattle)
         self.power = square * scale * scale
-        self._past[1:] = self._past[:-1]
-        self._past[0] = (x * scale, y * scale, z * scale)
-        return self._past[_SHORTEST_LAG:].dot(self._past[0])
+        return (x * scale, y * scale, z * scale)
 
 
 class Cadence:
@@ -62,29 +70,40 @@ class Cadence:
         self.stirred_since = inf
         """When the device began to move as much as a walker's does; infinite if it does not."""
         self._force, self._rate = _Channel(_FAINT_M_S2), _Channel(_FAINT_RAD_S)
-        self._quick = np.zeros(_LONGEST_LAG - _SHORTEST_LAG)
-        self._steady = self._quick[_STRIDES].copy()
+        self._ticks, self._newest = np.zeros((2 * _HISTORY, 6)), _HISTORY
+        """Both channels, from row `_newest` back in time. The rows before it are still to come."""
+        self._steady = np.zeros(_STRIDES.stop - _STRIDES.start)
+        """By lag, the fading sum of the products of both channels with their past."""
         self._stir, self._heard_t, self._is_fed = 0.0, -inf, False
 
     @property
     def is_irregular(self) -> bool:
         """Whether the last second's acceleration is unlike that of a step or a stride before."""
-        return self._is_fed and not self.is_clear and bool(self._quick.max() < _REPEATS)
+        if not self._is_fed or self.is_clear:
+            return False
+        force = self._ticks[self._newest : self._newest + _HISTORY, :3].ravel()
+        recent = force[: len(_QUICK_WEIGHTS)] * _QUICK_WEIGHTS
+        return bool(np.correlate(force[3 * _SHORTEST_LAG :], recent)[::3].max() < _REPEATS)
 
     def add(self, t: float, acceleration: Vector, turn_rate: Vector) -> None:
         """Take one tick in the sensor's axes."""
-        self._is_fed = True
-        force, rate = self._force.add(acceleration), self._rate.add(turn_rate)
-        self._quick += (force - self._quick) * (TICK_S / _QUICK_S)
-        self._steady += ((force[_STRIDES] + rate[_STRIDES]) / 2 - self._steady) * (
-            TICK_S / _STEADY_S
-        )
+        ticks, self._is_fed = self._ticks, True
+        if not self._newest:
+            ticks[_HISTORY:], self._newest = ticks[:_HISTORY], _HISTORY
+        now = self._newest = self._newest - 1
+        ticks[now] = self._force.add(acceleration) + self._rate.add(turn_rate)
         self._stir += ((self._force.power + self._rate.power) / 2 - self._stir) * TICK_S / _STIR_S
-        self.stirred_since = min(self.stirred_since, t) if self._stir > _STIRRED else inf
+        if self._stir <= _STIRRED:
+            self.stirred_since = inf
+        elif t < self.stirred_since:
+            self.stirred_since = t
+        share = TICK_S / _STEADY_S
+        self._steady *= 1 - share
+        self._steady += ticks[now + _STRIDES.start : now + _STRIDES.stop].dot(ticks[now])
         lag = int(self._steady.argmax())
-        correlation = float(self._steady[lag]) if self._stir > _STIRRED else 0.0
+        correlation = self._steady.item(lag) * share / 2 * (self._stir > _STIRRED)
         self.is_clear, self.may_start = correlation > _CLEAR, correlation > _BY_CHANCE / 2
         if self.is_clear or (self.step_s and correlation > _BY_CHANCE):
-            self.step_s, self._heard_t = (_SHORTEST_LAG + _STRIDES.start + lag) * TICK_S / 2, t
+            self.step_s, self._heard_t = (_STRIDES.start + lag) * TICK_S / 2, t
         elif self._stir < _STIRRED or t - self._heard_t > _LONGEST_TURN_S:
             self.step_s = None

@@ -59,7 +59,10 @@ class Odometer(ABC):
             if self.t is not None and abs(measurement.t - self.t) < VIBRATION_MEMORY_S:
                 self.compass.add_field(self.attitude.orientation, measurement.field)
             return []
-        return [s for tick in self._resampler.add(measurement) for s in self._add_tick(tick)]
+        strides = []
+        for tick in self._resampler.add(measurement):
+            strides += self._add_tick(tick)
+        return strides
 
     def mount(self, mounting: Quaternion) -> None:
         """Say how the IMU is turned in `base_link`. Otherwise it is taken to be a phone in hand."""

@@ -54,8 +54,8 @@ class Compass:
 
     def add_device(self, orientation: Quaternion, device_orientation: Quaternion) -> None:
         """Take the device's own orientation, with the attitude at that time."""
-        x, y, _ = rotate(multiply(device_orientation, inverse(orientation)), (1.0, 0.0, 0.0))
-        self._device += complex(x, y)
+        x, y, z, w = multiply(device_orientation, inverse(orientation))
+        self._device += complex(1.0 - 2.0 * (y * y + z * z), 2.0 * (w * z + x * y))
 
     def read(self) -> Bearing | None:
         """The mean since the last reading, or None if nothing usable came."""

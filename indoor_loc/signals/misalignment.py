@@ -6,11 +6,8 @@ from math import atan2, cos, hypot, pi, radians
 
 from ..measurements import Quaternion, Vector
 from ..rotations import (
-    add_scaled,
-    difference,
     from_rpy,
     from_yaw,
-    inverse,
     levelling,
     multiply,
     rotate,
@@ -29,9 +26,16 @@ _STEPS_TO_JUDGE_GAIT = 8
 """Fitted on the simulated walker who pockets a phone, as are the figures in `GaitDirection`."""
 
 
-def _twist(q: Quaternion) -> float:
-    """The turn about the vertical that is left when the tilt is taken out."""
-    return 2 * atan2(q[2], q[3])
+def _twist(orientation: Quaternion, pose: Quaternion) -> float:
+    """The turn about the vertical from `pose` to `orientation`, when the tilt is taken out."""
+    (ax, ay, az, aw), (bx, by, bz, bw) = orientation, pose
+    return 2 * atan2(az * bw - aw * bz - ax * by + ay * bx, aw * bw + ax * bx + ay * by + az * bz)
+
+
+def _up_in(orientation: Quaternion) -> Vector:
+    """The vertical in the device's axes."""
+    x, y, z, w = orientation
+    return (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y))
 
 
 class Misalignment:
@@ -56,13 +60,14 @@ class Misalignment:
 
     def add(self, orientation: Quaternion) -> None:
         """Advance by one tick."""
-        up = rotate(inverse(orientation), _UP)
+        up = _up_in(orientation)
         if self._up is None:
             self._up = self.upright = up
             self.started_askew = not (self._expects_pose and self._fits())
             if self.started_askew:
                 self._guess_pose(orientation)
-        self._up = add_scaled(self._up, difference(up, self._up), TICK_S / _AVERAGING_S)
+        (x, y, z), share = self._up, TICK_S / _AVERAGING_S
+        self._up = (x + share * (up[0] - x), y + share * (up[1] - y), z + share * (up[2] - z))
         if self._settled_in_s > 0:
             self._settled_in_s -= TICK_S
             if self._settled_in_s > _SETTLING_S - _AVERAGING_S:
@@ -72,7 +77,7 @@ class Misalignment:
                 self._guess_pose(self._put_away)
                 self.pose_changes += 1
         elif self._fits():
-            self.heading = wrap_angle(_twist(multiply(orientation, inverse(self._pose))))
+            self.heading = wrap_angle(_twist(orientation, self._pose))
             self._recent.append(self.heading)
         else:
             self.heading = self._recent[0] if self._recent else self.heading
@@ -98,9 +103,9 @@ class Misalignment:
     def _guess_pose(self, orientation: Quaternion) -> None:
         assert self._up is not None
         level = levelling(self._up)
-        twist = _twist(multiply(orientation, inverse(level)))
+        twist = _twist(orientation, level)
         self._pose = multiply(from_yaw(twist - self.heading), level)
-        self.upright = rotate(inverse(level), _UP)
+        self.upright = _up_in(level)
 
 
 class GaitDirection:
@@ -117,8 +122,10 @@ class GaitDirection:
 
     def add(self, horizontal: complex, up: float) -> None:
         """Take one tick's acceleration, less gravity, along the supposed heading."""
-        previous, self._bounce = self._bounce, self._bounce_filter(up)
-        surge = complex(self._ahead_filter(horizontal.real), self._left_filter(horizontal.imag))
+        previous, self._bounce = self._bounce, self._bounce_filter.add(up)
+        surge = complex(
+            self._ahead_filter.add(horizontal.real), self._left_filter.add(horizontal.imag)
+        )
         self._step += surge * (self._bounce - 0.85 * previous)
 
     def end_step(self) -> float | None:

@@ -66,12 +66,16 @@ class StepCounter(Odometer):
         self._headings.append(self.misalignment.heading)
         swings = self._detect(t, horizontal, vertical)
         # Where one detector takes over from another, it may find the same steps again.
-        strides = [self._stride(t, s) for s in swings if s.t - self._last.t > SHORTEST_STEP_S / 2]
+        strides = []
+        for swing in swings:
+            if swing.t - self._last.t > SHORTEST_STEP_S / 2:
+                strides.append(self._stride(t, swing))
         if strides:
             strides[-1].bearing = self.compass.read()
         overdue = t - self._last.t > self._last.duration + LONGEST_STEP_S * 2 / 3
         # Waiting for the next step to stay out would overshoot a stop by a metre.
-        share = 0.0 if overdue else min(1.0, max(0.0, 3 * self.detector.vigour - 1))
+        share = 0.0 if overdue else 3 * self.detector.vigour - 1
+        share = 1.0 if share > 1.0 else share * (share > 0.0)
         self.velocity = rect(self._speed * share, self.misalignment.heading)
         self.is_quiet = self.vibration.is_still(*_STILL)
         if t - self._watched_t > LONGEST_STEP_S:

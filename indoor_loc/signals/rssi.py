@@ -26,7 +26,8 @@ class RssiHistory(NamedTuple):
         is_copy = len(values) >= MIN_READINGS_OF_A_COPY and values == self.last_scan
         if is_copy and not any(reading.age for reading in scan.readings):
             return [], self
-        fresh = [r for r in scan.readings if r.age <= max_age_s and not self._repeats(r, scan.t)]
+        fresh = [r for r in scan.readings if r.age <= max_age_s]
+        fresh = [r for r in fresh if r.age <= CLOCK_SLACK_S or not self._repeats(r, scan.t)]
         reports, pruned_t = dict(self.reports), self.pruned_t
         if scan.t - pruned_t > MEMORY_S:
             reports = {mac: last for mac, last in reports.items() if scan.t - last[0] < MEMORY_S}
@@ -36,5 +37,4 @@ class RssiHistory(NamedTuple):
 
     def _repeats(self, reading: RssiReading, t: float) -> bool:
         reported_t, rssi = self.reports.get(reading.mac, (-inf, 0.0))
-        heard_before = reading.age > CLOCK_SLACK_S and t - reading.age < reported_t + CLOCK_SLACK_S
-        return heard_before and rssi == reading.rssi
+        return t - reading.age < reported_t + CLOCK_SLACK_S and rssi == reading.rssi

@@ -46,12 +46,12 @@ class Vibration(Forkable):
 
     def is_still(self, force_limit: float, rate_limit: float) -> bool:
         """Whether it is quiet and does not turn, for rates from which the bias has been taken."""
-        return self.is_quiet(force_limit, rate_limit) and hypot(*self.rate) < rate_limit
+        return hypot(*self.rate) < rate_limit and self.is_quiet(force_limit, rate_limit)
 
     def add(self, force: Vector, rate: Vector) -> None:
         """Take in the means over the next period."""
         self._count += 1
-        share = 1 / min(self._count, self._memory)
+        share = 1 / (self._count if self._count < self._memory else self._memory)
         self.force, self._force_variance = _followed(self.force, self._force_variance, force, share)
         self.rate, self._rate_variance = _followed(self.rate, self._rate_variance, rate, share)
 
@@ -76,5 +76,5 @@ class Vibration(Forkable):
 
 def _followed(mean: Vector, variance: float, value: Vector, share: float) -> tuple[Vector, float]:
     (x, y, z), (dx, dy, dz) = mean, (value[0] - mean[0], value[1] - mean[1], value[2] - mean[2])
-    variance = (1 - share) * (variance + share * (dx * dx + dy * dy + dz * dz))
+    variance = (1.0 - share) * (variance + share * (dx * dx + dy * dy + dz * dz))
     return (x + share * dx, y + share * dy, z + share * dz), variance

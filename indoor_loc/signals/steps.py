@@ -157,10 +157,10 @@ class BounceDetector(StepDetector):
         if self._filters is None:
             low_passes = LowPass(_CUTOFF_HZ, magnitude), LowPass(_CUTOFF_HZ, magnitude)
             self._filters = (*low_passes, HighPass(1 / (2 * LONGEST_STEP_S), magnitude))
-        smooth = self._filters[1](self._filters[0](magnitude))
+        smooth = self._filters[1].add(self._filters[0].add(magnitude))
         swing = self.extremes.add(t - _FILTER_DELAY_S, smooth)
         # A sine's height from trough to peak is π times its mean size.
-        bounce = pi * abs(self._filters[2](smooth))
+        bounce = pi * abs(self._filters[2].add(smooth))
         if self.cadence.stirred_since <= t:
             self._memory_s = min(self._memory_s + TICK_S, _RHYTHM_SHOWS_S)
             self._bounce += (bounce - self._bounce) * TICK_S / self._memory_s

@@ -37,7 +37,7 @@ class SwingDetector(StepDetector):
             LowPass(_CUTOFF_HZ, lean.real),
             LowPass(_CUTOFF_HZ, lean.imag),
         )
-        now, t, lean = t, t - _FILTER_DELAY_S, complex(x(lean.real), y(lean.imag))
+        now, t, lean = t, t - _FILTER_DELAY_S, complex(x.add(lean.real), y.add(lean.imag))
         rate = 0j if self._lean is None else (lean - self._lean) / TICK_S
         self._lean = lean
         self._follow_axis(rate)

@@ -1,6 +1,5 @@
 """IMU samples of any rate and jitter, averaged onto one fixed grid of ticks."""
 
-from collections.abc import Iterator
 from math import inf, pi, sqrt, tan
 
 from ..measurements import Imu, Vector
@@ -25,7 +24,7 @@ class Resampler:
         self._rate: Vector | None = None
         self._rate_t = -inf
 
-    def add(self, imu: Imu) -> Iterator[Imu]:
+    def add(self, imu: Imu) -> list[Imu]:
         """The ticks that `imu` completes. After a gap the grid starts anew."""
         # Some devices send each sensor in a message of its own.
         acceleration = self._acceleration = imu.acceleration or self._acceleration
@@ -35,27 +34,29 @@ class Resampler:
             self._rate = None
         remaining_s = imu.t - self._t
         if acceleration is None or remaining_s <= 0:
-            return
+            return []
         self._t = imu.t
         if remaining_s > LONGEST_BRIDGED_GAP_S:
             self._first_t, self._ticks, self._filled_s, self._sums = imu.t, 0, 0.0, _NOTHING
-            return
-        values = (*acceleration, *(self._rate or ZERO))
+            return []
+        (ax, ay, az), (gx, gy, gz) = acceleration, self._rate or ZERO
+        (sum_ax, sum_ay, sum_az, sum_gx, sum_gy, sum_gz), ticks = self._sums, []
         while self._filled_s + remaining_s >= TICK_S - 1e-6:
-            share_s = TICK_S - self._filled_s
-            ax, ay, az, gx, gy, gz = [
-                (total + share_s * value) / TICK_S
-                for total, value in zip(self._sums, values, strict=True)
-            ]
-            remaining_s -= share_s
-            self._filled_s, self._sums = 0.0, _NOTHING
+            share = 1 - self._filled_s / TICK_S
+            force = (sum_ax + share * ax, sum_ay + share * ay, sum_az + share * az)
+            rate = (sum_gx + share * gx, sum_gy + share * gy, sum_gz + share * gz)
+            remaining_s -= TICK_S - self._filled_s
+            self._filled_s = sum_ax = sum_ay = sum_az = sum_gx = sum_gy = sum_gz = 0.0
             self._ticks += 1
-            t = min(self._first_t + self._ticks * TICK_S, imu.t)
-            yield Imu(t, (ax, ay, az), self._rate and (gx, gy, gz), imu.orientation)
+            t = self._first_t + self._ticks * TICK_S
+            ticks.append(
+                Imu(t if t < imu.t else imu.t, force, self._rate and rate, imu.orientation)
+            )
         self._filled_s += remaining_s
-        self._sums = tuple(
-            [total + remaining_s * value for total, value in zip(self._sums, values, strict=True)]
-        )
+        share = remaining_s / TICK_S
+        force = (sum_ax + share * ax, sum_ay + share * ay, sum_az + share * az)
+        self._sums = (*force, sum_gx + share * gx, sum_gy + share * gy, sum_gz + share * gz)
+        return ticks
 
 
 class LowPass:
@@ -70,11 +71,11 @@ class LowPass:
         self._z1 = level * (1 - self._b)
         self._z2 = level * (self._b - self._a2)
 
-    def __call__(self, value: float) -> float:
+    def add(self, value: float) -> float:
         """The output after one more tick."""
         scaled = self._b * value
         output = scaled + self._z1
-        self._z1 = 2 * scaled - self._a1 * output + self._z2
+        self._z1 = 2.0 * scaled - self._a1 * output + self._z2
         self._z2 = scaled - self._a2 * output
         return output
 
@@ -87,9 +88,9 @@ class HighPass(LowPass):
         self._b /= tan(pi * cutoff_hz * TICK_S) ** 2
         self._z1, self._z2 = -level * self._b, level * self._b
 
-    def __call__(self, value: float) -> float:
+    def add(self, value: float) -> float:
         scaled = self._b * value
         output = scaled + self._z1
-        self._z1 = -2 * scaled - self._a1 * output + self._z2
+        self._z1 = -2.0 * scaled - self._a1 * output + self._z2
         self._z2 = scaled - self._a2 * output
         return output

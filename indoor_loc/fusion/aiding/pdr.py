@@ -14,7 +14,7 @@ from ...estimates import Update
 from ...rotations import Array
 from ..core import Model, Observation, State, identity
 from ..input.pdr_front_end import PdrIncrement
-from ..motion.pdr import FACTOR, GYRO_BIAS, LEAD_X, VELOCITY, VX, Pdr, multiplier
+from ..motion.pdr import FACTOR, GYRO_BIAS, LEAD, VELOCITY, Pdr, multiplier
 
 SWAY_SIGMA_M = 0.04
 """How far the body is from where even steps would put it. Fitted on the simulated corridor."""
@@ -31,7 +31,7 @@ class PdrSpeed(Model):
         if increment.speed_sigmas is None or not isinstance(motion, Pdr):
             return None
         reckoned = rect(increment.speed, increment.heading)
-        jacobian = np.eye(2, state.kalman.size, VX)
+        jacobian = identity(state.kalman.size)[VELOCITY].copy()
         jacobian[:, FACTOR] = multiplier(-motion.factor_basis * reckoned)
         along, across = increment.speed_sigmas
         noise = identity(2) * (along * along)
@@ -56,7 +56,7 @@ class PdrSteps(Model):
         if increment.placed_t is None or not isinstance(motion, Pdr):
             return None
         lag_s = increment.t - increment.placed_t
-        jacobian = np.eye(2, state.kalman.size, LEAD_X)
+        jacobian = identity(state.kalman.size)[LEAD].copy()
         jacobian[:, VELOCITY] = multiplier(-lag_s)
         residual = _pair(complex(*motion.velocity[:2]) * lag_s - motion.lead)
         is_held = bool(state.active.at(state.t))

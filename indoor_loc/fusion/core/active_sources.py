@@ -1,5 +1,6 @@
 """Which absolute sensors hold the position."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ class ActiveSources:
         self._entries = entries
         self.strongest = entries[0].sensor if entries else None
         """The sensor with the largest share, however long ago it spoke."""
+        self._all_current_until = min([entry.until for entry in entries], default=inf)
+        self._named = _that_matter(entries)
 
     def noted(self, sensor: str, t: float, gain: float) -> "ActiveSources":
         """These, after `sensor` has taken away the part `gain` of the position's variance."""
@@ -37,7 +40,7 @@ class ActiveSources:
                 if (period_s := t - entry.t) < 3 * TIMEOUT_S:
                     lasting_s = max(lasting_s, 2 * period_s, entry.until - t)
             else:
-                others.append(entry._replace(share=entry.share * (1 - gain)))
+                others.append(_Entry(entry.share * (1 - gain), *entry[1:]))
         others.append(_Entry(share, sensor, t, t + lasting_s))
         return ActiveSources(tuple(sorted(others, reverse=True)))
 
@@ -48,7 +51,10 @@ class ActiveSources:
 
     def at(self, t: float) -> tuple[str, ...]:
         """The sensors that are current and matter, strongest first."""
-        current = [entry for entry in self._entries if t <= entry.until]
-        return tuple(
-            [each.sensor for each in current if each.share >= MIN_SHARE * current[0].share]
-        )
+        if t <= self._all_current_until:
+            return self._named
+        return _that_matter([entry for entry in self._entries if t <= entry.until])
+
+
+def _that_matter(entries: Sequence[_Entry]) -> tuple[str, ...]:
+    return tuple([each.sensor for each in entries if each.share >= MIN_SHARE * entries[0].share])

@@ -91,7 +91,8 @@ class Kalman(Forkable):
         """The values of the augmented states. The motion model keeps its own."""
         self._needing_fixes: tuple[int, ...] = ()
         self._declared: dict[str, GaussMarkov] = {}
-        self._variances = self._per_s = self._per_m = self.augmented
+        self._variances, self._rates = self.augmented, np.zeros((2, 0))
+        """The rates are those of decay: per second, and per metre."""
 
     def is_declared(self, states: GaussMarkov) -> bool:
         """Whether these states are in the filter, and decay as they say."""
@@ -116,7 +117,8 @@ class Kalman(Forkable):
             for each in self._declared.values()
             for sigma in each.sigmas
         ]
-        self._variances, self._per_s, self._per_m = np.array(rows).T
+        table = np.array(rows).T.copy()
+        self._variances, self._rates = table[0], table[1:]
         if not is_new:
             return None
         if states.needs_fixes:
@@ -136,19 +138,23 @@ class Kalman(Forkable):
         """
         rows, columns = transition.shape
         size, width = rows + len(self.augmented), columns + len(self.augmented)
-        decay = np.exp(self._per_s * -dt - self._per_m * metres)
-        whole = np.zeros((size, width))
-        whole[:rows, :columns] = transition
-        whole.ravel()[rows * width + columns :: width + 1] = decay
+        is_step = size > rows and bool(dt or metres)
+        decay = np.exp(np.dot((-dt, -metres), self._rates)) if is_step else 1.0
+        whole = transition
+        if size > rows:
+            whole = np.zeros((size, width))
+            whole[:rows, :columns] = transition
+            whole.ravel()[rows * width + columns :: width + 1] = decay
         covariance = whole.dot(self.covariance).dot(whole.T)
         diagonal = covariance.ravel()[:: size + 1]
-        diagonal[rows:] += self._variances * (1 - decay * decay)
+        if is_step:
+            diagonal[rows:] += self._variances * (1 - decay * decay)
+            self.augmented = self.augmented * decay
         if noise.ndim == 1:
             diagonal[:rows] += noise
         else:
             covariance[:rows, :rows] += noise
         self.covariance, self.size, self.motion_size = covariance, size, rows
-        self.augmented = self.augmented * decay
         return whole
 
     def innovation(

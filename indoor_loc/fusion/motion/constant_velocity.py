@@ -3,6 +3,7 @@
 Along each axis, F = [[1, dt], [0, 1]] and Q = q · [[dt³/3, dt²/2], [dt²/2, dt]].
 """
 
+from functools import cache
 from math import atan2, exp, hypot, inf
 
 import numpy as np
@@ -23,11 +24,28 @@ INDOOR_SPEED_SIGMA_M_S, INDOOR_MEMORY_S, STRAIGHT_M, SHUFFLE_M2_S = 0.5, 15.0, 6
 """Indoors: the first speed, the time for which a velocity lasts, the way between corners, and the
 position's own random walk. Fitted on `office`."""
 
+
+def noise_terms(position: Array, velocity: Array) -> Array:
+    """For `white_acceleration`, from the Jacobians of what it moves and what it speeds up."""
+    cross = position.T @ velocity
+    return np.array((position.T @ position, cross + cross.T, velocity.T @ velocity))
+
+
+def white_acceleration(terms: Array, density: float, dt: float) -> Array:
+    """Q for an acceleration of that spectral density."""
+    factors = np.array((density * dt**3 / 3, density * dt * dt / 2, density * dt))
+    return factors.dot(terms.reshape(3, -1)).reshape(terms.shape[1:])  # type: ignore[no-any-return]
+
+
 _POINT, _VELOCITY = np.eye(3, 7), np.eye(3, 7, 3)
-_AXES = np.diag((1.0, 1.0, VERTICAL_SHARE**2))
 _DRIFT, _SPEED = _POINT.T @ _VELOCITY, _VELOCITY.T @ _VELOCITY
-_POSITION_NOISE, _VELOCITY_NOISE = _POINT.T @ _AXES @ _POINT, _VELOCITY.T @ _AXES @ _VELOCITY
-_CROSS_NOISE = _POINT.T @ _AXES @ _VELOCITY + _VELOCITY.T @ _AXES @ _POINT
+_AXES = np.diag((1.0, 1.0, VERTICAL_SHARE))
+_NOISE_TERMS = noise_terms(_AXES @ _POINT, _AXES @ _VELOCITY)
+
+
+@cache
+def _output_jacobian(size: int, oriented: bool) -> Array:
+    return np.vstack((np.eye(6, size), np.zeros((2, size)), np.eye(1, size, 6) * oriented))
 
 
 class ConstantVelocity(Motion):
@@ -56,18 +74,17 @@ class ConstantVelocity(Motion):
         self.position = add_scaled(self.position, self.velocity, dt)
         self._since_fix_s += dt
         transition = identity(len(_DRIFT)) + _DRIFT * dt
-        noise = (_POSITION_NOISE * (dt * dt / 3) + _CROSS_NOISE * (dt / 2) + _VELOCITY_NOISE) * dt
         if self._is_indoors:
             # Corners come every few metres, so the faster it goes, the sooner its velocity changes.
             kept = exp(-dt / INDOOR_MEMORY_S)
-            self.velocity, transition = (
-                scaled(self.velocity, kept),
-                transition + (kept - 1) * _SPEED,
-            )
-            noise *= settings["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
-            noise += _POSITION_NOISE * (SHUFFLE_M2_S * dt)
+            self.velocity = scaled(self.velocity, kept)
+            transition[3, 3] = transition[4, 4] = transition[5, 5] = kept
+            density = settings["motion.roaming_sigma"] ** 2 + speed**3 / STRAIGHT_M
+            noise = white_acceleration(_NOISE_TERMS, density, dt)
+            noise += _NOISE_TERMS[0] * (SHUFFLE_M2_S * dt)
         else:
-            noise *= settings["motion.acceleration_sigma"] ** 2 * self._agility
+            density = settings["motion.acceleration_sigma"] ** 2 * self._agility
+            noise = white_acceleration(_NOISE_TERMS, density, dt)
         if self._starts_indoors:
             transition[:, 3:6], self._starts_indoors = 0.0, False
             noise += _SPEED * INDOOR_SPEED_SIGMA_M_S**2
@@ -105,6 +122,9 @@ class ConstantVelocity(Motion):
         # Only the lever arm's height has a direction that stays known.
         x, y, z = self.position
         return (x, y, z + lever_arm[2]), identity(self.size)[:3]
+
+    def output_jacobian(self) -> Array:
+        return _output_jacobian(self.size, self.oriented)
 
     def adopt(self, previous: Motion) -> Array:
         transition = super().adopt(previous)

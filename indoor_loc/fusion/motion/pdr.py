@@ -18,7 +18,7 @@ from ..core.motion_model import Motion
 from ..input.context import TIMEOUT_S, Context
 from ..input.pdr_front_end import PERIOD_S, PdrIncrement
 from ..input.sensor_buffer import Interval
-from .constant_velocity import SLOW_M_S
+from .constant_velocity import SLOW_M_S, noise_terms, white_acceleration
 
 X, Y, Z, VX, VY, VZ, SCALE, YAW, GYRO_BIAS, MISALIGNMENT, LEAD_X, LEAD_Y = range(12)
 ARM, SLIP_X, SLIP_Y, SIZE = range(12, 16)
@@ -131,7 +131,7 @@ class Pdr(Motion):
             noise[SCALE], self._scale_is_new = settings["reckoning.scale_sigma"] ** 2, False
         density = settings["motion.acceleration_sigma"] ** 2
         density = increment.acceleration_density if increment else density
-        spread = (_TRAVEL * (dt * dt / 3) + _CROSS * (dt / 2) + _SPEED) * (density * dt)
+        spread = white_acceleration(_NOISE_TERMS, density, dt)
         spread.ravel()[:: SIZE + 1] += noise
         return transition, spread
 
@@ -155,7 +155,7 @@ class Pdr(Motion):
 
     def take(self, increment: PdrIncrement, context: Context) -> tuple[Array, Array]:
         """Take in what the IMU has told. Returns a transition and a noise, as `predict` does."""
-        transition, noise, settings = np.eye(SIZE), np.zeros(SIZE), context.parameters
+        transition, noise, settings = identity(SIZE).copy(), np.zeros(SIZE), context.parameters
         if self.increment is None:
             self._heading = increment.heading
             self._frame_yaw = yaw_of(self.orientation) - increment.heading
@@ -316,6 +316,5 @@ _OUTPUT_WITHOUT_YAW = np.vstack((_POINT, _POINT_VELOCITY, np.zeros((3, SIZE))))
 _OUTPUT = np.vstack((_OUTPUT_WITHOUT_YAW[:-1], np.eye(1, SIZE, YAW)))
 # Position and lead are moved by the same velocity.
 _MOVED, _MOVING = np.eye(2, SIZE) + np.eye(2, SIZE, LEAD_X), _POINT_VELOCITY[:2]
-_TRAVEL, _SPEED = _MOVED.T @ _MOVED, _MOVING.T @ _MOVING
-_CROSS = _MOVED.T @ _MOVING + _MOVING.T @ _MOVED
+_NOISE_TERMS = noise_terms(_MOVED, _MOVING)
 _DRIFT = _MOVED.T @ _MOVING + _POINT[2:].T @ _POINT_VELOCITY[2:]
