@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Localizing {bag}.\n", flush=True)
     site, title = site_from(parameters), f"Simulated {name.replace('_', ' ')}"
     job = Job([str(bag)], parameters, site, smooth=True, other_tracks=live, title=title)
-    job.reference = truth and str(bag.with_name(truth.name))
+    job.reference = str(bag.with_name(truth.name)) if truth else None
     carry_out(job, out)
 
 

@@ -1,7 +1,7 @@
 """`indoor_loc survey`."""
 
 import argparse
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -99,7 +99,7 @@ def _require_one_frame(
 def _collect(
     arguments: argparse.Namespace, parameters: Parameters, site: Site, datum: Datum | None
 ) -> Collector:
-    collector = Collector(parameters, datum, Site() if arguments.floor else site)
+    collector = Collector(parameters, datum, site)
     paths = list(recordings_in(arguments.inputs))
     if arguments.reference:
         collector.add(read_reference(arguments.reference, paths, parameters, warn))
@@ -112,7 +112,7 @@ def _collect(
 
 
 def _site_of_floors(
-    earlier: Site, given: Site, floors: Collection[str], collector: Collector, path: Path
+    earlier: Site, given: Site, floors: Mapping[str, set[str]], collector: Collector, path: Path
 ) -> Site:
     """All that will be written, but for the new radio maps."""
     if not given.floors and len(floors) == 1:
@@ -122,6 +122,9 @@ def _site_of_floors(
             f"{collector.settings['site']}: has no floors, so its plan and beacons are taken to "
             "be the same on every floor; if they are not, list them under 'floors'"
         )
+    for name, marked in floors.items():
+        if others := (marked - {name}) & {*earlier.elevations, *given.elevations}:
+            warn(f"the marks are on floor {min(others)}, but --floor has them mapped as {name}")
     if unlisted := [name for name in floors if given.floors and name not in given.elevations]:
         warn(
             f"{collector.settings['site']}: has the floors {', '.join(given.elevations)}; "

@@ -78,7 +78,6 @@ def _estimates(odometries: list[Odometry], activities: list[Activity]) -> Iterat
         t = seconds_of(odometry.header.stamp)
         index = bisect.bisect(times, t + 1e-6)
         activity = activities[index - 1] if index else Activity()
-        following = activities[index] if index < len(activities) else activity
         pose = Transform.of(odometry.pose.pose.position, odometry.pose.pose.orientation)
         yield Estimate(
             t,
@@ -93,12 +92,5 @@ def _estimates(odometries: list[Odometry], activities: list[Activity]) -> Iterat
             status=activity.status,
             floor=activity.floor,
             route=activity.route,
-            chainage=_chainage(t, activity, following),
+            chainage=activity.chainage,
         )
-
-
-def _chainage(t: float, before: Activity, after: Activity) -> float | None:
-    """Activity comes less often than odometry."""
-    if before.chainage is None or after.chainage is None or before.route != after.route:
-        return before.chainage
-    return float(np.interp(t, (before.t, after.t), (before.chainage, after.chainage)))

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support.command_line import indoor_loc, rows_of
+from support.command_line import CHECKOUT, indoor_loc, rows_of
 
 from indoor_loc.estimates import Estimate
 from indoor_loc.evaluation import Errors, errors, score
@@ -44,6 +44,12 @@ def test_names_stay_text_and_read_back_unchanged(tmp_path):
     track = read_track(tmp_path / "t.csv")
     assert track.floor == [*names, ""] and set(track.route) == {"@nantes"}
     assert set(track.chainage) == {-0.5}
+
+
+def test_a_stored_track_keeps_its_floors_and_routes():
+    track = read_track(CHECKOUT / "test" / "formats" / "trajectory_2.csv")
+    assert (track.floor, track.route[-1]) == (["", "F1", "F2", ""], "line 1")
+    assert track.chainage == pytest.approx([np.nan] * 3 + [1147.921], nan_ok=True)
 
 
 def test_the_columns_are_empty_where_the_site_has_none(tmp_path):

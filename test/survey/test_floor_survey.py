@@ -65,6 +65,8 @@ def test_a_given_site_with_floors_does_not_undo_earlier_surveys(tmp_path):
     indoor_loc(*stays(tmp_path, (2, 2, "C")), *given)
     assert surveyed(tmp_path) == {"A": [[1, 1]], "B": None, "C": [[2, 2]]}
     assert load_site(tmp_path / "out").elevations == {"A": 0, "B": 3, "C": 6}
+    mistaken = indoor_loc(*stays(tmp_path, (2, 2, "C")), "--floor", "B").stderr
+    assert "on floor C, but --floor has them mapped as B" in mistaken
     assert "adding D" in indoor_loc(*stays(tmp_path, (2, 2, "D")), *given).stderr
 
 

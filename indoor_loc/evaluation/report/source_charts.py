@@ -125,6 +125,6 @@ def _timeline(subject: Subject) -> Chart:
             series.append(spans("set aside", SET_ASIDE_COLOUR, lane, aside, aside, join))
             series.append(spans("rejected", RED, lane, rejected, rejected, join))
     note = (
-        "A mark for each measurement or constraint: grey if set aside as expected, red if rejected."
+        "A mark for each measurement or constraint: pale if set aside as expected, red if rejected."
     )
     return Chart("Timeline", "", series, note, lanes=lanes, wide=True)

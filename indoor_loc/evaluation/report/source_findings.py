@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...estimates import SINGLE_READINGS
 from ...measurements import source_of
 from ..metrics import Window, within
 from ..set_aside import SET_ASIDE
 from .subject import Subject
-from .wording import MOST_OF_A_KIND, Finding, between, seconds, times
+from .wording import MOST_OF_A_KIND, Finding, between, listed, seconds, split_reasons, times
 
 _BURST_GAP_S = 15.0
+_MOST_REASONS = 4
 _NOTABLE_SHARE = 0.02
 _OF_LIMITED_RANGE = ("ble", "wifi", "tdoa", "range")
 _OF_POSITION = ("gnss", "cell", *_OF_LIMITED_RANGE)
@@ -27,16 +27,15 @@ def unused_messages(subject: Subject) -> Iterator[Finding]:
         if not subject.run.parameters[f"{source}.enabled"]:
             yield Finding("note", f"{name} is switched off by {source}.enabled.")
             continue
-        counts = health.rejected.items()
-        readings = Counter({why: n for why, n in counts if why.startswith(SINGLE_READINGS)})
-        expected = Counter({why: n for why, n in counts if why in SET_ASIDE})
-        messages = health.used + (health.rejected - readings).total()
+        unused, readings = split_reasons(health.rejected)
+        expected = Counter({why: count for why, count in unused.items() if why in SET_ASIDE})
+        messages = health.used + unused.total()
         if expected.total() > _NOTABLE_SHARE * messages:
             yield _set_aside(subject, source, expected, health.used, messages)
-        if rejected := health.rejected - readings - expected:
+        if rejected := unused - expected:
             yield from _rejected(subject, source, rejected, health.used, messages)
-        if any(why.removeprefix(SINGLE_READINGS) not in SET_ASIDE for why in readings):
-            reasons = _listed(readings).replace(SINGLE_READINGS, "")
+        if readings.keys() - SET_ASIDE.keys():
+            reasons = listed(readings, _MOST_REASONS)
             yield Finding("note", f"Single readings of {name} were left out ({reasons}).")
 
 
@@ -76,11 +75,7 @@ def _rejected(
         why = ", ".join(subject.journal.reasons[int(i)] for i in np.unique(burst["reason"]))
         yield finding(int(burst["count"].sum()), f"{between(*_span(burst))} ({why})", _span(burst))
     if total > sum(burst["count"].sum() for burst in bursts):
-        yield finding(total, f"in all ({_listed(reasons)}), and used {times(used)}")
-
-
-def _listed(reasons: Counter[str]) -> str:
-    return ", ".join(f"{reason}: {count}" for reason, count in reasons.most_common(4))
+        yield finding(total, f"in all ({listed(reasons, _MOST_REASONS)}), and used {times(used)}")
 
 
 def _span(updates: np.ndarray) -> Window:

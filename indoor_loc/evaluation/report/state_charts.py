@@ -17,6 +17,7 @@ _UNITS = {
     "_rad_per_m_s2": ("° per m/s²", _DEGREES),
     "_sigmas": ("σ", 1.0),
     "_rad_s": ("°/s", _DEGREES),
+    "_rad_m": ("°/m", _DEGREES),
     "_m_s2": ("m/s²", 1.0),
     "_m_s": ("m/s", 1.0),
     "_rad": ("°", _DEGREES),
@@ -27,6 +28,8 @@ _UNITS = {
 }
 """By the ending of a learnt state's name: the unit to show, and the factor to it."""
 _ACRONYM = re.compile(r"\b(gnss|imu|ble|rssi|tdoa)\b", re.IGNORECASE)
+_IN_FULL = {"Accel": "Accelerometer", "Baro": "Barometer", "Mag": "Compass", "Mount": "Mounting"}
+_SHORT_WORD = re.compile(rf"^({'|'.join(_IN_FULL)})\b")
 _MEMBER = re.compile(
     r"_(x|y|z|roll|pitch|yaw)$"
     r"|(?:(?<=_anchor)|(?<=_beacon))_([0-9A-F:]+)(?=_)"
@@ -71,6 +74,7 @@ def learnt_charts(subject: Subject) -> Iterator[Chart]:
         name = name.removesuffix(ending)
         member = _MEMBER.search(name)
         title = _MEMBER.sub("", name).replace("_", " ").capitalize()
+        title = _SHORT_WORD.sub(lambda match: _IN_FULL[match[0]], title)
         title = _ACRONYM.sub(lambda match: match[0].upper(), title)
         if np.ptp(rows[:, 1]) > 0:
             t, values = rows[np.argsort(rows[:, 0])].T

@@ -8,7 +8,7 @@ from ..outcome import ERROR_LABELS
 from ..text_table import score_rows
 from .markup import Html, table, tag
 from .subject import DEAD_RECKONING, Subject
-from .wording import duration, label, length, percent
+from .wording import duration, label, length, listed, percent, split_reasons
 
 
 def headline_figures(subject: Subject) -> Iterator[Html]:
@@ -63,15 +63,14 @@ def method_table(subject: Subject) -> Iterator[Html]:
 def source_table(subject: Subject) -> Iterator[Html]:
     """What became of every message."""
     outcome = subject.outcome
-    rows = [
-        [
-            source.replace("_", " ")
-            + (f" ({topic})" if (topic := outcome.topics.get(source)) else ""),
-            *map(str, (health.used, health.rejected.total(), subject.run.dropper.counts[source])),
-            ", ".join(f"{reason}: {count}" for reason, count in health.rejected.most_common()),
-        ]
-        for source, health in outcome.health.items()
-    ]
+    rows = []
+    for source, health in outcome.health.items():
+        topic = f" ({outcome.topics[source]})" if source in outcome.topics else ""
+        messages, readings = split_reasons(health.rejected)
+        counts = (health.used, messages.total(), subject.run.dropper.counts[source])
+        reasons = [listed(messages), f"single readings ({listed(readings)})" if readings else ""]
+        name = source.replace("_", " ") + topic
+        rows.append([name, *map(str, counts), "; ".join(filter(None, reasons))])
     rows += [["unread", "", str(count), "", reason] for reason, count in outcome.skipped.items()]
     if rows:
         yield table(("Source", "used", "not used", "dropped", "reasons"), rows, "numbers reasons")

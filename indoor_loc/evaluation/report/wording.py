@@ -1,7 +1,9 @@
 """Findings, and numbers and names as a person would say them."""
 
+from collections import Counter
 from typing import Literal, NamedTuple
 
+from ...estimates import SINGLE_READINGS
 from ...measurements import source_of
 from ..metrics import Window
 
@@ -24,6 +26,20 @@ def label(sensor: str) -> str:
     """Such as GNSS for gnss, and GNSS 2 for gnss2."""
     source = source_of(sensor) or sensor
     return f"{_LABELS.get(source, source)} {sensor.removeprefix(source)}".rstrip()
+
+
+def split_reasons(reasons: Counter[str]) -> tuple[Counter[str], Counter[str]]:
+    """Why whole messages were not used, and why single readings of other messages were not."""
+    messages, readings = Counter[str](), Counter[str]()
+    for reason, count in reasons.items():
+        bare = reason.removeprefix(SINGLE_READINGS)
+        (messages if bare == reason else readings)[bare] = count
+    return messages, readings
+
+
+def listed(reasons: Counter[str], most: int | None = None) -> str:
+    """Such as stale: 9, outlier: 2."""
+    return ", ".join(f"{reason}: {count}" for reason, count in reasons.most_common(most))
 
 
 def length(metres: float) -> str:

@@ -25,7 +25,7 @@ _TURN_RATE_VARIANCE = 0.01**2
 _LEAST_VARIANCE = 1e-9
 """A variance of zero would mean that it is unknown."""
 _EYE = np.eye(3)
-_labels = attrgetter("sources", "datum", "status", "floor", "route")
+_labels = attrgetter("sources", "datum", "status", "floor", "route", "chainage")
 """A change in any of these is sent at once."""
 
 
