@@ -74,7 +74,7 @@ def carry_out(job: Job, out: Path) -> list[Outcome]:
     outcomes = job.run(out)
     for warning in dict.fromkeys(text for outcome in outcomes for text in outcome.warnings):
         warn(warning)
-    paragraphs = [_counts(outcomes[0]), _errors(outcomes)]
+    paragraphs = [_counts(outcomes[0]), _reference(outcomes[0]), _errors(outcomes)]
     written = [f"Track:  {out / 'trajectory.csv'}"]
     written += [f"Report: {out / 'report.html'}"] if job.report else []
     print("\n\n".join(filter(None, [*paragraphs, "\n".join(written)])))
@@ -96,6 +96,10 @@ def _counts(outcome: Outcome) -> str:
     lines = aligned([row if run.dropper.drops else row[:-1] for row in rows]).splitlines()
     table = [f"{line}  {why}".rstrip() for line, why in zip(lines, reasons, strict=True)]
     return "\n".join([title, "", *table]) if outcome.health else title
+
+
+def _reference(outcome: Outcome) -> str:
+    return outcome.reference_origin and f"Reference: {outcome.reference_origin}"
 
 
 def _errors(outcomes: Sequence[Outcome]) -> str:

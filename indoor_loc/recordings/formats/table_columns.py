@@ -40,12 +40,14 @@ def _axes(names: tuple[str, ...], words: str) -> dict[str, str]:
 _HEADINGS = {
     "t": "time timestamp stamp unixtime epoch utc elapsed datetime timeutc utctime secondselapsed "
     "seconds sec millis micros ts times timestamps stamps epochs unixtimestamp epochtime "
-    "elapsedtime zeit temps tiempo время 时间 時間 時刻 시간 date",
+    "elapsedtime milliseconds secs headerstamp timesincestartin "
+    "zeit temps tiempo время 时间 時間 時刻 시간 date",
     **_axes(ACCELERATION, "acc accel acceleration accelerometer linearacceleration arss"),
     **_axes(GYRO, "gyr gyro gyroscope angularvelocity angularrate rotationrate w omega wrss"),
     **_axes(MAGNETIC, "mag magn magnetometer magneticfield"),
     **_axes(GRAVITY, "grav"),
     "date": "",
+    "nanosec": "nsec nsecs stampnanosec headerstampnanosec timestampnanosec",
     "lat": "latitude latitud breitengrad широта 纬度 緯度 위도",
     "lon": "longitude long lng longitud längengrad долгота 经度 經度 経度 경도",
     "alt": "altitudewgs84 altitude elevation ele height höhe высота 高度",
@@ -111,6 +113,9 @@ _WORDS: defaultdict[str, list[tuple[str, int]]] = defaultdict(list)
 for _name, _others in _HEADINGS.items():
     for _rank, _word in enumerate([plain_name(_name), *_others.split()]):
         _WORDS[_word].append((_name, _rank))
+for _name, _axis in zip(ACCELERATION, "xyz", strict=True):
+    # Physics Toolbox has gravity in gFx, and not in the ax beside it.
+    _WORDS[f"gf{_axis}"].append((_name, -1))
 _LONGEST_HEADING = 40
 
 

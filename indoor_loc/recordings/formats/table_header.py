@@ -258,11 +258,12 @@ class SensorTable(CsvTable):
                 )
 
     def _choose_time(self) -> None:
-        """Of several times, an IMU needs one that advances from row to row."""
+        """Of several times, an IMU or a receiver needs one that advances from row to row."""
         if (
             len(self._times) < 2
             or "t" in self.mapped
-            or self.columns.keys().isdisjoint(("ax", "gx"))
+            or self.columns.keys().isdisjoint(("ax", "gx", "lat"))
+            or "nanosec" in self.columns
         ):
             return
         rows = [row.cells for row in islice(self, _SAMPLE_ROWS)]

@@ -37,7 +37,8 @@ class TimeColumn:
     def __init__(self, table: SensorTable, warn: Callable[[str], None]) -> None:
         self._table = table
         self._last_time_of_day: float | None = None
-        is_open = not table.units["t"] and not table.is_settled("t")
+        self._has_nanoseconds = "nanosec" in table.columns
+        is_open = not (table.units["t"] or table.is_settled("t") or self._has_nanoseconds)
         self._unit = self._guessed_unit(warn) if is_open else table.units["t"] or "s"
         self._ticks = 1 / (TIME[self._unit] * table.scales.get("t", 1.0))
         # Dividing by a whole number keeps all the digits of a count of nanoseconds.
@@ -57,6 +58,8 @@ class TimeColumn:
         count = int(text) if len(text) < 30 and text.isdecimal() else row.number("t")
         if count is None or not isfinite(t := count / self._ticks):
             return None
+        if self._has_nanoseconds:
+            return t + nanoseconds / 1e9 if isfinite(nanoseconds := row.number("nanosec") or 0) else None
         if self._unit == "days":
             return self._serial_date(row, t)
         return self._clock_time(row, t) if self._unit.startswith("hh") else t
@@ -109,6 +112,10 @@ class TimeColumn:
         ticks, is_unix = guess_ticks_per_second(counts, longest_step_s)
         if ticks > 1 and not is_unix and not has_imu and self._is_too_fast(ticks):
             ticks //= 1000
+        # An IMU's log of its own, in whole numbers, is far likelier to be at 1 kHz than at 1 Hz.
+        is_counter = len(set(counts)) > _SAMPLE_ROWS / 2 and not any(count % 1 for count in counts)
+        if ticks == 1 and not is_unix and is_counter and has_imu and "lat" not in self._table.columns:
+            ticks = 1000
         unit = {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[ticks]
         if is_unix or not counts:
             return unit

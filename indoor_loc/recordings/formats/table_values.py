@@ -81,9 +81,20 @@ class ValueCheck:
             if name in table.columns and is_open:
                 with np.errstate(all="ignore"):
                     check()
+        self._resolution()
         if "ax" in table.columns and len(forces := self._values("ax", *ACCELERATION)):
             force = np.median(np.linalg.norm(forces, axis=1)) * abs(table.factor("ax"))
             self.lacks_gravity = bool(force < _WEAKEST_WITH_GRAVITY_M_S2)
+
+    def _resolution(self) -> None:
+        lead = "ax" if "ax" in self._table.columns else "gx"
+        times = [t for t, row in self._first if row.text(lead)]
+        if len(times) >= _FEWEST_SAMPLES and len(times) > 2 * len(set(times)):
+            self._table.doubts.append(
+                f"{len(times) / len(set(times)):.0f} samples of the IMU share each value of "
+                f"{self._table.heading('t')[:60]!r}; map t to a finer time or to a counter, as in "
+                "--columns 't=sample[s/100]'"
+            )
 
     def _values(self, lead: str, *names: str) -> Array:
         return _numbers(self._samples.get(lead, []), names)[:, 1:]
