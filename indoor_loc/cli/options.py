@@ -38,6 +38,8 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
 def parameters_from(arguments: argparse.Namespace) -> Parameters:
     """The file's values, overridden by the other options, and those by `-p`."""
     given: dict[str, Any] = read_parameter_file(arguments.config) if arguments.config else {}
+    if arguments.config and not given:
+        warn(f"{arguments.config}: sets no parameter, so all have their defaults")
     for name in ("profile", "site"):
         if getattr(arguments, name) is not None:
             given[name] = getattr(arguments, name)

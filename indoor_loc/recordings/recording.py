@@ -13,11 +13,12 @@ from ..codec.fields import field_filter
 from ..errors import InputError
 from ..files.text import PathLike
 from ..files.times import DAY_S
-from ..measurements import Reference
+from ..measurements import Fix, Record, Reference
 from ..parameters import Parameters
 from ..parameters.tables import mapped_columns
 from .folders import Choice
 from .formats import BAG, PHONE_APPS, SENSOR_FILES, reader_for
+from .formats.file_names import sensor_named_by
 from .joining import joined
 from .overlap import Overlaps
 from .reading import Arrival, Input, Notes
@@ -120,6 +121,7 @@ class Recording:
         name = self.formats[file.path]
         arrivals = _with_wanted_fields(iter(reader_for(name)(file)), file.parameters)
         if first := next(arrivals, None):
+            self._question_truth(file, first[1])
             for arrival in chain([first], arrivals):
                 if type(arrival[1]) is Reference:
                     self._with_references[file.path] = None
@@ -133,6 +135,14 @@ class Recording:
         file.progress = 1.0
         if all(other.progress == 1.0 for other in self._files) and not file.is_reference:
             self._note_unmapped()
+
+    def _question_truth(self, file: Input, first: Record) -> None:
+        is_fused = isinstance(first, Fix) and len(self.formats) > 1
+        if is_fused and sensor_named_by(file.path) == "truth":
+            self._notes.warn(
+                f"{file.path}: is named like a reference, but as an input its fixes are fused; to "
+                "score against it, give it as --reference"
+            )
 
     def _note_unmapped(self) -> None:
         for entry in mapped_columns(self._parameters["csv.columns"]):

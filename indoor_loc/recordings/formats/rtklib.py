@@ -53,6 +53,8 @@ class _Solution:
 
     def __iter__(self) -> Iterator[Arrival]:
         for number, line in self._file.lines():
+            if "height=tokyo" in line.lower():
+                raise self._file.error("is in the Tokyo datum; process it again with WGS84")
             try:
                 if line.lstrip().startswith("%"):
                     self._comment(line.strip())
@@ -66,8 +68,6 @@ class _Solution:
             self._time_system, self._layout = header[1].upper(), header[2].lower()
         elif re.match(r"%\s*ref pos\s*:", line, re.IGNORECASE):
             self._base = _geodetic([float(cell) for cell in _cells(line.partition(":")[2])])
-        elif "height=tokyo" in line.lower():
-            raise self._file.error("is in the Tokyo datum; process it again with WGS84")
         elif "/geodetic" in line.lower():
             self._is_ellipsoidal = False
 

@@ -43,11 +43,13 @@ _HEADINGS = {
     "elapsedtime milliseconds secs headerstamp timesincestartin "
     "zeit temps tiempo время 时间 時間 時刻 시간 date",
     **_axes(ACCELERATION, "acc accel acceleration accelerometer linearacceleration arss"),
-    **_axes(GYRO, "gyr gyro gyroscope angularvelocity angularrate rotationrate w omega wrss"),
+    **_axes(
+        GYRO, "gyr gyro gyroscope angularvelocity angvel angularrate rotationrate w omega wrss"
+    ),
     **_axes(MAGNETIC, "mag magn magnetometer magneticfield"),
     **_axes(GRAVITY, "grav"),
     "date": "",
-    "nanosec": "nsec nsecs stampnanosec headerstampnanosec timestampnanosec",
+    "nanosec": "nsec nsecs stampnanosec headerstampnanosec headerstampnsecs timestampnanosec",
     "lat": "latitude latitud breitengrad широта 纬度 緯度 위도",
     "lon": "longitude long lng longitud längengrad долгота 经度 經度 経度 경도",
     "alt": "altitudewgs84 altitude elevation ele height höhe высота 高度",

@@ -68,6 +68,7 @@ class SensorTable(CsvTable):
         self._name_speed()
         self._drop_incomplete_groups()
         self._check_units()
+        self._drop_stray_nanoseconds()
         self._choose_time()
 
     @property
@@ -256,6 +257,12 @@ class SensorTable(CsvTable):
                 self.doubts.append(
                     f"the unit of {self.heading(name)[:60]!r} is not known; took it for SI"
                 )
+
+    def _drop_stray_nanoseconds(self) -> None:
+        """Those of a ROS stamp belong to its whole seconds, and to no other time."""
+        is_whole = "t" in self.columns and plain_name(self.heading("t")).endswith(("sec", "secs"))
+        if not is_whole and "nanosec" not in self.mapped:
+            self.columns.pop("nanosec", None)
 
     def _choose_time(self) -> None:
         """Of several times, an IMU or a receiver needs one that advances from row to row."""

@@ -59,7 +59,11 @@ class TimeColumn:
         if count is None or not isfinite(t := count / self._ticks):
             return None
         if self._has_nanoseconds:
-            return t + nanoseconds / 1e9 if isfinite(nanoseconds := row.number("nanosec") or 0) else None
+            return (
+                t + nanoseconds / 1e9
+                if isfinite(nanoseconds := row.number("nanosec") or 0)
+                else None
+            )
         if self._unit == "days":
             return self._serial_date(row, t)
         return self._clock_time(row, t) if self._unit.startswith("hh") else t
@@ -114,7 +118,13 @@ class TimeColumn:
             ticks //= 1000
         # An IMU's log of its own, in whole numbers, is far likelier to be at 1 kHz than at 1 Hz.
         is_counter = len(set(counts)) > _SAMPLE_ROWS / 2 and not any(count % 1 for count in counts)
-        if ticks == 1 and not is_unix and is_counter and has_imu and "lat" not in self._table.columns:
+        if (
+            ticks == 1
+            and not is_unix
+            and is_counter
+            and has_imu
+            and "lat" not in self._table.columns
+        ):
             ticks = 1000
         unit = {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[ticks]
         if is_unix or not counts:

@@ -208,6 +208,8 @@ class ValueCheck:
     def _course(self) -> None:
         table = self._table
         velocity, (_, first), (_, last) = self._legs("bearing")
+        is_known = first * last != 0
+        velocity, first, last = velocity[is_known], first[is_known], last[is_known]
         if len(velocity) < _FEWEST_SAMPLES:
             return
 

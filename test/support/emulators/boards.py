@@ -2,8 +2,10 @@
 
 import functools
 import operator
+import struct
 import time
 from datetime import datetime, timezone
+from itertools import accumulate
 
 import numpy as np
 
@@ -66,3 +68,15 @@ def sampler(pieces, period_s):
             port.send(pieces[count % len(pieces)])
 
     return firmware
+
+
+def nav_pvt(utc, fix_type=3, flags=0x81, length=92):
+    """A u-blox solution, by default RTK fixed, packed here from the maker's table of offsets."""
+    when = time.gmtime(round(utc))
+    payload = struct.pack("<4xH6B4xi", *when[:6], 0x07, round((utc - round(utc)) * 1e9))
+    payload += struct.pack("<BBxB", fix_type, flags, 14)
+    payload += struct.pack("<4i2I", -33475000, 405125000, 650500, 600000, 20, 30)
+    payload += struct.pack("<3i8xI", 1000, 2000, 500, 50)
+    body = struct.pack("<BBH", 1, 7, length) + payload.ljust(length, b"\0")
+    sums = list(accumulate(body))
+    return b"\xb5\x62" + body + bytes([sums[-1] % 256, sum(sums) % 256])
