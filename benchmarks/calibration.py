@@ -47,10 +47,10 @@ def _placement(case: str, off_m: list[float], count: int, placed_m: float, given
     """How well transmitters are placed, and the track's error beside that with true positions."""
     cells = {
         "Placed": f"{len(off_m)} of {count}",
-        "Mean distance": metres(float(np.mean(off_m))),
+        "Mean misplacement": metres(float(np.mean(off_m))),
         "Largest": metres(max(off_m)),
-        "Track": metres(placed_m),
-        "Track with surveyed positions": metres(given_m),
+        "Track error": metres(placed_m),
+        "With known positions": metres(given_m),
     }
     return Row(case, cells)
 
@@ -106,14 +106,14 @@ def _office() -> Iterator[Row]:
 
     uncalibrated = mean_error({}, site)
     fitted = pathloss.calibrate(Evidence(survey, Parameters(settings), site))
-    case = "`pathloss` in the office"
-    yield _effect(case, uncalibrated, mean_error(fitted.values, fitted.site))
+    case, fitted_m = "`pathloss` in the office", mean_error(fitted.values, fitted.site)
+    yield _effect(case, uncalibrated, fitted_m)
     placed = pathloss.calibrate(Evidence(survey, Parameters(settings), replace(site, ble=())))
     assert placed.site is not None
     true = {each.mac: each.position[:2] for each in site.ble}
     off_m = [dist(each.position[:2], true[each.mac]) for each in placed.site.ble]
     placed_m = mean_error(placed.values, placed.site)
-    yield _placement("`pathloss` in the office", off_m, len(true), placed_m, uncalibrated)
+    yield _placement(case, off_m, len(true), placed_m, fitted_m)
 
 
 def _anchors(name: str, values: Mapping[str, Any]) -> Iterator[Row]:
@@ -137,7 +137,7 @@ def _anchors(name: str, values: Mapping[str, Any]) -> Iterator[Row]:
         return errors(localize(records, settings, place).causal, truth).score().mean
 
     kept, placed = calibrated(site), calibrated(Site())
-    case, uncalibrated = f"`anchors` on `{name}`", mean_error(site)
-    yield _effect(case, uncalibrated, mean_error(kept))
+    case, kept_m = f"`anchors` on `{name}`", mean_error(kept)
+    yield _effect(case, mean_error(site), kept_m)
     off_m = [dist(xyz[:2], site.anchors[anchor][:2]) for anchor, xyz in placed.anchors.items()]
-    yield _placement(case, off_m, len(site.anchors), mean_error(placed), uncalibrated)
+    yield _placement(case, off_m, len(site.anchors), mean_error(placed), kept_m)
