@@ -66,7 +66,7 @@ class Comparison:
         """The `rms` or `mean` errors. Ours must also be below every baseline's."""
         ours = getattr(self.causal, figure)
         theirs = {f"`{name}`": getattr(each, figure) for name, each in self.baselines.items()}
-        cells = {OURS: metres(ours), "Inside": percent(self.causal.inside_95)}
+        cells = {OURS: metres(ours), "Inside": percent(self.causal.inside_95), **(extra or {})}
         checks = {"least error": ours < min(theirs.values())}
         if limit_m < inf:
             checks[f"{figure} ≤ {limit_m:g} m"] = ours <= limit_m
@@ -77,7 +77,7 @@ class Comparison:
             if smoothed_limit_m < inf:
                 is_close = getattr(self.smoothed, figure) <= smoothed_limit_m
                 checks[f"smoothed ≤ {smoothed_limit_m:g} m"] = is_close
-        cells |= {**(extra or {}), **{name: metres(value) for name, value in theirs.items()}}
+        cells |= {name: metres(value) for name, value in theirs.items()}
         missed = [target for target, is_met in checks.items() if not is_met]
         return Row(case, cells, "; ".join(missed or checks), not missed)
 

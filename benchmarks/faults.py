@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import nan
 from statistics import median
 
 from indoor_loc.evaluation.faults.catalogue import FAULTS
@@ -36,7 +37,7 @@ def matrix() -> Iterator[Row]:
 
 
 def _totals(group: Sequence[Cell]) -> dict[str, str]:
-    ratios = [cell.ratio for cell in group if cell.ratio is not None]
+    ratios = [cell.ratio for cell in group if cell.ratio is not None] or [nan]
     return {
         "Runs": str(len(group)),
         "Handled": str(sum(not cell.misses for cell in group)),

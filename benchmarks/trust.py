@@ -92,14 +92,14 @@ def drives() -> Iterator[Row]:
     yield from _city()
     motorbike = Trial(load("motorbike"), {}, drops=outages((45,)))
     found = compare([motorbike], ON_WHEELS, smooth=True)
-    yield drive_row("`motorbike`, one outage", found, 12.0, (0.85, 1.0))
+    yield drive_row("`motorbike`, one outage", found, 12.0, 0.85)
     yield from _circles()
 
 
 def _city() -> Iterator[Row]:
     records = load("city")
     found = compare([Trial(records, {}, drops=outages((60, 150)))], ON_WHEELS, smooth=True)
-    yield drive_row("`city`, two outages", found, 45.0, (0.85, 1.0))
+    yield drive_row("`city`, two outages", found, 45.0, 0.85)
     nees = found.causal.mean_nees or inf
     yield check("The same, mean NEES", f"{nees:.2f}", "≤ 6", nees <= 6)
     track, fixes = localize(records).causal, read_reference(data_folder() / "vehicle" / "city")

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any
 
 import numpy as np
 
@@ -52,9 +51,16 @@ def with_receivers_error(run: Run) -> Errors:
     return replace(found, covariance=found.covariance + sigma_m**2 * np.array([1.0, 0.0, 1.0]))
 
 
-def drive_row(case: str, found: Comparison, *targets: Any) -> Row:
-    """RMS errors, with the mean NEES. The targets are those of `Comparison.row`."""
-    return found.row(case, "rms", *targets, extra={"NEES": f"{found.causal.mean_nees:.2f}"})
+def drive_row(
+    case: str,
+    found: Comparison,
+    limit_m: float = inf,
+    least_inside: float = 0.0,
+    smoothed_limit_m: float = inf,
+) -> Row:
+    """RMS errors, with the mean NEES."""
+    nees = {"NEES": f"{found.causal.mean_nees:.2f}"}
+    return found.row(case, "rms", limit_m, (least_inside, 1.0), smoothed_limit_m, nees)
 
 
 def recordings() -> Iterator[Row]:
@@ -70,7 +76,7 @@ def recordings() -> Iterator[Row]:
     husky = Trial(load("husky.bag"), {"profile": "robot"}, drops=outages(HUSKY_OUTAGE_STARTS_S))
     found = compare([husky], ON_WHEELS, smooth=True)
     found = replace(found, causal=with_receivers_error(found.runs[0]).score())
-    yield drive_row("`husky.bag`, six outages", found, inf, (0.85, 1.0))
+    yield drive_row("`husky.bag`, six outages", found, least_inside=0.85)
 
 
 def _hill() -> Iterator[Row]:
@@ -78,7 +84,7 @@ def _hill() -> Iterator[Row]:
     yield drive_row("`hill`, all fixes", compare([hill], ON_WHEELS, smooth=True))
     five = hill._replace(drops=outages(HILL_OUTAGE_STARTS_S))
     found = compare([five], ON_WHEELS, smooth=True)
-    yield drive_row("`hill`, five outages", found, 2.5, (0.85, 1.0), 0.6)
+    yield drive_row("`hill`, five outages", found, 2.5, 0.85, 0.6)
     nees = found.causal.mean_nees or 0.0
     yield check("The same, mean NEES", f"{nees:.2f}", "0.7 to 5", 0.7 <= nees <= 5)
     others = [hill._replace(drops=outages(starts)) for starts in OTHER_HILL_OUTAGE_STARTS_S]

@@ -1,6 +1,7 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.__main__ import write
+from benchmarks import __main__ as main
 from benchmarks.table import OURS, Row, markdown, with_table
 
 PAGE = "# Benchmarks\n\nBefore.\n<!-- begin a -->\nold\n<!-- end a -->\nAfter.\n"
@@ -34,5 +35,10 @@ def test_runs_that_write_at_once_keep_each_others_tables(tmp_path):
     page, names = tmp_path / "page.md", [f"case-{number}" for number in range(20)]
     page.write_text(PAGE)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda name: write(page, name, [ROW]), names))
+        list(pool.map(lambda name: main.write(page, name, [ROW]), names))
     assert all(f"<!-- begin {name} -->" in page.read_text() for name in names)
+
+
+def test_the_page_has_a_section_for_each_case_in_the_same_order():
+    headings = re.findall(r"^### (.+)$", main.PAGE.read_text(encoding="utf-8"), re.MULTILINE)
+    assert headings == list(main.CASES)
