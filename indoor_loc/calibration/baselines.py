@@ -1,5 +1,6 @@
 """A table of distances between anchors, as someone measured and typed them."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,16 +34,22 @@ class Baseline(NamedTuple):
     height_m: float | None = None
 
 
+class _AnyTable(CsvTable):
+    """A table with other columns is no error here, since it may be a recording."""
+
+    has_required = True
+
+    def _accept_unknown_header(self, required: Collection[Collection[str]]) -> None:
+        self.has_required = False
+
+
 def read_baselines(path: Path) -> list[Baseline] | None:
     """The rows; None if the file is no such table."""
     if format_of(path) != "plain_table":
         return None
-    try:
-        table = CsvTable(path, _SPELLINGS, _REQUIRED)
-    except InputError as error:
-        if "no header" in str(error):
-            return None
-        raise
+    table = _AnyTable(path, _SPELLINGS, _REQUIRED)
+    if not table.has_required:
+        return None
     rows = [baseline for row in table for baseline in _baselines(row)]
     if not any(row.length_m for row in rows):
         raise InputError(f"{path}: has no distance; list a pair of anchors on each line")
