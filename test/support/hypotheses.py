@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from indoor_loc.fusion.aiding.barometer import PressureHeight
 from indoor_loc.fusion.aiding.cell import CellPosition
 from indoor_loc.fusion.aiding.gnss.buildings import Buildings
 from indoor_loc.fusion.aiding.gnss.models import GnssDoppler, position_source
 from indoor_loc.fusion.aiding.heading import TrueHeading
-from indoor_loc.fusion.aiding.height import GivenHeight
+from indoor_loc.fusion.aiding.height import FloorHeight
 from indoor_loc.fusion.aiding.magnetic.compass import CarriedCompass, DeviceHeading, FixedCompass
 from indoor_loc.fusion.aiding.pdr import PdrSpeed, PdrSteps
 from indoor_loc.fusion.aiding.pose import PoseHeight, PosePosition, PoseYaw
@@ -30,6 +31,7 @@ from indoor_loc.fusion.motion.pdr import Pdr
 from indoor_loc.measurements import GnssVelocity, Heading, Imu, MagneticField, Pose, WheelSpeed
 from indoor_loc.parameters import Parameters
 from indoor_loc.rotations import from_rpy, inverse, multiply, rotate
+from indoor_loc.signals.barometer import Altitude
 from indoor_loc.signals.compass import Bearing
 from indoor_loc.signals.preintegration import Increment
 from indoor_loc.signals.stationarity import Vibration
@@ -136,7 +138,8 @@ LINEARIZED = {
     "pose yaw": (driving, [PoseYaw("pose")], _POSE),
     "pose yaw on foot": (walking, [PoseYaw("pose")], _POSE),
     "heading": (driving, [TrueHeading("heading")], Heading(NOW, 0.5, 0.01)),
-    "given height": (partial(driving, height=1.0), [GivenHeight("height")], _ROLLING),
+    "given height": (partial(driving, height=1.0), [FloorHeight("height")], _ROLLING),
+    "barometer": (driving, [PressureHeight("baro")], Altitude(1.0, 2.0, 0.0, 0.0, False)),
     "wheel": (driving, [ForwardSpeed("wheel")], WheelSpeed(NOW, 9.0, sigma=0.1)),
     "nhc": (driving, [Nhc("sideslip")], _ROLLING),
     "wheel turn rate": (driving, [WheelTurnRate("turn_rate")], _STRAIGHT),

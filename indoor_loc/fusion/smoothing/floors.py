@@ -34,7 +34,7 @@ class FloorHistory:
             for switches in (self._used, self._right)
         )
         estimate.floor = right.floor
-        if used.floor is not None and not used.is_changing:
+        if used.floor is not None and not (used.is_changing or right.is_changing):
             rise_m = right.height_m - used.height_m
             estimate.position = add_scaled(estimate.position, (0.0, 0.0, rise_m))
         estimate.covariance = estimate.covariance + np.diag((0.0, 0.0, right.sigma_m**2))
