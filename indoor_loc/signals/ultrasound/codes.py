@@ -1,6 +1,6 @@
 """Kasami codes, and the waveform that carries one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -41,9 +41,16 @@ def period_s(codes: int, code_s: float) -> float:
 
 def waveform(bits: str, t: Array) -> Array:
     """The signal at `t` seconds from the code's start: BPSK, 0 as +1 and 1 as −1; zero outside."""
-    signs = np.array([0.0, *(1.0 if bit == "0" else -1.0 for bit in bits), 0.0])
-    slots = np.clip(np.floor(t / BIT_S).astype(int) + 1, 0, len(bits) + 1)
-    return signs[slots] * np.sin(2 * np.pi * CARRIER_HZ * t)
+    return next(waveforms([bits], t))
+
+
+def waveforms(codes: Sequence[str], t: Array) -> Iterator[Array]:
+    """The same for several codes of one length."""
+    slots = np.clip(np.floor(t / BIT_S).astype(int) + 1, 0, len(codes[0]) + 1)
+    carrier = np.sin(2 * np.pi * CARRIER_HZ * t)
+    for bits in codes:
+        signs = np.array([0.0, *(1.0 if bit == "0" else -1.0 for bit in bits), 0.0])
+        yield signs.take(slots) * carrier
 
 
 def emission(codes: Sequence[str], rate_hz: float, guard: bool) -> Array:

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,16 +14,18 @@ from scipy import fft
 from ...errors import InputError
 from ...rotations import TINY
 from ...site.ultrasound import Ultrasound, Unit
-from .arrivals import UnitTimer
+from .arrivals import Forecast, UnitTimer
 from .band import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Band, Complex
 from .codes import code_bits
 from .cycles import Cycle, correlations_of, readings_at
-from .matching import BLOCK, LEAD, Correlator, Templates
+from .matching import BLOCK, LEAD, Correlator, Fitter, Templates
 
 _SEARCH_LAGS, _CANDIDATE_SNR = 10 * BLOCK, 14.0
 """Resource limits: of one search, and of how often noise alone sets off the fine timing."""
 _SEARCHED_SLOTS, _FEWEST_BEACONS = 2, 3
 """Derived: any four of five beacons include one of the first two; a fix in a plane needs three."""
+_SWEEP_EVERY_S = 0.5
+"""Resource limit: while one unit is followed, how often a whole cycle is searched for others."""
 
 
 @dataclass
@@ -32,6 +35,8 @@ class _Candidate:
     timer: UnitTimer
     start: int
     snr: float
+    forecast: Forecast | None = None
+    """If it follows from the cycle before, and not from a search."""
 
     @property
     def first(self) -> int:
@@ -43,7 +48,11 @@ class _Candidate:
 
 
 class Receiver:
-    """Listens for every unit at once. The result does not depend on how the stream is cut up."""
+    """Listens for every unit at once. The result does not depend on how the stream is cut up.
+
+    A unit that is heard clearly is followed from cycle to cycle, with no search. When a forecast
+    fails, the search goes back over that cycle, so that it is not lost.
+    """
 
     def __init__(
         self, ultrasound: Ultrasound | None, sample_rate_hz: float, keep_correlations: bool = False
@@ -62,17 +71,22 @@ class Receiver:
         self._keep_correlations = keep_correlations
         self._band = Band(sample_rate_hz)
         self._templates = Templates(codes, self._band)
-        self._speed = ultrasound.speed
+        self._fitter, self._speed = Fitter(self._templates), ultrasound.speed
         self._codes = {unit: [codes.index(code) for code in bits] for unit, bits in units.items()}
         self._timer = cache(self._new_timer)
         self._timers = [self._timer(unit, 0) for unit in units]
         searched = [codes.index(code) for bits in units.values() for code in bits[:_SEARCHED_SLOTS]]
         self._search = Correlator(self._templates, searched, _SEARCH_LAGS)
+        cycle = max(timer.period_s for timer in self._timers) * self._band.rate_hz
+        self._sweep_lags = math.ceil(cycle / _SEARCH_LAGS) * _SEARCH_LAGS
+        self._kept = self._search.length + 2 * max(timer.length for timer in self._timers)
         self.reset()
 
     def reset(self) -> None:
         """Start a new stream, as after lost samples."""
-        self._search_at = -LEAD
+        self._search_at = self._reached = -LEAD
+        self._unsettled_until = 0
+        """Up to here nothing goes unsearched, since a unit was heard that could not be followed."""
         self._candidates: list[_Candidate] = []
         self._quiet_until: dict[UnitTimer, float] = {}
         self._chunks: list[NDArray[np.float32]] = []
@@ -105,7 +119,7 @@ class Receiver:
         while self._search_at < end - self._templates.length // 2:
             self._search_once()
         strongest = {found.timer: found for found in sorted(self._candidates, key=lambda c: c.snr)}
-        cycles = [self._time(self._centred(found), end) for found in strongest.values()]
+        cycles = [self._time(self._centred(found), end)[0] for found in strongest.values()]
         return [cycle for cycle in cycles if cycle]
 
     def _centred(self, found: _Candidate) -> _Candidate:
@@ -118,13 +132,14 @@ class Receiver:
         return _Candidate(self._timer(timer.unit, slot), round(starts_s[slot] * rate_hz), found.snr)
 
     def _new_timer(self, unit: Unit, first_slot: int) -> UnitTimer:
-        return UnitTimer(unit, self._codes[unit], self._templates, self._speed, first_slot)
+        return UnitTimer(unit, self._codes[unit], self._fitter, self._speed, first_slot)
 
     def _append(self, samples: ArrayLike) -> None:
         chunk = np.array(samples, np.float32).ravel()
-        bad = ~(np.abs(chunk) < 1 / TINY)
-        self.bad_samples += int(np.count_nonzero(bad))
-        chunk[bad] = 0
+        if not np.abs(chunk).max(initial=0.0) < 1 / TINY:
+            bad = ~(np.abs(chunk) < 1 / TINY)
+            self.bad_samples += int(np.count_nonzero(bad))
+            chunk[bad] = 0
         self._chunks.append(chunk)
         self._fed += len(chunk)
 
@@ -136,15 +151,36 @@ class Receiver:
             candidate = min(self._candidates, key=lambda candidate: candidate.end, default=None)
             if candidate is not None and candidate.end <= min(search_end, available):
                 self._candidates.remove(candidate)
-                # A candidate is known only once the search that found it has ended.
-                cycle = self._time(candidate, max(candidate.end, search_end - _SEARCH_LAGS))
+                self._reached = max(self._reached, candidate.end)
+                cycle, forecast = self._time(candidate, self._reached)
                 cycles += [cycle] if cycle else []
+                self._go_on_from(candidate, cycle is not None, forecast)
             elif search_end <= available:
-                self._search_once()
-                kept = self._templates.length + max(timer.length for timer in self._timers)
-                self._forget((self._search_at - kept) * self._band.decimation)
+                self._reached = max(self._reached, search_end)
+                if self._is_search_due():
+                    self._search_once()
+                else:
+                    self._search_at += _SEARCH_LAGS
+                self._forget((self._search_at - self._kept) * self._band.decimation)
             else:
                 return cycles
+
+    def _go_on_from(self, timed: _Candidate, was_heard: bool, forecast: Forecast | None) -> None:
+        if forecast:
+            start = timed.start + forecast.shift
+            self._candidates.append(_Candidate(timed.timer, start, math.inf, forecast))
+        elif was_heard or timed.forecast:
+            self._unsettled_until = timed.end + round(_SWEEP_EVERY_S * self._band.rate_hz)
+        if timed.forecast and not was_heard:
+            self._search_at += min(timed.first - self._search_at, 0) // _SEARCH_LAGS * _SEARCH_LAGS
+
+    def _is_search_due(self) -> bool:
+        followed = sum(candidate.forecast is not None for candidate in self._candidates)
+        if followed == len(self._timers):
+            return False
+        since_sweep = self._search_at % round(_SWEEP_EVERY_S * self._band.rate_hz)
+        is_sweeping = since_sweep < self._sweep_lags
+        return not followed or is_sweeping or self._search_at < self._unsettled_until
 
     def _search_once(self) -> None:
         spectrum = self._spectrum(self._search_at, self._search.length, self._search.length)
@@ -159,32 +195,41 @@ class Receiver:
     def _propose(self, new: _Candidate) -> None:
         """Keep the stronger of two candidates for one cycle, as either leads to the direct path."""
         for index, old in enumerate(self._candidates):
+            if old.timer is new.timer and old.forecast:
+                return
             if old.timer is new.timer and abs(new.start - old.start) < new.timer.before * 3 // 4:
                 self._candidates[index] = new if new.snr > old.snr else old
                 return
         self._candidates.append(new)
 
-    def _time(self, candidate: _Candidate, heard: int) -> Cycle | None:
+    def _time(self, candidate: _Candidate, heard: int) -> tuple[Cycle | None, Forecast | None]:
         timer, rate_hz = candidate.timer, self._band.rate_hz
         if candidate.start < self._quiet_until.get(timer, -math.inf) * rate_hz:
-            return None
-        samples = fft.ifft(self._spectrum(candidate.first, timer.used, timer.length))
+            return None, None
+        samples = fft.ifft(
+            self._spectrum(candidate.first, timer.used, timer.length), overwrite_x=True
+        )
         first_s = candidate.first / rate_hz
-        arrivals = timer.arrivals(samples, (-first_s, self.seconds_fed - first_s))
+        stream_s = (-first_s, self.seconds_fed - first_s)
+        if candidate.forecast:
+            arrivals, forecast = timer.follow(samples, stream_s, candidate.forecast)
+        else:
+            arrivals, forecast = timer.arrivals(samples, stream_s)
         if len(arrivals) < min(_FEWEST_BEACONS, len(timer.unit.beacons)):
-            return None
+            return None, None
         start_s = first_s + arrivals[0].t - arrivals[0].sent_s - self._templates.code_s / 2
         self._quiet_until[timer] = start_s + timer.codes_s - timer.spread_s
         middle_s = sum(arrival.t for arrival in arrivals) / len(arrivals)
         t = first_s + middle_s
-        return Cycle(
+        cycle = Cycle(
             timer.unit.name,
             t,
             min(heard / rate_hz, self.seconds_fed),
-            10 * math.log10(float(np.median([arrival.snr for arrival in arrivals]))),
+            10 * math.log10(median([arrival.snr for arrival in arrivals])),
             readings_at(timer.unit, arrivals, middle_s),
             correlations_of(timer, samples, arrivals, t) if self._keep_correlations else None,
         )
+        return cycle, forecast
 
     def _spectrum(self, first: int, count: int, length: int) -> Complex:
         """Of `count` band samples from `first` on, padded to `length`; silence off the stream."""

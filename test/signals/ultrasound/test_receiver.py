@@ -101,6 +101,47 @@ def test_two_units_at_once_are_both_timed():
         assert_timed_within(0.005, own, (2.0, 0.3, 1.0), both)
 
 
+def changing(first, second, ultrasound=HALL):
+    """The cycles of the second that follows a change from one sound to another, at 0.65 s."""
+    sound = np.concatenate((first[:65_000], second[65_000:]))
+    return [cycle for cycle in listen(sound, ultrasound) if cycle.t > 0.65 + 0.065]
+
+
+def recorded(ultrasound=HALL, path=SPOT, **acoustics):
+    return record(ultrasound, path, 1.7, 100_000, 1, Acoustics(**acoustics))
+
+
+@pytest.mark.parametrize("gain", [0.15, 1.0])
+def test_an_echo_is_given_up_as_soon_as_the_direct_path_opens(gain):
+    blocked, opened = (
+        recorded(mirrors=WALL_AND_FLOOR, direct_gain=dict.fromkeys(HALL.beacons, each), snr_db=30)
+        for each in (0.0, gain)
+    )
+    assert abs(errors_of(changing(blocked, blocked), SPOT)[0]).max() > 0.1
+    cycles = changing(blocked, opened)
+    assert len(cycles) >= 14
+    assert abs(errors_of(cycles, SPOT)[0]).max() < 0.008
+
+
+def test_a_beacon_that_comes_back_is_timed_at_once():
+    cycles = changing(recorded(silent=(4,)), recorded())
+    assert len(cycles) >= 14
+    assert all(len(cycle.readings) == 4 for cycle in cycles)
+
+
+def test_no_cycle_is_lost_when_the_forecast_fails():
+    later = recorded()[1_000:]
+    assert len(changing(recorded(), later)) == len(changing(later, later)) >= 14
+
+
+def test_a_second_unit_is_found_while_one_is_followed():
+    first, second = ceiling_unit("a"), ceiling_unit("b", (4.0, 0.0), 6, 5)
+    both, between = Ultrasound((first, second)), (2.0, 0.3, 1.0)
+    cycles = changing(recorded(Ultrasound((first,)), between), recorded(both, between), both)
+    assert sum(cycle.unit == "a" for cycle in cycles) >= 14
+    assert min(cycle.t for cycle in cycles if cycle.unit == "b") < 0.65 + 0.6
+
+
 def test_units_may_share_codes_in_another_order():
     beacons = ceiling_unit("b", (12.0, 0.0), 6).beacons
     reordered = Unit("b", tuple(replace(b, code=4 - b.code) for b in beacons))
