@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...forkable import Forkable
-from ...rotations import TINY, Array
+from ...rotations import Array
 from .dispute import Dispute
 from .motion_model import Kinematics
 from .resets import Reset
@@ -24,11 +22,12 @@ class Node:
     dispute: Dispute | None
     output_jacobian: Array
     covariance: Array
-    """Once it is linked, what remains if the next node's state is given."""
     correction: Array | float = 0.0
     """The sum of the corrections since the previous transition."""
-    gain: Array | None = None
-    """The smoother's gain, P Fᵀ (F P Fᵀ + Q)⁻¹; None where the track ends."""
+    transition: Array | None = None
+    """F, to the next node; None where the track ends."""
+    predicted: Array | None = None
+    """F P Fᵀ + Q."""
     reset: Reset | None = None
     """What the transition did, if it was no prediction."""
     lane: str = ""
@@ -55,17 +54,11 @@ class Recorder(Forkable):
 
     def link(self, node: Node, transition: Array, predicted: Array) -> None:
         """Add a node, given the transition that followed it and the covariance after that."""
-        moved = transition.dot(node.covariance)
-        # Variances span twenty orders of magnitude, so solve in units of each one's deviation.
-        scale = 1 / np.sqrt(np.maximum(predicted.diagonal(), TINY**2))[:, None]
-        correlation = predicted * scale * scale.T
-        correlation.ravel()[:: len(predicted) + 1] += TINY
-        node.gain = (np.linalg.solve(correlation, moved * scale) * scale).T
-        node.covariance = node.covariance - node.gain.dot(moved)
+        node.transition, node.predicted = transition, predicted
         self.add(node)
 
     def add(self, node: Node) -> None:
-        """Add a node as it is. The track ends at one that has no gain."""
+        """Add a node as it is. The track ends at one that has no transition."""
         node.correction, self._correction = self._correction, 0.0
         node.place, self._chain = self.place, (node, self._chain)
 

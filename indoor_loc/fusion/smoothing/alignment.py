@@ -49,7 +49,7 @@ class BackwardAlignment:
         if node.anchored:
             self._joint = None
         turned = node.reset if node.reset and node.reset.quantity is Quantity.YAW else None
-        if node.gain is None or (turned and not turned.is_alignment):
+        if node.transition is None or (turned and not turned.is_alignment):
             self._angle, self._shift, self._oriented = 0.0, ZERO, False
         elif turned and self._later:
             later, _, self._oriented = self._later

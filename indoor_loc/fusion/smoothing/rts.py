@@ -2,7 +2,7 @@
 
     δx = C · δx′,   P = P|next + C · P′ · Cᵀ
 
-where the prime marks the next node, and C is the gain that the forward pass has recorded. A reset
+where the prime marks the next node, and C is the gain P Fᵀ (F P Fᵀ + Q)⁻¹. A reset
 cuts the correlation, so nothing of what it changed passes back through it. Nodes wait in a
 temporary file, so that memory does not grow with the recording.
 """
@@ -16,8 +16,6 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from math import inf, nextafter
 
-import numpy as np
-
 from ...estimates import Estimate
 from ...rotations import add_scaled, from_rotation_vector, multiply
 from ..core.motion_model import Kinematics
@@ -30,8 +28,9 @@ from .alignment import BackwardAlignment
 from .floors import FloorHistory
 from .path import SmoothedPath
 from .routes import RouteHistory
+from .segments import Segment, segments
 
-NODES_PER_CHUNK = 500
+NODES_PER_CHUNK = 100
 """Resource limit."""
 
 
@@ -82,8 +81,12 @@ class _History:
         self._path = None
         self._chunk.append(node)
         if len(self._chunk) >= NODES_PER_CHUNK:
+            self._store()
+
+    def _store(self) -> None:
+        if self._chunk:
             self._offsets.append(self._file.seek(0, 2))
-            pickle.dump(self._chunk, self._file, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(segments(self._chunk), self._file, pickle.HIGHEST_PROTOCOL)
             self._chunk = []
 
     def estimates(self, times: Iterable[float]) -> Iterator[Estimate]:
@@ -92,29 +95,22 @@ class _History:
             self._path = self._backward_pass()
         return self._path.at(times)
 
-    def _nodes_backwards(self) -> Iterator[Node]:
-        yield from reversed(self._chunk)
+    def _segments_backwards(self) -> Iterator[Segment]:
+        self._store()
         for offset in reversed(self._offsets):
             self._file.seek(offset)
             yield from reversed(pickle.load(self._file))
 
     def _backward_pass(self) -> SmoothedPath:
-        path, alignment = SmoothedPath(), BackwardAlignment()
-        error = covariance = np.zeros(0)
-        for node in self._nodes_backwards():
-            if node.gain is None or not len(error):
-                error, covariance = np.zeros(len(node.covariance)), node.covariance
-            else:
-                error = node.gain.dot(error)
-                covariance = node.covariance + node.gain.dot(covariance).dot(node.gain.T)
-            jacobian = node.output_jacobian
-            size = jacobian.shape[1]
-            state = _corrected(node.kinematics, jacobian.dot(error[:size]).tolist())
-            output = jacobian.dot(covariance[:size, :size]).dot(jacobian.T)
-            # Both sides of a step in height are kept, or rows before it would be interpolated.
-            t = nextafter(node.t, -inf) if node.reset == Reset(Quantity.HEIGHT) else node.t
-            path.prepend(t, *alignment.apply(node, state, output), node, alignment.is_placed)
-            error = error + node.correction
+        path, alignment, later = SmoothedPath(), BackwardAlignment(), None
+        for segment in self._segments_backwards():
+            errors, outputs, later = segment.smooth(later)
+            for node, error, output in [*zip(segment.nodes, errors, outputs, strict=True)][::-1]:
+                aligned = alignment.apply(node, _corrected(node.kinematics, error), output)
+                # Both sides of a step in height are kept, or rows before it would be interpolated.
+                is_step = node.reset and node.reset == Reset(Quantity.HEIGHT)
+                t = nextafter(node.t, -inf) if is_step else node.t
+                path.prepend(t, *aligned, node, alignment.is_placed)
         return path
 
 
