@@ -41,6 +41,7 @@ class FusionEngine(Engine):
         self._sources: dict[str, AidingSource] = {}
         self._epoch_t = self._record_t = self._sensed_t = -inf
         """When the next epoch ends; the time of the newest record; and of the newest of motion."""
+        self._increment_t = -inf
         self._floors, self._smooth = FloorTracker(context), smooth
 
     def process(self, record: Any) -> None:
@@ -151,6 +152,7 @@ class FusionEngine(Engine):
         self._follow_floor(record.t, record)
         if name in lanes:
             lanes[name].drive(record)
+            self._increment_t = record.t
         elif isinstance(record, Placement):
             bank.place(self._source(name).models, record.pose)
         elif own := self._floors.on_this_floor(record, self.journal.append):
@@ -162,7 +164,10 @@ class FusionEngine(Engine):
         bank.publish(record.t)
 
     def _close_epoch(self, t: float, is_last: bool = False) -> None:
-        lanes = self._predicted(t, has_fix=False)
+        # A front end's increments step the filter as often as the epochs would.
+        is_current = t - self._increment_t < 1 / self._platform.epochs_per_s + MIN_STEP_S
+        is_current &= len(self._bank.lanes) == 1
+        lanes = self._bank.lanes if is_current else self._predicted(t, has_fix=False)
         epochs, means = self._buffer.close_epoch(lanes, t, 1 / self._platform.epochs_per_s)
         due = [(self._source(mean.sensor), mean, count) for mean, count in means]
         for source in self._sources.values():
