@@ -122,7 +122,8 @@ class UnitTimer:
             return [], None
         slots, lags, rungs = np.array([(slot, p.lag, p.rung) for slot, p in paths.items()]).T
         # Each earliest path is fitted again, now that the others are out of its way.
-        pieces = self._pieces(residual, slots, lags) + [path.model for path in paths.values()]
+        pieces = self._pieces(residual, slots, lags)
+        pieces += np.array([path.model for path in paths.values()])
         fits = self._fitter.fit(pieces, self._codes[slots], rungs)
         snr = fits.power / peaks.noise[slots, lags // BLOCK]
         arrivals = self._direct(slots, lags, fits, snr, stream_s)
