@@ -191,7 +191,7 @@ def test_a_speed_is_the_receivers_beside_a_direction_that_fits_the_fixes(table):
     assert sources("t,lat,lon,velocity,heading", turn_deg=90) == (set(), 1)
     assert sources("t,lat,lon,speed,other") == ({"wheel"}, 0)
     assert sources("t,lat,lon,gps_speed,other") == (set(), 0)
-    assert sources("t,lat,lon,speed,other", name="gps.csv") == (set(), 0)
+    assert sources("t,lat,lon,speed,other", name="gps.csv") == (set(), 1)
 
 
 def test_gravity_in_columns_of_its_own_is_added(table):

@@ -29,9 +29,9 @@ _TEXT_FORMATS = {
     "get_sensor_data": r"^(ACCE|GYRO|MAGN|AHRS|PRES|GNSS|WIFI|BLE4|POSI); ?-?\d",
     "gnss_logger": r"^(# ?Fix,Provider,|Fix,(GPS|FLP|NLP|fused|network),-?\d)",
     "sensor_logger": r'\A\s*"?(time"?[,;\t]"?seconds_elapsed|version"?[,;\t]"?device name)\b',
-    "ios_sensor_log": r'^"?loggingTime\b.*Timestamp_since',
+    "ios_sensor_log": r"^(?=.*\bloggingTime\b).*Timestamp_since",
     "phyphox": r'\A\s*"Time \(s\)"[,;\t]"(?=.*\((m/s\^2|rad/s|.T|hPa|°)\)")',
-    "xsens": r'^"?(PacketCounter"?[,;\t]|Counter\tAcc_X\t|SampleTimeFine"?[,;\t])',
+    "xsens": r'^("?PacketCounter"?[,;\t])?"?SampleTimeFine"?[,;\t]|^//.*\n+(Packet)?Counter\t',
     "rtklib": r"^%\s*(GPST|UTC|JST)\b[\s,;]*(latitude\(|x-ecef|e-baseline)"
     r"|\A\s*\d{4}/\d\d/\d\d [\d:.]+( +-?\d+\.\d+){3} +[1-6] +\d+ +\d+\.\d{4} ",
     "nmea_log": r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSA|GSV|VTG|GST),",

@@ -15,6 +15,13 @@ _HOLD_S = 0.5
 _SAME_MOMENT_S = 1e-3
 
 
+def _without_acceleration(arrival: Arrival) -> Arrival | None:
+    received, record = arrival
+    if not isinstance(record, Imu):
+        return arrival
+    return (received, replace(record, acceleration=None)) if record.angular_velocity else None
+
+
 def with_gravity(file: Input, linear: Iterator[Arrival], gravity_path: Path) -> Iterator[Arrival]:
     """Each acceleration plus the latest gravity. Without that, the phone's tilt is unknown."""
     if file.parameters["imu.gravity_removed"]:
@@ -26,6 +33,7 @@ def with_gravity(file: Input, linear: Iterator[Arrival], gravity_path: Path) -> 
             "it is not used. Record the acceleration with gravity; if the phone lay flat, "
             "set imu.gravity_removed:=true"
         )
+        yield from filter(None, map(_without_acceleration, linear))
         return
     table = Table(Input(gravity_path, Parameters(), notes=file.notes), is_gravity=True)
     samples = (record for _, record in table if isinstance(record, Imu) and record.acceleration)

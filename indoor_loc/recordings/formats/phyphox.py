@@ -30,7 +30,8 @@ def read(file: Input) -> Iterator[Arrival]:
                 file.notes.skipped[STALE_FIX] += 1
             continue
         experiment_time, unix_time = starts[max(bisect_right(times, t) - 1, 0)]
-        record.t = round(t - experiment_time + unix_time, 6)
+        # A table that someone has put beside the app's may be in Unix time already.
+        record.t = round(t - experiment_time + unix_time, 6) if t < unix_time / 2 else t
         yield record.t, record
 
 

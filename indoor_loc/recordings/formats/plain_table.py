@@ -62,9 +62,10 @@ class Table:
             self._is_in_order = values.sample(self._timed_rows(lambda *_: None))
             values.apply()
         table.require_records()
-        self.lacks_gravity = values.lacks_gravity
-        """Whether its accelerations are too weak to include gravity."""
-        self._adds_gravity = self.lacks_gravity and table.columns.keys() >= set(GRAVITY)
+        self._adds_gravity = values.lacks_gravity and table.columns.keys() >= set(GRAVITY)
+        self._adds_gravity &= not file.parameters["imu.gravity_removed"]
+        self.lacks_gravity = values.lacks_gravity and not self._adds_gravity
+        """Whether the accelerations that it gives are too weak to include gravity."""
         self._factors = {name: table.factor(name) for name in table.columns}
         # The estimator applies a unit that a parameter states, so it must not be applied here too.
         for names, unit in (

@@ -199,8 +199,12 @@ class SensorTable(CsvTable):
             is_course = plain_name(self.heading("bearing")) not in ("heading", "direction", "track")
             if not is_course and columns.keys().isdisjoint(("lat", "easting")):
                 del columns["bearing"]
-        is_receivers = "bearing" in columns or (self.sensor == "location" and "lat" in columns)
-        if "speed" in columns and "gnss_speed" not in columns and is_receivers:
+        if "speed" not in columns or "gnss_speed" in columns:
+            return
+        is_of_fixes = self.sensor == "location" and "lat" in columns and "ax" not in columns
+        if is_of_fixes and "bearing" not in columns and "speed" not in self.mapped:
+            self.reject(["speed"], "a receiver's speed needs a direction, and is no wheel's", "m/s")
+        elif "bearing" in columns:
             for values in (columns, self.units, self.scales, self.mapped):
                 if "speed" in values:
                     values["gnss_speed"] = values.pop("speed")  # type: ignore[assignment]
