@@ -17,6 +17,7 @@ from ..recordings.inspection import Inspection, Timing
 from ..recordings.likely_profile import likely_phone_settings, likely_profile
 from ..recordings.motion_signals import MotionLog
 from ..rotations import from_rpy, rotate
+from ..signals.barometer import in_pascals
 from ..site import Site
 from .options import add_parameter_options, parameters_from, site_from
 
@@ -24,7 +25,6 @@ _FOREIGN_LEAD_S = 0.5
 _UPRIGHT_DEGREES = 30
 _MOST_NAMES, _MOST_FILES = 10, 20
 _FURTHEST_RANGE_M = 200
-_LOWEST_PRESSURE_PA = 2e4
 _SI_UNITS = {"acceleration_unit": "m/s²", "angular_velocity_unit": "rad/s", "unit": "T"}
 
 
@@ -217,11 +217,10 @@ def _units(found: Inspection, settings: dict[str, str | bool]) -> Iterator[str]:
         if (speed := found.quantile(wheel, "speed", 0.99)) is not None:
             yield f"{wheel}: speed stays under {speed:.3g} m/s for 99 %"
     for baro in found.sensors("baro"):
-        if (pascals := found.quantile(baro, "pressure")) is not None:
-            doubt = (
-                "" if pascals > _LOWEST_PRESSURE_PA else "; that is too low for the air in pascals"
-            )
-            yield f"{baro}: the median is {pascals:.6g} Pa{doubt}"
+        if (pressure := found.quantile(baro, "pressure")) is not None:
+            pascals = in_pascals(pressure)
+            meaning = f"taken as {pascals / 100:.1f} hPa" if pascals else "which is no air pressure"
+            yield f"{baro}: the median is {pressure:.6g}, {meaning}"
     for tag in found.sensors("range"):
         if (metres := found.quantile(tag, "range")) is not None:
             doubt = "; if these are cm or mm, say so in the heading" * (metres > _FURTHEST_RANGE_M)

@@ -12,6 +12,7 @@ from ...files.csv_tables import Row, plain_name
 from ...geodesy import EARTH_RADIUS_M, STANDARD_GRAVITY
 from ...parameters import DECLARED
 from ...rotations import Array
+from ...signals.barometer import PRESSURE_RANGE_PA
 from ..reading import Input
 from .table_columns import ACCELERATION, BARE_X, GRAVITY, GYRO, POSITION, UNITS
 from .table_header import SensorTable
@@ -26,7 +27,6 @@ _FASTEST_TURN_RAD_S, _GYRO_RANGE_DEG_S = 15.0, 4000.0
 _RADIAN_DEG = 180 / pi
 _LEAST_EXPLAINED = 0.6
 """The share of the gyro's turning that must show in the fixes, for them to tell its unit."""
-_AIR_PRESSURES_PA = (2e4, 1.2e5)
 _LEG_S, _SLOWEST_M_S = 3.0, 1.0
 """Speed and direction are compared with the fixes over legs that outgrow their scatter."""
 _SPEED_TOLERANCE, _SPEED_MISMATCH = 1.2, 1.6
@@ -231,7 +231,7 @@ class ValueCheck:
         if not values.any():
             del table.columns["pressure"]  # A logger's column for a sensor that it lacks.
             return
-        size, (low, high) = float(np.median(values[values != 0])), _AIR_PRESSURES_PA
+        size, (low, high) = float(np.median(values[values != 0])), PRESSURE_RANGE_PA
         stated = table.units["pressure"]
         for unit in (stated or "Pa", "Pa", "hPa", "kPa"):
             if low < size * UNITS["pressure"][unit.lower()] < high:
