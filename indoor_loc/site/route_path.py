@@ -47,12 +47,16 @@ class Curve(NamedTuple):
         """Of the nearest sample."""
         return min(max(round((along - self.start) / SPACING_M), 0), len(self.points) - 1)
 
+    def direction(self, along: float) -> complex:
+        """Of unit length."""
+        tangent = self.tangents.item(self.index(along))
+        return tangent / abs(tangent)
+
     def project(self, place: complex, along: float) -> tuple[float, float]:
         """The foot of the perpendicular that is reached from `along`, and its length."""
         for _ in range(8):
             index = self.index(along)
-            tangent = self.tangents.item(index)
-            offset = (place - self.points.item(index)) * tangent.conjugate() / abs(tangent)
+            offset = (place - self.points.item(index)) / self.direction(along)
             along = self.start + index * SPACING_M + offset.real
             if abs(offset.real) <= SPACING_M:
                 break

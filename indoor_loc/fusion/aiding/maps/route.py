@@ -3,25 +3,28 @@
     z(s) = (point(s), heading(s)),   h = (p − σ · (shift + side · n), course)
 
 The map's error is a shift and an offset to the side n, both Gauss-Markov over distance. The
-distance s along the path is unknown, and the path may bend within the position's uncertainty. So
-every s is weighted by its likelihood, as in probabilistic data association (PDA), and the moments
-of that mixture become one Kalman update. On a straight it says nothing of s. A bend pins it down.
+distance s along the path is unknown. A straight says nothing of it, and a bend pins it down.
+
+A bend that the vehicle has yet to reach cuts off a tail of the position's distribution. A Gaussian
+grows that tail back, and would be cut anew at every step until it had collapsed. So bends enter
+the state only while the vehicle turns. Until then they count for the hypothesis's weight alone.
 """
 
-from cmath import phase
-from math import ceil, log, pi, sqrt
+from cmath import phase, rect
+from math import ceil, pi, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....estimates import Update
 from ....geodesy import EARTH_RADIUS_M
-from ....rotations import TINY, ZERO, Array, yaw_of
+from ....rotations import ZERO, Array, yaw_of
 from ....site.route_network import Network, network_of
 from ....site.route_path import SCATTER, SPACING_M, Curve, Path, curve_around, leg_at, overrun
 from ...core import SIGNIFICANT_SIGMAS, Alignment, GaussMarkov, Model, Observation, State, identity
 from ...input.context import Context
 from ...motion.constant_velocity import SLOW_M_S
+from .route_association import as_measurement, associate
 
 SHIFT = GaussMarkov(("route_shift_x_sigmas", "route_shift_y_sigmas"), (0.8, 0.8), length_m=500.0)
 SIDE = GaussMarkov(("route_side_sigmas",), (0.5,), length_m=50.0)
@@ -33,6 +36,8 @@ OUTLIER_NATS = 8.0
 """Derived: a fit as poor as 4σ is not used, and a worse one counts no more against the path."""
 CLEAR_SPEED_SIGMAS = 5.0
 """Derived: a course is divided by the speed, which is about linear if that is known to a fifth."""
+CLEAR_TURN_RAD = MIN_HEADING_SIGMA_RAD
+"""A turn within one step that is more than weaving."""
 WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
 """Resource limits: how much of the path is weighted, and at how many places."""
 
@@ -49,14 +54,23 @@ class Place(NamedTuple):
     """Whether the vehicle faces the way that the path goes."""
     is_doubted: bool = False
     """Whether the line would fit as well if the map had drawn it in the wrong place."""
+    unused_nats: float = 0.0
+    """The misfit that it has been charged with, but that its state has not taken in."""
+
+
+class Step(NamedTuple):
+    """What the vehicle has done since the map was last applied."""
+
+    metres: float
+    turn_rad: float
 
 
 class Match(NamedTuple):
     """How well the path fits."""
 
+    place: Place
     nats: float
     """The negative log likelihood, less that of a straight line through the prediction."""
-    along: float
     offset_m: float
     sigma_m: float
     """The distance from the line, and what was expected of it."""
@@ -109,53 +123,56 @@ def major_sigma(state: State) -> float:
 
 
 class RouteMap(Model):
-    """Its record is the metres travelled since the last one. It remembers the `Match`."""
+    """Its record is a `Step`. It remembers the `Match`."""
 
     # The hypotheses are scored by their matches, and the map's errors say nothing of the IMU.
     evidence, authority, is_counted = 0.0, Alignment.COARSE, False
 
-    def states(self, state: State, step_m: float) -> tuple[GaussMarkov, ...]:
+    def states(self, state: State, step: Step) -> tuple[GaussMarkov, ...]:
         return (SHIFT, SIDE)
 
-    def observe(self, state: State, step_m: float) -> Observation:
-        network, (path, along, _, is_forwards, _) = network_in(state.context), state.label["route"]
-        sigma = network.track(leg_at(path, along).track).sigma
+    def observe(self, state: State, step: Step) -> Observation:
+        network, place = network_in(state.context), state.label["route"]
+        sigma = network.track(leg_at(place.path, place.along).track).sigma
         reach_m = WINDOW_SIGMAS * (major_sigma(state) + sigma)
-        curve = curve_around(network, path, along, 2 * reach_m)
-        travel = travel_of(state, is_forwards)
-        along = curve.project(travel.place, along)[0]
-        tangent = curve.tangents.item(curve.index(along))
-        tangent /= abs(tangent)
-        travel, error = on_the_map(state, travel, sigma, 1j * tangent)
+        curve = curve_around(network, place.path, place.along, 2 * reach_m)
+        travel = travel_of(state, place.is_forwards)
+        foot = curve.project(travel.place, place.along)[0]
+        ahead = curve.direction(foot) if travel.course is None else rect(1.0, travel.course)
+        travel, error = on_the_map(state, travel, sigma, 1j * ahead)
         prior = travel.jacobian.dot(state.kalman.covariance).dot(travel.jacobian.T)
 
-        stride = ceil(2 * reach_m / SPACING_M / MAX_SAMPLES)
-        window = slice(curve.index(along - reach_m), curve.index(along + reach_m) + 1, stride)
-        residuals, noises = _compared(travel, curve, window, sigma, step_m)
-        lengths_m = abs(curve.tangents[window]) * stride * SPACING_M
-        nats, weights, mean, information = _associated(prior, residuals, noises, lengths_m, tangent)
-        matched = curve.start + SPACING_M * (
-            window.start + stride * weights.dot(range(len(weights)))
+        # Without a gyro, nothing shows whether a bend has been reached.
+        span_m = reach_m * state.motion.senses_turns
+        stride = max(ceil(2 * span_m / SPACING_M / MAX_SAMPLES), 1)
+        window = slice(curve.index(foot - span_m), curve.index(foot + span_m) + 1, stride)
+        residuals, noises = _compared(travel, curve, window, sigma, step.metres)
+        straight, bent, index = associate(
+            residuals, prior + noises, curve.tangents[window], stride * SPACING_M
         )
+        along = curve.start + SPACING_M * (window.start + stride * index)
+        share = min(
+            (step.turn_rad / CLEAR_TURN_RAD) ** 2 + (step.metres / major_sigma(state)) ** 2, 1
+        )
+        residual, rows, noise = as_measurement(prior, straight.towards(bent, share))
+
         # An error of the map beyond its σ counts against it for as long as it lasts.
-        nats += max(error * error - SIGNIFICANT_SIGMAS**2, 0.0) / 2
-        if overrun(network, path, along) > reach_m / 2:
-            nats = OUTLIER_NATS
-        normal = np.array((-tangent.imag, tangent.real))
-        spread = sqrt(normal.dot(prior[:2, :2]).dot(normal) + (SCATTER * sigma) ** 2)
-        is_used = nats < OUTLIER_NATS
-        match = Match(
-            float(nats) if is_used else OUTLIER_NATS,
-            float(matched) if is_used else along,
-            curve.project(travel.place, along)[1],
-            spread,
-        )
-        residual, rows, noise = _as_measurement(prior, mean, information)
+        nats = bent.nats + max(error * error - SIGNIFICANT_SIGMAS**2, 0.0) / 2
+        is_used = nats < OUTLIER_NATS and overrun(network, place.path, foot) < reach_m / 2
+        left = np.array((-ahead.imag, ahead.real))
+        offset_m = abs(left.dot(residuals[index, :2]))
+        sigma_m = sqrt(left.dot((prior + noises[index])[:2, :2]).dot(left))
+        if is_used:
+            unused_nats = (1 - share) * (bent.nats - straight.nats)
+            place = place._replace(along=along, unused_nats=unused_nats)
+            nats -= state.label["route"].unused_nats
+        else:
+            place, nats = place._replace(along=foot), OUTLIER_NATS
+        match, veto = Match(place, nats, offset_m, sigma_m), None if is_used else "outlier"
         jacobian = rows.dot(travel.jacobian)
-        veto = None if is_used else "outlier"
         return Observation(residual, jacobian, noise, veto=veto, is_gated=False, detail=match)
 
-    def learn(self, state: State, step_m: float, verdict: Any, update: Update | None) -> Any:
+    def learn(self, state: State, step: Step, verdict: Any, update: Update | None) -> Any:
         return verdict.detail
 
 
@@ -188,33 +205,3 @@ def _compared(
         residuals[:, 2] = (np.angle(tangents) - travel.course + pi) % (2 * pi) - pi
         noises[:, 2, 2] = (MIN_HEADING_SIGMA_RAD**2 + (SCATTER * sigma / scales_m) ** 2) * repeats
     return residuals, noises
-
-
-def _associated(
-    prior: Array, residuals: Array, noises: Array, lengths_m: Array, tangent: complex
-) -> tuple[float, Array, Array, Array]:
-    """The misfit, each sample's weight, and the mixture's E[S⁻¹r] and E[S⁻¹] − Cov[S⁻¹r]."""
-    inverses = np.linalg.inv(prior + noises)
-    scores = (inverses @ residuals[:, :, None])[:, :, 0]
-    logs = (np.log(np.linalg.det(inverses)) - (scores * residuals).sum(axis=1)) / 2
-    weights = np.exp(logs - logs.max()) * lengths_m
-    log_likelihood = logs.max() + log(weights.sum())
-    weights /= weights.sum()
-    mean, inverse = weights.dot(scores), np.tensordot(weights, inverses, 1)
-    along = np.array((tangent.real, tangent.imag))
-    straight = log(2 * pi * np.linalg.det(inverse) / along.dot(inverse[:2, :2]).dot(along)) / 2
-    spread = ((scores - mean).T * weights).dot(scores - mean)
-    return float(straight - log_likelihood), weights, mean, inverse - spread
-
-
-def _as_measurement(prior: Array, mean: Array, information: Array) -> tuple[Array, Array, Array]:
-    """The update δh = prior · mean, which takes prior · information · prior from the covariance.
-
-    It is given as a residual, a map from h to its rows, and a noise. The rows are independent, and
-    in units of their prior σ. One whose variance would grow keeps it, and is only shifted.
-    """
-    root = np.linalg.cholesky(prior + TINY * identity(len(prior)))
-    shares, directions = np.linalg.eigh(root.T.dot(information).dot(root))
-    shares = shares.clip(TINY**0.5, 1 - TINY**0.5)
-    residual = mean.dot(root).dot(directions) / shares
-    return residual, directions.T.dot(np.linalg.inv(root)), np.diag(1 / shares - 1)

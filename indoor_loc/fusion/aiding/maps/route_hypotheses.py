@@ -31,11 +31,13 @@ from .route import (
     Match,
     Place,
     RouteMap,
+    Step,
     major_sigma,
     network_in,
     travel_of,
 )
 from .route_search import candidates, coincide, faces, is_at
+from .route_steering import cover_bends, steer
 
 PROFILES = ("vehicle", "robot", "tag")
 MIN_STEP_M = 1.0
@@ -66,6 +68,7 @@ class RouteFollower(Forkable):
 
     def __init__(self) -> None:
         self._step_m = self._step_s = 0.0
+        """Since the last step: the way, and the time spent moving."""
         self._course: float | None = None
         self._has_followed = False
         """Whether the best hypothesis has ever been on the map."""
@@ -110,8 +113,8 @@ class RouteFollower(Forkable):
         on = _branched(network, on, self._step_m)
         unaided = on[0].fork() if on else None
 
-        evidence = self._step_m / STRAIGHT_M_PER_NAT + turn * (not has_reversed) / TURN_RAD_PER_NAT
-        costs = [_apply(network, each, self._step_m, evidence) for each in on]
+        step = Step(self._step_m, 0.0 if has_reversed else turn)
+        costs = [_apply(network, each, step, self._step_s) for each in on]
         for each in off:
             each.log_weight -= OFF_ROUTE_NATS
         # One that cannot be compared with the map neither gains nor loses on the others.
@@ -225,12 +228,19 @@ def _branched(network: Network, hypotheses: list[Hypothesis], step_m: float) -> 
     return done
 
 
-def _apply(network: Network, hypothesis: Hypothesis, step_m: float, evidence: float) -> float:
-    """Update it, and charge and return its cost. In doubt, it gains no more than the `evidence`."""
-    monitor.apply((hypothesis,), (_MAP,), step_m)
-    match, place = hypothesis.memory(_MAP), hypothesis.label["route"]
-    _placed(hypothesis, place._replace(along=match.along))
-    nats: float = max(match.nats, OFF_ROUTE_NATS - evidence) if place.is_doubted else match.nats
+def _apply(network: Network, hypothesis: Hypothesis, step: Step, seconds: float) -> float:
+    """Update it, and charge and return its cost."""
+    if not hypothesis.motion.senses_turns:
+        steer(network, hypothesis, seconds)
+    monitor.apply((hypothesis,), (_MAP,), step)
+    match: Match = hypothesis.memory(_MAP)
+    place, nats = match.place, match.nats
+    _placed(hypothesis, place)
+    if not hypothesis.motion.senses_turns:
+        cover_bends(network, hypothesis)
+    if place.is_doubted:
+        evidence = step.metres / STRAIGHT_M_PER_NAT + step.turn_rad / TURN_RAD_PER_NAT
+        nats = max(nats, OFF_ROUTE_NATS - evidence)
     if not network.track(place.path[-1].track).is_allowed:
         nats += OFF_ROUTE_NATS / 4
     hypothesis.log_weight -= nats
