@@ -11,7 +11,7 @@ the state only while the vehicle turns. Until then they count for the hypothesis
 """
 
 from cmath import phase, rect
-from math import ceil, pi, sqrt
+from math import ceil, hypot, pi, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ CLEAR_SPEED_SIGMAS = 5.0
 """Derived: a course is divided by the speed, which is about linear if that is known to a fifth."""
 CLEAR_TURN_RAD = MIN_HEADING_SIGMA_RAD
 """A turn within one step that is more than weaving."""
+SLANT_RAD = 0.5
 WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
 """Resource limits: how much of the path is weighted, and at how many places."""
 
@@ -63,6 +64,8 @@ class Step(NamedTuple):
 
     metres: float
     turn_rad: float
+    noise_scale: float = 1.0
+    """The factor on the variance of the map's scatter, as the misfits have shown it."""
 
 
 class Match(NamedTuple):
@@ -122,6 +125,11 @@ def major_sigma(state: State) -> float:
     return state.position_sigma * sqrt(2)
 
 
+def speed_doubt(state: State) -> float:
+    """The speed's σ as a share of the speed, up to 1."""
+    return state.velocity_sigma / hypot(*state.motion.velocity[:2], state.velocity_sigma, SLOW_M_S)
+
+
 class RouteMap(Model):
     """Its record is a `Step`. It remembers the `Match`."""
 
@@ -147,6 +155,9 @@ class RouteMap(Model):
         stride = max(ceil(2 * span_m / SPACING_M / MAX_SAMPLES), 1)
         window = slice(curve.index(foot - span_m), curve.index(foot + span_m) + 1, stride)
         residuals, noises = _compared(travel, curve, window, sigma, step.metres)
+        # Where the speed is in doubt, the map's small errors of heading would be taken to show it.
+        noises[:, (0, 1), (0, 1)] += (SLANT_RAD * speed_doubt(state) * major_sigma(state)) ** 2
+        noises *= step.noise_scale
         straight, bent, index = associate(
             residuals, prior + noises, curve.tangents[window], stride * SPACING_M
         )

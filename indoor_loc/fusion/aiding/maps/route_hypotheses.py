@@ -11,7 +11,7 @@ Either puts new hypotheses on the lines around it once it becomes likely. A line
 a track which has just left the map is in doubt: it may be the same line, drawn in the wrong place.
 """
 
-from math import dist, hypot, inf, pi
+from math import dist, exp, hypot, inf, pi
 
 from ....estimates import Update
 from ....forkable import Forkable
@@ -21,7 +21,7 @@ from ....site.route_path import SCALES_M, Leg, branches
 from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
 from ...core.gaussian_sum import PRUNE_NATS, SECTORS, reduced
 from ...core.hypothesis import Hypothesis
-from ...core.measurement_model import MAP_PERIOD_S
+from ...core.measurement_model import MAP_PERIOD_S, SHARP_SIGMA
 from ...input.context import TIMEOUT_S
 from ...input.sensor_buffer import Epoch
 from ...motion.constant_velocity import SLOW_M_S
@@ -51,6 +51,7 @@ STRAIGHT_M_PER_NAT, TURN_RAD_PER_NAT = 60.0, 0.25
 """How much following a line in doubt says for it. Fitted on the simulated faults of a map."""
 REVERSAL_RAD = 2 * pi / 3
 """Physical limit: between two updates the course turns this far only by way of a stop."""
+USUAL, RISE, FALL, MOST = 1.0, 0.3, 0.01, 9.0
 MAX_SIGMA_M, MAX_ON_ROUTE = 150.0, 8
 """Resource limits: a vaguer position is not matched, and no more hypotheses are kept on the map."""
 
@@ -72,6 +73,7 @@ class RouteFollower(Forkable):
         self._course: float | None = None
         self._has_followed = False
         """Whether the best hypothesis has ever been on the map."""
+        self._noise_scale = 1.0
         self._astray_s = 0.0
         """For how long the vehicle has moved with no line that fits."""
 
@@ -113,7 +115,7 @@ class RouteFollower(Forkable):
         on = _branched(network, on, self._step_m)
         unaided = on[0].fork() if on else None
 
-        step = Step(self._step_m, 0.0 if has_reversed else turn)
+        step = Step(self._step_m, 0.0 if has_reversed else turn, self._noise_scale)
         costs = [_apply(network, each, step, self._step_s) for each in on]
         for each in off:
             each.log_weight -= OFF_ROUTE_NATS
@@ -134,6 +136,10 @@ class RouteFollower(Forkable):
             _placed(best, place._replace(is_doubted=False))
             self._has_followed, self._astray_s = True, 0.0
             match: Match = best.memory(_MAP)
+            if match.nats < OUTLIER_NATS:
+                excess = match.nats - USUAL
+                change = exp(excess * (RISE if excess > 0 else FALL))
+                self._noise_scale = min(max(self._noise_scale * change, 1.0), MOST)
             ratio = (max(match.nats, 0.0) / OUTLIER_NATS) ** 0.5
             rejection = None if ratio < 1 else "outlier"
             best.report(Update(best.t, "route", rejection, 1, match.offset_m, match.sigma_m, ratio))
@@ -238,6 +244,10 @@ def _apply(network: Network, hypothesis: Hypothesis, step: Step, seconds: float)
     _placed(hypothesis, place)
     if not hypothesis.motion.senses_turns:
         cover_bends(network, hypothesis)
+    elif hypothesis.velocity_sigma > SHARP_SIGMA:
+        # One that has come to a false stop would fit for ever, so standing earns nothing.
+        speed = hypot(*hypothesis.motion.velocity[:2])
+        nats += OFF_ROUTE_NATS * max(1 - speed / hypothesis.velocity_sigma, 0.0)
     if place.is_doubted:
         evidence = step.metres / STRAIGHT_M_PER_NAT + step.turn_rad / TURN_RAD_PER_NAT
         nats = max(nats, OFF_ROUTE_NATS - evidence)
