@@ -9,10 +9,11 @@ from support import robots, rooms
 from support.ultrasound import HALL, readings_at
 
 from indoor_loc import Localizer, RangeReading, RangeSet, TdoaSet
+from indoor_loc.evaluation import localize
 from indoor_loc.forkable import Forkable
 from indoor_loc.fusion.core import Model
 from indoor_loc.measurements import Heading
-from indoor_loc.simulation import gait, sensors
+from indoor_loc.simulation import gait, sensors, simulate
 from indoor_loc.simulation.scenario import ORIGIN
 from indoor_loc.site import Site
 
@@ -54,6 +55,8 @@ def meet_every_sensor():
     straight = robots.drive((1, 0, 0), (10, 3, 0))
     robots.follow(robots.oriented(robots.imu(straight), straight), robots.wheels(straight))
     robots.follow(*robots.braking_in_an_outage(), profile="vehicle")
+    on_a_line = simulate("tram", duration=5.0, imu_rate=10.0, start_at_speed=True, route=True)
+    localize(on_a_line.records, {"profile": "tag"}, on_a_line.site)
     walk = gait.walk(rng, [(2, 3), (7, 3)])
     carried = (*gait.phone_samples(rng, walk), rooms.FIELD.scans(rng, walk.body))
     robots.follow(*carried, site=hall, profile="handheld", particles=100)

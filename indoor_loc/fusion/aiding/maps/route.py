@@ -38,7 +38,9 @@ CLEAR_SPEED_SIGMAS = 5.0
 """Derived: a course is divided by the speed, which is about linear if that is known to a fifth."""
 CLEAR_TURN_RAD = MIN_HEADING_SIGMA_RAD
 """A turn within one step that is more than weaving."""
-SLANT_RAD = 0.5
+SLANT_RAD = 1.5
+"""Times the square of the speed's relative σ: how far a line may seem to slant across the ellipse
+without saying anything of the distance along it. Fitted on maps derived from `hill` and `city`."""
 WINDOW_SIGMAS, MAX_SAMPLES = 5.0, 300
 """Resource limits: how much of the path is weighted, and at how many places."""
 
@@ -125,9 +127,10 @@ def major_sigma(state: State) -> float:
     return state.position_sigma * sqrt(2)
 
 
-def speed_doubt(state: State) -> float:
-    """The speed's σ as a share of the speed, up to 1."""
-    return state.velocity_sigma / hypot(*state.motion.velocity[:2], state.velocity_sigma, SLOW_M_S)
+def _slant_variance(state: State) -> float:
+    """Where the speed is in doubt, the map's small errors of heading would be taken to show it."""
+    doubt = state.velocity_sigma / hypot(*state.motion.velocity[:2], state.velocity_sigma, SLOW_M_S)
+    return (SLANT_RAD * doubt**2 * major_sigma(state)) ** 2
 
 
 class RouteMap(Model):
@@ -155,8 +158,7 @@ class RouteMap(Model):
         stride = max(ceil(2 * span_m / SPACING_M / MAX_SAMPLES), 1)
         window = slice(curve.index(foot - span_m), curve.index(foot + span_m) + 1, stride)
         residuals, noises = _compared(travel, curve, window, sigma, step.metres)
-        # Where the speed is in doubt, the map's small errors of heading would be taken to show it.
-        noises[:, (0, 1), (0, 1)] += (SLANT_RAD * speed_doubt(state) * major_sigma(state)) ** 2
+        noises[:, (0, 1), (0, 1)] += _slant_variance(state)
         noises *= step.noise_scale
         straight, bent, index = associate(
             residuals, prior + noises, curve.tangents[window], stride * SPACING_M

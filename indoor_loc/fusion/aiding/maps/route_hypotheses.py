@@ -51,7 +51,9 @@ STRAIGHT_M_PER_NAT, TURN_RAD_PER_NAT = 60.0, 0.25
 """How much following a line in doubt says for it. Fitted on the simulated faults of a map."""
 REVERSAL_RAD = 2 * pi / 3
 """Physical limit: between two updates the course turns this far only by way of a stop."""
-USUAL, RISE, FALL, MOST = 1.0, 0.3, 0.01, 9.0
+NOISE_RISE, NOISE_FALL = 0.3, 0.01
+"""How fast the logarithm of the map's variance follows misfits over and under the usual. It falls
+slowly, since a rough map shows only at corners. Fitted on maps derived from `city`."""
 MAX_SIGMA_M, MAX_ON_ROUTE = 150.0, 8
 """Resource limits: a vaguer position is not matched, and no more hypotheses are kept on the map."""
 
@@ -137,9 +139,9 @@ class RouteFollower(Forkable):
             self._has_followed, self._astray_s = True, 0.0
             match: Match = best.memory(_MAP)
             if match.nats < OUTLIER_NATS:
-                excess = match.nats - USUAL
-                change = exp(excess * (RISE if excess > 0 else FALL))
-                self._noise_scale = min(max(self._noise_scale * change, 1.0), MOST)
+                excess = match.nats - OFF_ROUTE_NATS / 2
+                scale = self._noise_scale * exp(excess * (NOISE_RISE if excess > 0 else NOISE_FALL))
+                self._noise_scale = min(max(scale, 1.0), SIGNIFICANT_SIGMAS**2)
             ratio = (max(match.nats, 0.0) / OUTLIER_NATS) ** 0.5
             rejection = None if ratio < 1 else "outlier"
             best.report(Update(best.t, "route", rejection, 1, match.offset_m, match.sigma_m, ratio))
