@@ -15,7 +15,6 @@ LEFT_OUT = {
     "gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
     "second gnss velocity": [MOUNT_PITCH, MOUNT_YAW],
     "level ground": [MOUNT_PITCH, MOUNT_YAW],
-    "barometer": [MOUNT_PITCH, MOUNT_YAW],
     "zaru": [GYRO_SCALE],
     "wheel turn rate": [GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW],
 }

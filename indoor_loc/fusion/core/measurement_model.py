@@ -74,6 +74,8 @@ class Likelihood(NamedTuple):
     """Whether `standalone` fits far better than the state does."""
     notes: tuple[Update | Notice, ...] = ()
     detail: Any = None
+    doubt_m: float = 0.0
+    """The σ of an error that the model cannot describe. It widens the output, and not the state."""
 
 
 Verdict = Observation | Likelihood | Standalone | str | None

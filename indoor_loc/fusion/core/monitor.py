@@ -8,10 +8,13 @@ from collections.abc import Sequence
 from math import inf, sqrt
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...estimates import Update
 from ...rotations import TINY
 from . import conflicts, recovery, sensor_noise
-from .aid_status import AidStatus, Standalone
+from .aid_status import RELAPSE_S, AidStatus, Standalone
+from .dispute import Dispute
 from .hypothesis import Hypothesis
 from .kalman import Innovation
 from .measurement_model import Likelihood, Model, Observation, Verdict
@@ -272,7 +275,16 @@ def _reweight(
         recovery.note_rejection(status, hypothesis.t, standalone)
     elif standalone and power:
         recovery.note_agreement(hypothesis, model, status, standalone)
+    _note_doubt(hypothesis, model.name, likelihood.doubt_m)
     return _Outcome(update, -log_evidence if is_comparable else None)
+
+
+def _note_doubt(hypothesis: Hypothesis, sensor: str, sigma_m: float) -> None:
+    """It is held as a dispute with no offset. That replaces the sensor's last, but no conflict."""
+    t, held = hypothesis.t, hypothesis.dispute_at(hypothesis.t)
+    if (held.sensor == sensor and not held.is_conflict) if held else sigma_m:
+        doubt = Dispute(t, t + RELAPSE_S, np.zeros(2), 0.0, sensor, False, sigma_m)
+        hypothesis.dispute = doubt if sigma_m else None
 
 
 def _note_position(hypothesis: Hypothesis, name: str, prior_sigma: float) -> float:

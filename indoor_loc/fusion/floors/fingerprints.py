@@ -1,7 +1,7 @@
 """The likelihood of each floor, from which transmitters are heard and how strongly.
 
-A fingerprint is the vector of all transmitters' levels at one place, each counted from silence and
-raised to a power. With the cosine c between what was heard and a floor's most similar fingerprint,
+A fingerprint is the vector of all transmitters' levels at one place. With the cosine c between what
+was heard and a floor's most similar fingerprint,
 
     log p = −SHARPNESS · √n · log(1 − c² + MISFIT)
 
@@ -29,10 +29,9 @@ from ...rotations import TINY, Array
 from ...site import Site
 from ...site.propagation import spreading_db, squared_distances
 from ...site.radio_map import SignalMap
+from ..aiding.rssi.similarity import entry_features, features
 
-SILENCE_DBM = -100.0
-"""Physical limit of a receiver's sensitivity."""
-POWER, SHARPNESS, MISFIT = 0.75, 1.0, 0.05
+SHARPNESS, MISFIT = 1.0, 0.05
 """Readings share their errors, and no fit is perfect. Fitted on four floors of a mall, by leaving
 out one walk at a time."""
 FLOOR_LOSS_DB = 15.0
@@ -95,7 +94,7 @@ class FloorFingerprints:
 
     def log_likelihood(self, heard_dbm: Mapping[Hashable, float]) -> Array:
         """By floor, of levels of transmitters that are among `columns`."""
-        levels = _feature(np.array(list(heard_dbm.values()))) + TINY
+        levels = features(np.array(list(heard_dbm.values()))) + TINY
         known = self._fingerprints[:, [self.columns[key] for key in heard_dbm]]
         cosines = np.zeros(self._floor_count)
         cosines[self._floors] = np.maximum.reduceat(known @ levels, self._first_rows)
@@ -121,10 +120,6 @@ def levels_of(table: Table) -> dict[Hashable, float]:
     return {anchor: ANCHOR_DBM for each in table.readings for anchor in keys_of(each)}
 
 
-def _feature(dbm: Array) -> Array:
-    return np.maximum(dbm - SILENCE_DBM, 0.0) ** POWER
-
-
 def _sources(floor: Site, source: str, settings: Parameters) -> Iterator[_Source]:
     if source in RADIOS:
         for each in getattr(floor, source):
@@ -142,8 +137,7 @@ def _sources(floor: Site, source: str, settings: Parameters) -> Iterator[_Source
 def _surveyed(layer: SignalMap) -> _Entries:
     from scipy import sparse
 
-    rates = layer.entry_scans / layer.cell_scans[layer.entry_cell]
-    levels = _feature(layer.entry_dbm) * rates
+    levels = entry_features(layer)
     shape = (len(layer.cells), len(layer.trends))
     by_transmitter = sparse.csc_matrix((levels, layer.entry_cell, layer.first_entry), shape)
     return list(layer.index), by_transmitter[:, list(layer.index.values())].tocoo()
@@ -165,5 +159,5 @@ def _modelled(placed: list[list[_Source]], floor: int) -> _Entries:
             squares = squared_distances(places, xyz[:, :2]) + xyz[:, 2] ** 2
             levels = dbm + exponents * spreading_db(squares) - FLOOR_LOSS_DB * abs(other - floor)
             keys.update(dict.fromkeys(names))
-            blocks.append(sparse.coo_matrix(_feature(levels)))
+            blocks.append(sparse.coo_matrix(features(levels)))
     return list(keys), sparse.hstack(blocks).tocoo()

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from ....estimates import SINGLE_READINGS, Update
-from ....measurements import RssiReading, RssiScan
+from ....measurements import RssiReading, RssiScan, source_of
 from ....signals.rssi import RssiHistory
 from ...core import AidingSource, State
 from ...core.measurement_model import MAP_PERIOD_S
@@ -14,9 +14,14 @@ from ...input.context import Context
 from ...input.records import Notice
 from .coverage import WINDOW_S, Coverage, RssiObservation, merged
 from .likelihood import Batch, SignalStrengths
+from .similarity import SurveyedFingerprints
 
 FULL_BATCH = 4
 """Derived: it takes this many readings to fix a place and a common level, with one to spare."""
+FAMILIAR_COSINE, DOUBT_M, MEMORY_WINDOWS = 0.72, 100.0, 5
+"""WiFi scans that resemble the survey less than this, on average over some windows, were taken
+where it never went. The σ of the error is then `DOUBT_M` times the shortfall. Fitted on five floors
+of two malls. A BLE scan hears too few transmitters to tell."""
 
 
 class RssiSource(AidingSource):
@@ -32,6 +37,9 @@ class RssiSource(AidingSource):
         self._scans, self._listening_since_t, self._released_t = 0, inf, -inf
         self._recent: tuple[tuple[float, RssiObservation], ...] = ()
         """The batches of the last three windows."""
+        layer = self._coverage.map if source_of(name) == "wifi" else None
+        self._fingerprints = layer and SurveyedFingerprints(layer)
+        self._cosine, self._windows = 1.0, 0.0
 
     def take(
         self, scan: RssiScan, state: State, report: Callable[[Any], None]
@@ -54,6 +62,13 @@ class RssiSource(AidingSource):
         for reason, count in (("stale", stale), ("unknown transmitter", unknown)):
             if count:
                 report(Update(scan.t, name, SINGLE_READINGS + reason, count))
+        shortfall_m = DOUBT_M * (FAMILIAR_COSINE - self._cosine)
+        if self._windows == MEMORY_WINDOWS and shortfall_m > self._coverage.calibration.reach_m / 2:
+            text = (
+                f"The scans of {name} resemble no surveyed place for a while, so the ellipse is "
+                "widened there. Survey that area, or all again if access points have changed."
+            )
+            report(Notice(f"{name} unfamiliar", text))
         self._waiting, self._scans = self._waiting + known, self._scans + 1
         # Scans that come once a period must not miss their turn through jitter.
         return self._batch(state) if self._periods(state) > 0.8 else None
@@ -79,4 +94,13 @@ class RssiSource(AidingSource):
         long_window = merged([each for _, each in self._recent]) if is_long_enough else None
         age_s = t - median([heard_t for heard_t, _ in self._waiting])
         self._waiting, self._scans, self._released_t = (), 0, t
-        return Batch(heard, age_s, merged(window), len(window), long_window), scans
+        together = merged(window)
+        doubt_m = self._doubt_m(together, heard.window_share)
+        return Batch(heard, age_s, together, len(window), long_window, doubt_m), scans
+
+    def _doubt_m(self, window: RssiObservation, share: float) -> float:
+        if self._fingerprints:
+            self._windows = min(self._windows + share, MEMORY_WINDOWS)
+            change = self._fingerprints.best_cosine(window) - self._cosine
+            self._cosine += change * share / self._windows
+        return DOUBT_M * max(FAMILIAR_COSINE - self._cosine, 0.0)

@@ -52,6 +52,8 @@ class Batch(NamedTuple):
     batches: int
     long_window: RssiObservation | None = None
     """All that was heard in the last three windows; None before then, and with a radio map."""
+    doubt_m: float = 0.0
+    """How far off the map may put it, if the scans lately resemble nothing that was surveyed."""
 
 
 class _Memory(NamedTuple):
@@ -87,6 +89,15 @@ class SignalStrengths(Model):
         return (BIAS, *registration_states(state.context.site))
 
     def observe(self, state: State, batch: Batch) -> Likelihood | Standalone | str:
+        verdict = self._verdict(state, batch)
+        if batch.doubt_m and isinstance(verdict, Likelihood) and self._holds_track(state):
+            return verdict._replace(doubt_m=batch.doubt_m)
+        return verdict
+
+    def _holds_track(self, state: State) -> bool:
+        return _only_radio_holds(state) and not self.is_second(state)
+
+    def _verdict(self, state: State, batch: Batch) -> Likelihood | Standalone | str:
         calibration, yaw = self._coverage.calibration, _walkers_yaw(state)
         batch = batch._replace(heard=batch.heard._replace(yaw=yaw))
         batch = batch._replace(window=batch.window._replace(yaw=yaw))
