@@ -68,14 +68,14 @@ def likely_phone_settings(found: Inspection) -> tuple[dict[str, str | bool], str
     speed_m_s = _top_speed(found) or 0.0
     is_fast, ticks = speed_m_s > _FASTEST_WHEELCHAIR_M_S, _ticks(found, "imu")
     if not len(ticks):
-        why_not = "it has no accelerometer"
+        why_not = "it has no usable accelerometer"
     elif (found.timings["imu"].rate_hz or 0.0) < _SLOWEST_IMU_HZ and found.sensors("gnss"):
-        why_not = f"its IMU, at under {_SLOWEST_IMU_HZ:g} Hz, is left out"
+        why_not = f"its IMU is left out, since its rate is under {_SLOWEST_IMU_HZ:g} Hz"
     else:
         profile, reason = likely_profile(found)
         if not (profile == "vehicle" and is_fast and np.median(_turning(ticks)[1]) > _CARRIED_RAD):
             return {"profile": profile}, reason
-        why_not = "its IMU sways as on a skier or a cyclist, and is left out"
+        why_not = "its IMU is left out, since it sways as on a skier or a cyclist"
     settings: dict[str, str | bool] = {"profile": "vehicle" if is_fast else "tag"}
     settings |= {"imu.enabled": False} if found.sensors("imu") else {}
     return settings, f"it reaches {speed_m_s:.0f} m/s, and {why_not}" if is_fast else why_not

@@ -51,6 +51,17 @@ def test_a_stored_mapping_keeps_its_meaning(table):
     assert not recording.warnings
 
 
+def test_the_unit_of_one_axis_holds_for_the_others(table):
+    path = table("t,ax,ay,az", [(1, 2, 2, 4)])
+    (sample,) = read(path, csv__columns="ax=-ax[g/4], ay=-ay")[0]
+    assert sample.acceleration == pytest.approx((-G / 2, -G / 2, G))
+
+
+def test_a_survey_keeps_its_positions_whatever_its_name(table):
+    path = table("t,x,y,z,mac,rssi", [(1, 1, 2, 3, "B8:27:EB:45:21:B4", -70)], "mag_survey.csv")
+    assert m.Reference(1, (1, 2, 3)) in read(path)[0]
+
+
 def test_each_file_may_have_its_own_mapping(table, tmp_path):
     imu = table("", [(n, 0, 0, -16384, 0, 0, 131) for n in range(0, 1000, 20)], "imu.txt")
     fixes = table("a,b,c", [(0, 4030.0, -320.0), (1, 4030.0, -320.0)], "fix.txt")

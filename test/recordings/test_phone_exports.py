@@ -137,7 +137,7 @@ def test_phyphox(tmp_path, dialect, has_total):
     records, recording = read(zip_of(tmp_path / "a.zip", phyphox(*dialect, has_total)))
     after_the_pause = [
         m.GnssFix(NOON + 60.4375, 40.5125, -3.3475, 650.5, (4, 4, 3)),
-        m.GnssVelocity(NOON + 60.4375, 0, 1.5),
+        m.GnssVelocity(NOON + 60.4375, 0, 1.5, sigma=1.0),
         m.Imu(NOON + 60.5, (0.5, 2, 9.75), (0.1, 0.2, 0.3)),
     ]
     assert (records, recording.warnings) == (RECORDS[:2] + after_the_pause, [])
@@ -160,6 +160,7 @@ def test_ios_sensor_log(tmp_path):
     assert first == m.Imu(NOON + 0.25, (0, G / 2, G), (0.1, 0.2, 0.3))
     assert fix == m.GnssFix(NOON + 0.375, 40.5125, -3.3475, 600.5, (4, 4, 3))
     assert (velocity.east, pressure.pressure, second.t) == (1.5, 94500, NOON + 0.5)
+    assert read(SAMPLES / "ios_sensor_log.csv", gnss_velocity__sigma=0.3)[0][2].sigma is None
     text = (SAMPLES / "ios_sensor_log.csv").read_text(encoding="utf-8")
     in_local_time = text.replace("+01:00", "").replace("01T", "01 ")
     assert read(folder_of(tmp_path, {"old.csv": in_local_time}) / "old.csv")[0] == records

@@ -65,6 +65,7 @@ class SensorTable(CsvTable):
         is_misnamed = not is_gravity and sensor_named_by(file.path, exactly=True) == "gravity"
         if is_misnamed and "ax" in self.columns and "ax" not in self.mapped:
             self.reject(ACCELERATION, "the file is named after gravity alone", "m/s2")
+        self._share_mapped_units()
         self._name_speed()
         self._drop_incomplete_groups()
         self._check_units()
@@ -181,16 +182,30 @@ class SensorTable(CsvTable):
         if "x" not in self.columns or "x" in self.mapped or self.units["x"] in UNITS["x"]:
             return
         unit, named = self.units["x"], _AXES_OF.get(self.sensor or "")
-        if not unit and plain_name(self.heading("x")) not in BARE_X:
+        is_survey = not self.columns.keys().isdisjoint(("rssi", "range", "tdoa"))
+        if not unit and (is_survey or plain_name(self.heading("x")) not in BARE_X):
             return
         suited = [axes for axes in _AXES_OF.values() if unit in UNITS[axes[0]]]
         axes = named or (suited[0] if suited else ())
         if self.sensor == "orientation" and not unit:
             self.reject(POSITION, "the file is named after an orientation", "m")
-        elif axes and axes[0] not in self.columns and (len(axes) == 1 or "z" in self.columns):
+        elif (
+            axes
+            and axes[0] not in self.columns
+            and len(axes) == len(self.columns.keys() & POSITION)
+        ):
             for old, new in zip(POSITION, axes, strict=False):
                 if old in self.columns:
                     self.columns[new], self.units[new] = self.columns.pop(old), self.units[old]
+
+    def _share_mapped_units(self) -> None:
+        """A unit that the user gives one axis holds for the others, unless they have their own."""
+        for group in (ACCELERATION, GYRO, MAGNETIC, POSITION, ("lat", "lon")):
+            given = next(filter(self.is_settled, group), None)
+            for name in self.columns.keys() & group:
+                if given and not self.units[name] and not self.is_settled(name):
+                    self.units[name] = self.units[given]
+                    self.scales[name] = self.scales.get(name, 1.0) * abs(self.scales[given])
 
     def _name_speed(self) -> None:
         """Beside a direction, or in a file named after fixes, a speed is the receiver's."""
