@@ -113,3 +113,14 @@ def test_a_recording_with_a_long_pause_is_refused(tmp_path):
         "each part alone"
         in indoor_loc("study", "energy", fixes, "--out", tmp_path, status=2).stderr
     )
+
+
+def test_the_studies_show_what_a_route_map_saves(tmp_path):
+    options = ("duration:=14", "imu_rate:=10", "wheel:=true", "start_at_speed:=true", "route:=true")
+    indoor_loc("simulate", "tram", "--out", tmp_path / "ride", *(f"--set={o}" for o in options))
+    given = ("--site", tmp_path / "ride.site", "--profile", "vehicle", "-p", "frequency:=1")
+    sparse = study("fix-period", tmp_path / "ride", tmp_path, *given)[-1]
+    assert sparse["rms_m"] < sparse["no_map_rms_m"] / 2
+    rows = study("energy", tmp_path / "ride", tmp_path, *given)
+    rms = {row["estimator"]: row["rms_m"] for row in rows if row["gnss_period_s"] == 10}
+    assert rms["filter"] < rms["filter without the map"] / 2

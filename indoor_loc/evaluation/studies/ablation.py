@@ -1,8 +1,9 @@
-"""What each source, constraint and the floor plan is worth."""
+"""What each source, constraint and map is worth."""
 
 from dataclasses import replace
 
 from ...parameters import find_declaration
+from ...site import Site
 from ..colours import BLUE, GREY, INK
 from ..text_table import metres
 from .bench import Bench, Trial
@@ -15,8 +16,8 @@ def study(bench: Bench) -> Result:
     """Leave out, in turn, each thing that the unaltered run used and that has a switch."""
     switches = {name: f"{name}.enabled" for name in bench.used}
     trials = {n: Trial(parameters={s: False}) for n, s in switches.items() if find_declaration(s)}
-    if bench.site.floor_plan:
-        trials["floor_plan"] = Trial(site=replace(bench.site, floor_plan=None))
+    if any(floor.floor_plan for floor in bench.site.by_floor.values()):
+        trials["floor_plan"] = Trial(site=_without_plans(bench.site))
     tracks = [bench.clean, *bench.tracks(list(trials.values()))]
     rows = [
         {"left_out": name, **error_columns(bench.errors(track))}
@@ -42,3 +43,8 @@ def study(bench: Bench) -> Result:
     panel.set_yticklabels(labels)
     panel.grid(axis="y", visible=False)
     return Result(rows, figure)
+
+
+def _without_plans(site: Site) -> Site:
+    floors = [replace(floor, contents=_without_plans(floor.contents)) for floor in site.floors]
+    return replace(site, floor_plan=None, floors=tuple(floors))

@@ -93,6 +93,12 @@ class Bench:
         """What `truth` is, in words."""
         return "reference" if self.has_reference else "smoothed track"
 
+    def without_routes(self, trials: Sequence[Trial]) -> list[Trial]:
+        """The same trials with the route map turned off; none if the unaltered run used none."""
+        off = {"route.enabled": False}
+        trials = trials if "route" in self.used else ()
+        return [replace(trial, parameters={**trial.parameters, **off}) for trial in trials]
+
     def measurements(self, source: str) -> list[tuple[float, Measurement]]:
         """One source's records, with their arrival."""
         return [

@@ -24,6 +24,8 @@ CELL_PERIODS_S = (5, 20, 60)
 MIXED_GNSS_PERIODS_S = (30, 60, 120)
 MIXED_CELL_PERIOD_S = 20
 SIMULATED_CELL_SIGMA_M = sqrt(1500)
+NO_MAP = "filter without the map"
+_STYLES = {"filter": "o-", NO_MAP: "^--", "last fix": "s:"}
 _COLOURS = {"GNSS": BLUE, "cell": ORANGE, "cell and GNSS": GREEN}
 
 
@@ -42,7 +44,7 @@ class Battery:
 
 
 def study(bench: Bench, battery: Battery) -> Result:
-    """Each schedule twice: showing the last fix, and fused with the recording's other sensors."""
+    """Each schedule fused with the other sensors, the same without a route map, and unfused."""
     if "gnss" not in bench.used:
         raise InputError("this study needs GNSS fixes, and the run used none")
     added = [] if bench.measurements("cell") else _simulated_cell_fixes(bench)
@@ -57,19 +59,22 @@ def study(bench: Bench, battery: Battery) -> Result:
         for period in MIXED_GNSS_PERIODS_S
     ]
     edits = [partial(_scheduled, periods, added) for _, periods in schedules]
-    tracks, rows = bench.tracks(list(map(Trial, edits))), []
-    for (name, periods), edit, track in zip(schedules, edits, tracks, strict=True):
-        for fused in (True, False):
-            shown = track if fused else holding(edit(fixes), bench.datum, bench.end)
+    trials = list(map(Trial, edits))
+    found = list(map(bench.errors, bench.tracks(trials + bench.without_routes(trials))))
+    rows = []
+    for index, ((name, periods), edit) in enumerate(zip(schedules, edits, strict=True)):
+        by_estimator = dict(zip(("filter", NO_MAP), found[index :: len(trials)], strict=False))
+        by_estimator["last fix"] = bench.errors(holding(edit(fixes), bench.datum, bench.end))
+        for estimator, errors in by_estimator.items():
             row = {
                 "schedule": name,
-                "estimator": "filter" if fused else "last fix",
+                "estimator": estimator,
                 "gnss_period_s": None if periods["gnss"] == inf else periods["gnss"],
                 "cell_period_s": periods.get("cell"),
                 "cell_fixes": ("simulated" if added else "recorded") if "cell" in periods else None,
-                "battery_percent_h": battery.use(periods, fused),
+                "battery_percent_h": battery.use(periods, estimator != "last fix"),
             }
-            rows.append(row | error_columns(bench.errors(shown)))
+            rows.append(row | error_columns(errors))
     return _plotted(rows, bool(added))
 
 
@@ -94,8 +99,10 @@ def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:
     title = "Error against modelled battery use"
     figure, (panel,) = new_figure(title + (" (cell fixes simulated)" if cell_is_simulated else ""))
     for name, colour in _COLOURS.items():
-        for estimator, style in (("filter", "o-"), ("last fix", "s:")):
+        for estimator, style in _STYLES.items():
             own = [row for row in rows if (row["schedule"], row["estimator"]) == (name, estimator)]
+            if not own:
+                continue
             x, y = column(own, "battery_percent_h"), column(own, "rms_m")
             fill = colour if estimator == "filter" else "white"
             panel.plot(x, y, style, color=colour, mfc=fill, label=f"{name}, {estimator}")
@@ -108,5 +115,5 @@ def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:
     logarithmic(panel, "y")
     if min(column(rows, "battery_percent_h")) > 0:
         logarithmic(panel, "x")
-    panel.legend(frameon=False, fontsize=9, loc="best")
+    figure.legend(frameon=False, fontsize=9, loc="outside right center")
     return Result(rows, figure)

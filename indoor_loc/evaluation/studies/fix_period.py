@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ..colours import BLUE, ORANGE
+from ..colours import BLUE, GREEN, ORANGE
 from .bench import Bench, Trial
 from .result import Result, column, error_columns, logarithmic, new_figure
 from .schedules import holding, thinned
@@ -22,18 +22,22 @@ def study(bench: Bench) -> Result:
     if not periods:
         raise InputError(f"{source} has too few fixes, or they are over {PERIODS_S[-1]} s apart")
     edits = [partial(thinned, {source: period}) for period in periods]
+    trials = list(map(Trial, edits))
+    found = list(map(bench.errors, bench.tracks(trials + bench.without_routes(trials))))
     rows = []
-    for period, edit, track in zip(
-        periods, edits, bench.tracks(list(map(Trial, edits))), strict=True
-    ):
+    for period, edit, own in zip(periods, edits, found, strict=False):
         kept = list(edit(fixes))
         held = error_columns(bench.errors(holding(kept, bench.datum, bench.end)))
-        row = {"period_s": period, "fixes": len(kept), **error_columns(bench.errors(track))}
+        row = {"period_s": period, "fixes": len(kept), **error_columns(own)}
         rows.append(row | {f"hold_{key}": held[key] for key in ("rms_m", "mean_m", "median_m")})
+    for row, unmapped in zip(rows, map(error_columns, found[len(rows) :]), strict=False):
+        row |= {f"no_map_{key}": unmapped[key] for key in ("rms_m", "median_m", "inside_95")}
 
     figure, (panel,) = new_figure(f"Error against the time between {source} fixes")
-    for prefix, name, colour in (("hold_", "last fix held", ORANGE), ("", "filter", BLUE)):
-        if rows[0][f"{prefix}rms_m"] is not None:
+    own_curve = ("filter on the route map", GREEN) if "route" in bench.used else ("filter", BLUE)
+    curves = {"hold_": ("last fix held", ORANGE), "no_map_": ("filter", BLUE), "": own_curve}
+    for prefix, (name, colour) in curves.items():
+        if rows[0].get(f"{prefix}rms_m") is not None:
             for key, style, label in (("rms_m", "o-", "RMS"), ("median_m", ":", "median")):
                 values = column(rows, prefix + key)
                 panel.plot(periods, values, style, color=colour, label=f"{name}, {label}")
