@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.archives import files_in
 from ..files.atomic import atomic_write
 from ..files.csv_tables import CsvTable
-from ..files.text import TextFile, read_text
+from ..files.text import TextFile, is_zip, read_text
 from ..files.xml_documents import read_elements
 from ..rotations import Array
 from .fields import existing_file, mapping_of, number, shown
-from .route_osm import chosen, oneway_of, read_osm
+from .route_osm import chosen, oneway_of, read_osm, sigma_of
 from .route_rides import read_gpx, read_kml
-from .routes import DRAWN_SIGMA_M, Route, Routes, checked_degrees, in_sequence
+from .routes import Route, Routes, checked_degrees, in_sequence
 
 _FORMATS = "GeoJSON, OpenStreetMap XML, a GTFS shapes.txt, GPX or KML"
 _NAME_KEYS = ("name", "ref", "route", "route_short_name", "route_id", "shape_id", "line", "id")
@@ -44,10 +45,12 @@ def parse_routes(value: Any, folder: Path, where: str) -> Routes | None:
 
 def read_routes(path: Path, kinds: Collection[str] = ()) -> list[Route]:
     """The lines of one file. `kinds` chooses among ways that have OpenStreetMap's tags."""
+    if is_zip(path):
+        path = next((each for each in files_in(path) if each.name == "shapes.txt"), path)
     file = TextFile(path)
     head = file.head().lstrip()
     if head.startswith("PK\x03\x04"):
-        raise InputError(f"{path}: is a zip archive; unpack it, and name its shapes.txt or doc.kml")
+        raise InputError(f"{path}: has no shapes.txt; export the feed with its shapes")
     if "OSMHeader" in head[:30]:
         raise InputError(f"{path}: is a PBF file; convert it: osmium cat FILE -o lines.osm")
     if head.startswith(("{", "[")):
@@ -139,7 +142,7 @@ def _read_geojson(path: Path, kinds: Collection[str]) -> Iterator[Route]:
                 next(filter(None, names), f"line {count}"),
                 _parts(geometry, where),
                 oneway_of(tags),
-                _sigma(tags.get("sigma", DRAWN_SIGMA_M), f"{where}: sigma"),
+                _sigma(tags.get("sigma", sigma_of(tags)), f"{where}: sigma"),
                 number(tags.get("start_chainage", 0.0), f"{where}: start_chainage"),
             )
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..files.xml_documents import Element
 from .fields import number, shown
-from .routes import Route, checked_degrees, in_sequence
+from .routes import DRAWN_SIGMA_M, Route, checked_degrees, in_sequence
 
 RAILWAYS = {"tram", "light_rail", "rail", "subway", "narrow_gauge", "funicular", "monorail"}
 RAILWAYS |= {"miniature", "preserved"}
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 ROADS = {*_MAIN_ROADS, *(f"{road}_link" for road in _MAIN_ROADS), "unclassified", "residential"}
 ROADS |= {"living_street", "service", "road", "busway", "bus_guideway", "raceway", "track"}
+ROAD_SIGMA_M = 2.0
 _ONEWAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}
 
 
@@ -35,6 +36,12 @@ def oneway_of(tags: Mapping[str, Any]) -> int:
     value = tags.get("oneway")
     text = str(is_implied if value is None else value)
     return _ONEWAY.get(text.strip().lower().removesuffix(".0"), 0)
+
+
+def sigma_of(tags: Mapping[str, Any]) -> float:
+    """A road is drawn along its middle, and driven in a lane."""
+    is_road = "highway" in tags and "railway" not in tags
+    return ROAD_SIGMA_M if is_road else DRAWN_SIGMA_M
 
 
 def chosen(all_tags: list[Mapping[str, Any]], ways: Collection[str], path: Path) -> list[bool]:
@@ -79,7 +86,8 @@ def read_osm(elements: Iterable[Element], path: Path, kinds: Collection[str]) ->
         raise InputError(f"{path}: its ways lack their nodes; export the nodes too")
     for way in _chained(pieces):
         degrees = checked_degrees([places[node] for node in way.nodes], f"{path}: way {way.id}")
-        yield from in_sequence(way.name or f"way {way.id}", [degrees], oneway_of(way.tags))
+        name = way.name or f"way {way.id}"
+        yield from in_sequence(name, [degrees], oneway_of(way.tags), sigma_of(way.tags))
 
 
 def _nodes_and_ways(

@@ -1,5 +1,6 @@
 import gzip
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,7 @@ def test_openstreetmap_joins_ways_and_keeps_what_a_vehicle_can_use(tmp_path):
     trams = [("way 1", 1, 4), ("way 3", 1, 2)]
     lines = lines_in(tmp_path, text)
     assert described(lines) == [*trams, ("High", 0, 3), ("B1", 1, 2), ("B1", 1, 2)]
+    assert (lines[0].sigma, lines[2].sigma) == (1, 2)
     assert lines[0].degrees[:, 0].tolist() == [50.0001, 50.0002, 50.0003, 50.0004]
     lines = lines_in(tmp_path, text, "{file: lines, ways: tram, sigma: 0.3}")
     assert (described(lines), lines[0].sigma) == (trams, 0.3)
@@ -94,6 +96,17 @@ def test_the_rows_of_a_shape_come_in_any_order(tmp_path):
     lines = lines_in(tmp_path, SHAPES + "a,50.2,8,10\n007,50,8,0\na,50.1,8,9\n007,51,8,1\n")
     assert described(lines) == [("a", 1, 2), ("007", 1, 2)]
     assert lines[0].degrees[:, 0].tolist() == [50.1, 50.2]
+
+
+def test_a_gtfs_feed_is_read_from_its_archive(tmp_path):
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
+        feed.writestr("stops.txt", "stop_id\n")
+        feed.writestr("trips.txt", "trip_id\n")
+    with pytest.raises(InputError, match=r"feed\.zip: has no shapes\.txt"):
+        lines_in(tmp_path, "", "feed.zip")
+    with zipfile.ZipFile(tmp_path / "feed.zip", "a") as feed:
+        feed.writestr("shapes.txt", SHAPES + "a,50,8,1\na,50.1,8,2\n")
+    assert described(lines_in(tmp_path, "", "feed.zip")) == [("a", 1, 2)]
 
 
 def test_kml(tmp_path):
@@ -126,7 +139,6 @@ def test_a_ride_loses_its_stop_and_its_stray_fix_but_not_its_terminus(tmp_path):
     ("content", "message"),
     [
         ("", "routes must be GeoJSON, OpenStreetMap XML"),
-        ("PK\x03\x04", "zip archive; unpack it"),
         ('{"type": "LineString",\n', "line 2: broken JSON"),
         ("[" * 100_000, "is no GeoJSON"),
         (json.dumps(feature("Point", [8, 50])), "holds no line"),
