@@ -3,7 +3,7 @@
 import re
 from cmath import phase
 from collections.abc import Iterable, Iterator
-from math import hypot, pi
+from math import pi
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +14,10 @@ from ..geodesy import Datum
 from ..rotations import Array
 from .fields import shown
 from .route_osm import place_of
-from .routes import Route, checked_degrees, in_sequence, local_metres
+from .route_path import SCATTER
+from .routes import DRAWN_SIGMA_M, Route, checked_degrees, in_sequence, local_metres
 
-RIDE_SIGMA_M = 2.0
+RIDE_SIGMA_M = 1.5
 """The lasting error of an ordinary receiver, which one ride cannot show."""
 MAX_SCATTER_M, MIN_POINTS = 4.0, 30
 """With more scatter, or fewer points, the zigzag is more likely to be the line's own shape."""
@@ -28,8 +29,8 @@ _Place = tuple[float, float]
 
 
 def read_gpx(elements: Iterable[Element], path: Path) -> Iterator[Route]:
-    """Each track is a ride, and each route a drawn line."""
-    name, count = "", 0
+    """Each track and each route. One with times is a ride; one without may have been drawn."""
+    name, count, is_timed = "", 0, False
     parts: list[Array] = []
     points: list[_Place] = []
     for element in elements:
@@ -37,24 +38,26 @@ def read_gpx(elements: Iterable[Element], path: Path) -> Iterator[Route]:
             points.append(place_of(element.attributes, path, element.line))
         elif element.name == "name" and element.ancestors[-1:] in (("trk",), ("rte",)):
             name = element.text
+        elif element.name == "time":
+            is_timed |= "trkpt" in element.ancestors
         elif element.name in ("trkseg", "trk", "rte"):
             parts.append(checked_degrees(points, f"{path}, line {element.line}"))
             points = []
         if element.name in ("trk", "rte"):
             count += 1
-            name = name or f"line {count}"
-            yield from _ride(name, parts) if element.name == "trk" else in_sequence(name, parts)
-            name, parts = "", []
+            yield from _ride(name or f"line {count}", parts, is_timed)
+            name, parts, is_timed = "", [], False
 
 
 def read_kml(elements: Iterable[Element], path: Path) -> Iterator[Route]:
     """Each placemark with a `gx:Track` or a `LineString`. Loggers write rides as either."""
-    name, count = "", 0
+    name, count, is_timed = "", 0, False
     parts: list[Array] = []
     points: list[_Place] = []
     for element in elements:
         parent = element.ancestors[-1] if element.ancestors else ""
         if element.name == "coord" and element.text:
+            is_timed = True
             points.append(_kml_place(element.text.replace(",", " ").split(), path, element.line))
         elif element.name == "coordinates" and parent == "linestring":
             tuples = re.sub(r"\s*,\s*", ",", element.text).split()
@@ -66,8 +69,8 @@ def read_kml(elements: Iterable[Element], path: Path) -> Iterator[Route]:
             points = []
         elif element.name == "placemark":
             count += bool(parts)
-            yield from _ride(name or f"line {count}", parts)
-            name, parts = "", []
+            yield from _ride(name or f"line {count}", parts, is_timed)
+            name, parts, is_timed = "", [], False
 
 
 def _kml_place(values: list[str], path: Path, line: int) -> _Place:
@@ -81,13 +84,14 @@ def _kml_place(values: list[str], path: Path, line: int) -> _Place:
     return latitude, longitude
 
 
-def _ride(name: str, parts: list[Array]) -> Iterator[Route]:
+def _ride(name: str, parts: list[Array], is_timed: bool) -> Iterator[Route]:
     parts = [part for part in parts if len(part) > 1]
     if not parts:
         return
     scatter = _scatter(local_metres(max(parts, key=len)))
     cleaned = [_cleaned(part, max(MIN_SPACING_M, 4 * scatter)) for part in parts]
-    yield from in_sequence(name, cleaned, sigma=round(hypot(RIDE_SIGMA_M, scatter), 2))
+    sigma = max(RIDE_SIGMA_M if is_timed else DRAWN_SIGMA_M, scatter / SCATTER)
+    yield from in_sequence(name, cleaned, sigma=round(sigma, 2))
 
 
 def _scatter(points: Array) -> float:
@@ -99,7 +103,8 @@ def _scatter(points: Array) -> float:
         return 0.0
     places = points @ (1, 1j)
     across = (np.diff(places, 3) * np.exp(-1j * np.angle(places[3:] - places[:-3]))).imag
-    return min(float(np.median(abs(across))) / 0.6745 / 20**0.5, MAX_SCATTER_M)
+    # The lower quartile, which bends do not reach, is 0.319 σ. The variance is 20 times a fix's.
+    return min(float(np.quantile(abs(across), 0.25)) / 0.319 / 20**0.5, MAX_SCATTER_M)
 
 
 def _cleaned(degrees: Array, spacing_m: float) -> Array:
