@@ -5,6 +5,7 @@ SET_ASIDE = {
     "no fix": "the receiver had no fix",
     "repeats the last fix": "the receiver repeated its last fix",
     "outside the covered area": "the receiver was outside the area that the site covers",
+    "between floors": "the barometer showed a climb, where no floor's radio map fits",
     "on another floor": "the transmitters heard are on another floor",
     "stale": "the readings were old or repeated",
     "empty": "the messages held no readings",

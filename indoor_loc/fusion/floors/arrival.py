@@ -3,7 +3,7 @@
 from ..core import State
 from ..input.context import Level
 
-ESCALATOR_RUN, STAIRS_RUN = 1.2, 0.5
+ESCALATOR_RUN, STAIRS_RUN = 1.2, 0.3
 """For each metre of height, the σ along x and y of the way that no sensor shows. That of an
 escalator is derived from its 30°. Treads are shorter than a step: fitted on simulated stairs."""
 

@@ -70,6 +70,7 @@ class FloorTracker(Forkable):
         # Ranges would suffer if a false climb moved a receiver whose height is given.
         is_given = context.parameters["height"] is not None and not site.tdoa_beacons
         self._has_ground = bool(site.floors) or is_given
+        self._has_imu = context.parameters["profile"] != "tag"
         self._heights = FloorHeights.of(site) if site.floors else None
         self._fingerprints: dict[str, FloorFingerprints] = {}
         """A cache, which all forks share."""
@@ -108,6 +109,11 @@ class FloorTracker(Forkable):
         """A table without the readings of other floors, which are counted; None if none is left."""
         if not (self._heights and isinstance(record, Table)):
             return record
+        # No floor's radio map fits a stairwell or a lift's car, so dead reckoning does better.
+        is_climbing = self._climb and record.t - self._climb.last_t < BATCH_S
+        if is_climbing and isinstance(record, RssiScan) and self._has_imu:
+            report(Update(record.t, record.sensor, "between floors"))
+            return None
         elsewhere = self._fingerprints[record.source].elsewhere(self._index)
         kept: Any = tuple([each for each in record.readings if elsewhere.isdisjoint(keys_of(each))])
         if dropped := len(record.readings) - len(kept):
