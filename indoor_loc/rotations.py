@@ -4,7 +4,7 @@
 start with w, and ours end with it.
 """
 
-from math import atan2, cos, hypot, pi, sin, sqrt
+from math import atan2, cos, hypot, pi, sin, sqrt, tau
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ TINY = 1e-12
 
 def wrap_angle(angle: float) -> float:
     """The same angle within [-π, π)."""
-    return (angle + pi) % (2 * pi) - pi
+    return (angle + pi) % tau - pi
 
 
 def cross(a: Vector, b: Vector) -> Vector:
@@ -63,6 +63,18 @@ def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     )
 
 
+def divide(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The inverse of `b`, then `a`."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    return (
+        ax * bw - aw * bx - ay * bz + az * by,
+        ax * bz - aw * by + ay * bw - az * bx,
+        ay * bx - aw * bz - ax * by + az * bw,
+        aw * bw + ax * bx + ay * by + az * bz,
+    )
+
+
 def inverse(q: Quaternion) -> Quaternion:
     """The opposite rotation."""
     return (-q[0], -q[1], -q[2], q[3])
@@ -70,8 +82,9 @@ def inverse(q: Quaternion) -> Quaternion:
 
 def normalized(q: Quaternion) -> Quaternion:
     """`q` at unit length."""
-    length = hypot(*q)
-    return (q[0] / length, q[1] / length, q[2] / length, q[3] / length)
+    x, y, z, w = q
+    length = hypot(x, y, z, w)
+    return (x / length, y / length, z / length, w / length)
 
 
 def rotate(q: Quaternion, v: Vector) -> Vector:
@@ -88,14 +101,21 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 
 def from_rotation_vector(v: Vector) -> Quaternion:
     """The rotation about `v` by its length."""
-    angle = hypot(*v)
-    scale = sin(angle / 2) / angle if angle > 1e-12 else 0.5
-    return (v[0] * scale, v[1] * scale, v[2] * scale, cos(angle / 2))
+    x, y, z = v
+    angle = sqrt(x * x + y * y + z * z)
+    scale = sin(angle * 0.5) / angle if angle > 1e-12 else 0.5
+    return (x * scale, y * scale, z * scale, cos(angle * 0.5))
 
 
 def from_yaw(yaw: float) -> Quaternion:
     """The rotation about z."""
-    return (0.0, 0.0, sin(yaw / 2), cos(yaw / 2))
+    return (0.0, 0.0, sin(yaw * 0.5), cos(yaw * 0.5))
+
+
+def turned_by_yaw(q: Quaternion, yaw: float) -> Quaternion:
+    """The rotation `q`, and then one about z."""
+    (x, y, z, w), s, c = q, sin(yaw * 0.5), cos(yaw * 0.5)
+    return (c * x - s * y, c * y + s * x, c * z + s * w, c * w - s * z)
 
 
 def from_rpy(rpy: Vector) -> Quaternion:
@@ -107,7 +127,7 @@ def from_rpy(rpy: Vector) -> Quaternion:
 def yaw_of(q: Quaternion) -> float:
     """Where the x axis points, counter-clockwise from the parent's."""
     x, y, z, w = q
-    return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z))
 
 
 def angle_between(a: Quaternion, b: Quaternion) -> float:

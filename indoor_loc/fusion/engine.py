@@ -78,12 +78,9 @@ class FusionEngine(Engine):
     def process_all(self, records: list[Any]) -> None:
         # Nearly all are samples of one IMU within an epoch, which are handed on together.
         samples: list[Imu] = []
+        bank = self._bank
         for record in records:
-            if (
-                type(record) is Imu
-                and record.t <= self._epoch_t
-                and record.sensor == self._bank.primary
-            ):
+            if type(record) is Imu and record.t <= self._epoch_t and record.sensor == bank.primary:
                 samples.append(record)
                 continue
             if samples:
@@ -136,8 +133,8 @@ class FusionEngine(Engine):
     def _predicted(self, t: float, has_fix: bool) -> dict[str, Lane]:
         lanes = self._bank.due(has_fix)
         for imu, lane in lanes.items():
-            if t - lane.best.t > MIN_STEP_S:
-                lane.predict(self._buffer.take(imu, lane.best.t, t))
+            if t - (start_t := lane.best.t) > MIN_STEP_S:
+                lane.predict(self._buffer.take(imu, start_t, t))
         return lanes
 
     def _source(self, name: str) -> AidingSource:
@@ -169,9 +166,11 @@ class FusionEngine(Engine):
         is_current &= len(self._bank.lanes) == 1
         lanes = self._bank.lanes if is_current else self._predicted(t, has_fix=False)
         epochs, means = self._buffer.close_epoch(lanes, t, 1 / self._platform.epochs_per_s)
-        due = [(self._source(mean.sensor), mean, count) for mean, count in means]
+        due, best = [], self._bank.best
+        for mean, count in means:
+            due.append((self._source(mean.sensor), mean, count))
         for source in self._sources.values():
-            if batch := source.release(self._bank.best, is_last):
+            if batch := source.release(best, is_last):
                 due.append((source, *batch))
         for imu, lane in lanes.items():
             epoch = epochs[imu]
@@ -193,10 +192,15 @@ class FusionEngine(Engine):
         bank = self._bank
         if not bank.lanes:
             return None
-        best, estimate = bank.lanes[bank.leader].best, self._estimate_of(bank.leader, t)
-        motion, dispute = best.motion, bank.best.dispute_at(t)
+        hypotheses = bank.lanes[bank.leader].hypotheses
+        best = hypotheses[0]
+        interval = self._buffer.peek(bank.leader, best.t, t)
+        estimate, motion, is_anchored = mixture(hypotheses, interval), best.motion, best.anchored
+        dispute = (best if bank.leader == bank.primary else bank.best).dispute_at(t)
         disputes = [dispute] if dispute else []
-        if bank.selector.is_undecided or (dispute and bank.leader == FALLBACK):
+        if (bank.selector.nats and bank.selector.is_undecided) or (
+            dispute and bank.leader == FALLBACK
+        ):
             other = self._estimate_of(bank.primary if bank.leader == FALLBACK else FALLBACK, t)
             offset = np.subtract(other.position, estimate.position)[:2]
             if dispute and bank.leader == FALLBACK:
@@ -209,14 +213,16 @@ class FusionEngine(Engine):
             estimate.covariance = estimate.covariance + np.diag((0.0, 0.0, variance))
         estimate.resets, turned_rad = bank.resets, None
         if motion.senses_turns:
-            turned_rad = best.turned_rad + wrap_angle(estimate.yaw - yaw_of(motion.orientation))
+            turned_rad = best.turned_rad + wrap_angle(
+                yaw_of(estimate.orientation) - yaw_of(motion.orientation)
+            )
         odom_speed = 0.0 if is_blind else motion.odom_speed
-        if odom_speed is None and best.anchored and len(bank.lanes[bank.leader].hypotheses) > 2:
+        if odom_speed is None and is_anchored and len(hypotheses) > 2:
             # The mean velocity of rival headings says nothing of the motion in base_link.
-            wheel = self._buffer.peek(bank.leader, best.t, t).wheel
+            wheel = interval.wheel
             if not (wheel and wheel.lateral):
                 odom_speed = wheel.speed if wheel else float(np.hypot(*motion.velocity[:2]))
-        return Output(estimate, turned_rad, odom_speed, best.anchored, best.drift())
+        return Output(estimate, turned_rad, odom_speed, is_anchored, best.drift())
 
     def finish(self) -> None:
         if self._bank.lanes:

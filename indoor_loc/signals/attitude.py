@@ -3,7 +3,6 @@
 from math import hypot
 
 import numpy as np
-from vqf import BasicVQF
 
 from ..measurements import Imu, Quaternion, Vector
 from ..rotations import (
@@ -31,6 +30,8 @@ class Attitude:
     """
 
     def __init__(self) -> None:
+        from vqf import BasicVQF
+
         self.orientation: Quaternion = IDENTITY
         """From the sensor's axes to the level frame."""
         self.senses_turns = False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..forkable import Forkable
 from ..measurements import Imu, Vector
-from ..rotations import ZERO, scaled
+from ..rotations import ZERO
 
 MIN_HOLD_S, MAX_PERIOD_S = 0.15, 0.26
 """Physical limits: of the jitter in delivery, and of the period of a usable IMU. A sample stands in
@@ -51,11 +51,13 @@ class Preintegrator(Forkable):
         if self._waiting:
             self._sum_up()
         dt, ax, ay, az, cx, cy, cz, vx, vy, vz, jx, jy, jz, jv = self._sums
-        held = min(t, self._sample_t + self._hold_s) - self._summed_until
-        if held > 0:
+        held_until = self._sample_t + self._hold_s
+        held = (t if t < held_until else held_until) - self._summed_until
+        if held > 0.0:
             dt += held
-            dax, day, daz = scaled(self._rate, held)
-            dvx, dvy, dvz = scaled(self._force or ZERO, held)
+            (wx, wy, wz), (fx, fy, fz) = self._rate, self._force or ZERO
+            dax, day, daz = wx * held, wy * held, wz * held
+            dvx, dvy, dvz = fx * held, fy * held, fz * held
             mx, my, mz = ax + dax * 0.5, ay + day * 0.5, az + daz * 0.5
             tx, ty, tz = my * dvz - mz * dvy, mz * dvx - mx * dvz, mx * dvy - my * dvx
             vx, vy, vz = vx + dvx + tx, vy + dvy + ty, vz + dvz + tz
@@ -65,13 +67,13 @@ class Preintegrator(Forkable):
                 cz + mx * day - my * dax,
             )
             ax, ay, az = ax + dax, ay + day, az + daz
-        if dt <= 0:
+        if dt <= 0.0:
             return None
         # The next order of the velocity's turning, as for a steady rate: α × (α × v) / 6.
-        tx, ty, tz = (ay * vz - az * vy) / 6, (az * vx - ax * vz) / 6, (ax * vy - ay * vx) / 6
+        tx, ty, tz = (ay * vz - az * vy) / 6.0, (az * vx - ax * vz) / 6.0, (ax * vy - ay * vx) / 6.0
         velocity = (vx + ay * tz - az * ty, vy + az * tx - ax * tz, vz + ax * ty - ay * tx)
         rotation = (ax + cx * 0.5, ay + cy * 0.5, az + cz * 0.5)
-        jitter = (2 * jx, 2 * jy, 2 * jz, jv / 1.5)
+        jitter = (2.0 * jx, 2.0 * jy, 2.0 * jz, jv / 1.5)
         return Increment(dt, rotation, None if self._force is None else velocity, jitter)
 
     def take(self, t: float) -> Increment | None:

@@ -97,7 +97,9 @@ class PointSource(AidingSource):
 
 def standalone_fix(residual: Array, covariance: Array, position: Vector | None) -> Standalone:
     """Of a residual in the map's axes."""
-    return Standalone(residual, (covariance.trace() / len(residual)) ** 0.5, position)
+    return Standalone(
+        residual, (sum(covariance.diagonal().tolist()) / len(residual)) ** 0.5, position
+    )
 
 
 def enu_to_map(state: State) -> Array:

@@ -25,7 +25,7 @@ class Standalone(NamedTuple):
     @property
     def size(self) -> float:
         """The length of the offset, without a height."""
-        return hypot(*self.offset[:2])
+        return hypot(*self.offset.tolist()[:2])
 
     def cosine(self, other: "Standalone") -> float:
         """Of the angle between the two offsets."""

@@ -56,11 +56,12 @@ class Hypothesis(State):
         node, motion = self._node(), self.motion
         yaw = yaw_of(motion.orientation)
         transition, noise = motion.predict(interval, self.context)
-        metres = hypot(*motion.velocity[:2]) * interval.dt
+        metres = hypot(motion.velocity[0], motion.velocity[1]) * interval.dt
         self.t, self.travelled_m = interval.t, self.travelled_m + metres
         self.turned_rad += wrap_angle(yaw_of(motion.orientation) - yaw)
         self._link(node, self.kalman.predict(transition, noise, interval.dt, metres))
-        if motion.oriented and self.anchored and self.yaw_sigma > MAX_YAW_SIGMA_RAD:
+        is_vague = motion.oriented and self.variance(motion.yaw_column) > MAX_YAW_SIGMA_RAD**2
+        if is_vague and self.anchored:
             # Only the likeliest may split again, or their number would grow twelvefold each time.
             if self.heading is Alignment.FULL and self.log_weight < 0:
                 self.log_weight = log(TINY**2)
@@ -107,7 +108,7 @@ class Hypothesis(State):
         return correction
 
     def _correct(self, correction: Array) -> None:
-        self.motion.correct(correction[: self.motion.size].tolist())
+        self.motion.correct(correction.tolist()[: self.motion.size])
         if self.recorder:
             self.recorder.add_correction(correction)
 

@@ -64,7 +64,7 @@ def invert(matrix: Array) -> tuple[Array, float, float]:
         (a, b), (_, d) = matrix.tolist()
         det = a * d - b * b
         if det > 0 and a > 0:
-            return np.array(((d / det, -b / det), (-b / det, a / det))), log(det), a + d
+            return np.array((d / det, -b / det, -b / det, a / det)).reshape(2, 2), log(det), a + d
     elif len(matrix) == 3:
         (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
         xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
@@ -101,7 +101,8 @@ class Kalman(Forkable):
     @property
     def columns_needing_fixes(self) -> list[int]:
         """Those that no constraint may correct."""
-        return [self.motion_size + index for index in self._needing_fixes]
+        indices = self._needing_fixes
+        return [self.motion_size + index for index in indices] if indices else []
 
     def prior_sigma(self, name: str) -> float:
         """The σ that an augmented state was declared with."""
@@ -193,5 +194,6 @@ class Kalman(Forkable):
 
     def replace(self, correction: Array, covariance: Array) -> None:
         """Adopt a posterior that was worked out elsewhere."""
-        self.covariance = (covariance + covariance.T) * 0.5
+        self.covariance = covariance + covariance.T.copy()
+        self.covariance *= 0.5
         self.augmented = self.augmented + correction[self.motion_size :]

@@ -5,7 +5,8 @@ noise, is at most gate² + rows − 2. `recovery` decides what follows when it d
 """
 
 from collections.abc import Sequence
-from math import inf, sqrt
+from dataclasses import dataclass, replace
+from math import hypot, inf, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,13 +35,17 @@ class Score(NamedTuple):
     test_ratio: float
 
 
-class _Outcome(NamedTuple):
+@dataclass(slots=True)
+class _Outcome:
     update: Update | None = None
     cost: float | None = None
     """The negative log likelihood; None from a hypothesis that the model says nothing of."""
     outlier_cost: float = inf
     """What it would be at the edge of the gate."""
     weight: float = 1.0
+
+
+_NO_OUTCOME = _Outcome()
 
 
 def apply(
@@ -56,11 +61,12 @@ def apply(
     With `overrules`, the state is reset to it whatever else is known. `is_sound` is a second
     opinion on a position. If true, it is the prediction's fault if it fails the gate.
     """
-    first = models[0]
-    outcomes = [_offer(each, first, record, overrules, is_sound) for each in hypotheses]
-    passed = []
-    for hypothesis, (update, *_) in zip(hypotheses, outcomes, strict=True):
+    first, outcomes, passed = models[0], [], []
+    for hypothesis in hypotheses:
+        outcome = _offer(hypothesis, first, record, overrules, is_sound)
+        update = outcome.update
         is_used = update is not None and not update.rejection
+        outcomes.append(outcome)
         passed.append(is_used)
         if first.means_rest:
             hypothesis.standing = is_used
@@ -70,9 +76,9 @@ def apply(
     score = None if first.is_constraint else _marginal(hypotheses, outcomes)
     if len(hypotheses) > 1:
         _score(hypotheses, first, outcomes)
-    for model in models[1:]:
+    for model in models[1:] if True in passed else ():
         outcomes = [
-            _offer(each, model, record, overrules) if is_used else _Outcome()
+            _offer(each, model, record, overrules) if is_used else _NO_OUTCOME
             for each, is_used in zip(hypotheses, passed, strict=True)
         ]
         if len(hypotheses) > 1:
@@ -115,10 +121,11 @@ def _offer(
         status = hypothesis.statuses[model] = AidStatus(model.name, model.quantity, model.timeout_s)
     for states in model.states(hypothesis, record):
         hypothesis.declare(states)
-    verdict = model.observe(hypothesis, record)
-    if verdict is not None and not isinstance(verdict, str):
-        verdict = _aligned(hypothesis, model, status, record, verdict, overrules)
-    outcome = _use(hypothesis, model, status, verdict)
+    verdict, outcome = model.observe(hypothesis, record), _NO_OUTCOME
+    if verdict is not None:
+        if not isinstance(verdict, str):
+            verdict = _aligned(hypothesis, model, status, record, verdict, overrules)
+        outcome = _use(hypothesis, model, status, verdict)
     is_in_run = status.run and status.run.last_t == hypothesis.t
     if is_in_run and (
         recovery.inflate_for(hypothesis, model, status, outcome.update, is_sound)
@@ -126,7 +133,7 @@ def _offer(
     ):
         verdict = model.observe(hypothesis, record)
         # The score stays that of the prediction, or a hypothesis would gain by being reset.
-        outcome = outcome._replace(update=_use(hypothesis, model, status, verdict).update)
+        outcome = replace(outcome, update=_use(hypothesis, model, status, verdict).update)
     if outcome.update:
         status.heard_t = hypothesis.t
     status.memory = model.learn(hypothesis, record, verdict, outcome.update)
@@ -167,7 +174,7 @@ def _use(hypothesis: Hypothesis, model: Model, status: AidStatus, verdict: Verdi
 def _fuse(
     hypothesis: Hypothesis, model: Model, status: AidStatus, observation: Observation
 ) -> _Outcome:
-    residual, jacobian, noise, standalone, correlation_s, consider, given, veto, *_ = observation
+    residual, jacobian, noise, standalone, correlation_s, consider, given, veto = observation[:8]
     if observation.inflation:
         hypothesis.inflate(observation.inflation)
     if standalone and status.noise_scale > 1:
@@ -178,7 +185,9 @@ def _fuse(
     limit = nis_limit(gate, len(residual))
     update = _summary(hypothesis.t, model.name, innovation, limit)
     update.position = standalone and standalone.position
-    repeats = max(1.0, correlation_s / max(hypothesis.t - status.heard_t, TINY**0.5))
+    repeats = 1.0
+    if correlation_s:
+        repeats = max(1.0, correlation_s / max(hypothesis.t - status.heard_t, TINY**0.5))
     # The spread that a constraint expects is the hypothesis's own, so it is no merit.
     spread = 0.0 if model.is_constraint else innovation.log_determinant
     outcome = _Outcome(update, (innovation.nis + spread) / 2, (limit + spread) / 2, 1 / repeats)
@@ -196,7 +205,7 @@ def _fuse(
                 # The track rests on a few of these fixes, so it is no better than their scatter.
                 hypothesis.inflate(dict.fromkeys((0, 1), update.innovation or 0.0))
         return outcome
-    nis_per_row, prior_sigma = innovation.nis / len(residual), hypothesis.position_sigma
+    nis_per_row, quantity = innovation.nis / len(residual), model.quantity
     if standalone:
         is_manoeuvring = hypothesis.motion.is_manoeuvring
         sensor_noise.note_used(status, standalone, nis_per_row, update.gain or 0.0, is_manoeuvring)
@@ -209,15 +218,17 @@ def _fuse(
     if repeats > 1:
         innovation = hypothesis.kalman.innovation(residual, jacobian, noise * repeats, given)
     prior = hypothesis.kalman.covariance
-    if model.quantity is Quantity.POSITION:
+    if quantity is Quantity.POSITION:
+        prior_sigma = hypothesis.position_sigma
         correction = _update_position(hypothesis, innovation)
         _note_position(hypothesis, model.name, prior_sigma)
         hypothesis.motion.note_fix(nis_per_row, hypothesis.position_sigma)
     else:
-        held = hypothesis.kalman.columns_needing_fixes if model.is_constraint else ()
-        correction = hypothesis.update(innovation, (*consider, *held))
+        if model.is_constraint and (held := hypothesis.kalman.columns_needing_fixes):
+            consider = (*consider, *held)
+        correction = hypothesis.update(innovation, consider)
     # The errors of heights and compasses outlast their models, so they say nothing of the IMU.
-    if model.quantity is not Quantity.HEIGHT and model.authority is Alignment.FULL:
+    if quantity is not Quantity.HEIGHT and model.authority is Alignment.FULL:
         hypothesis.motion.note_update(correction, prior, hypothesis.kalman.covariance)
     if not hypothesis.velocity_known:
         if model.means_rest or (model.is_constraint and model.quantity is Quantity.VELOCITY):
@@ -227,20 +238,21 @@ def _fuse(
     recovery.note_agreement(hypothesis, model, status, standalone)
     if observation.bias and status.noise_scale < 2:
         conflicts.note_bias(hypothesis, model, observation.bias)
-    hypothesis.report(*observation.notes)
+    if observation.notes:
+        hypothesis.report(*observation.notes)
     return outcome
 
 
 def nis_limit(gate: float, rows: int) -> float:
     """The gate is meant for up to two rows; each further one adds to what is normal."""
-    return gate * gate + max(rows - 2, 0)
+    return gate * gate + (rows - 2 if rows > 2 else 0)
 
 
 def _summary(t: float, name: str, innovation: Innovation, limit: float) -> Update:
-    residual, variance = innovation.residual, innovation.variance
-    gain = max(0.0, 1 - sum(innovation.noise.diagonal().tolist()) / variance)
-    ratio = sqrt(max(innovation.nis, 0.0) / limit)
-    return Update(t, name, None, 1, sqrt(residual.dot(residual)), sqrt(variance), ratio, gain)
+    residual, _, noise, _, nis, _, variance = innovation
+    gain = 1 - sum(noise.diagonal().tolist()) / variance
+    ratio, size = 0.0 if nis < 0 else sqrt(nis / limit), hypot(*residual.tolist())
+    return Update(t, name, None, 1, size, sqrt(variance), ratio, gain if gain > 0 else 0.0)
 
 
 def _update_position(hypothesis: Hypothesis, innovation: Innovation) -> Any:

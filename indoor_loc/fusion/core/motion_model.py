@@ -95,6 +95,10 @@ class Motion(Forkable, ABC):
         """The same in the axes of `base_link`. It fills in a 3-row `jacobian` of zeros."""
         raise NotImplementedError
 
+    def forward_speed(self) -> float:
+        """The x of `body_velocity` at the origin of `base_link`, without the Jacobian's cost."""
+        raise NotImplementedError
+
     def corrected_rate(self, measured: Vector) -> Vector:
         """A gyro's reading without its learnt errors, in a model with an attitude."""
         raise NotImplementedError

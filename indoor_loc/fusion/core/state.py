@@ -18,6 +18,9 @@ from .motion_model import Motion
 from .particles import ImportanceUpdate, ParticleSet
 from .resets import Alignment, Quantity
 
+_POSITION, _YAW = Quantity.POSITION, Quantity.YAW
+"""An enum is slow to give its members, and these are asked for all the time."""
+
 
 class State(Forkable):
     """No method of this class changes anything. Those that do belong to `Hypothesis`."""
@@ -42,22 +45,23 @@ class State(Forkable):
     particles: ParticleSet | None = None
     """The shape of the belief, where it is not Gaussian."""
     particle_updates = 0
+    _drift: tuple[Array, tuple[float, float]] | None = None
     _output: tuple[Array, Array, list[float]] | None = None
 
     @property
     def anchored(self) -> bool:
         """Whether an absolute source has given the position."""
-        return bool(self.alignment[Quantity.POSITION])
+        return self.alignment[_POSITION] > 0
 
     @property
     def heading(self) -> Alignment:
         """How the yaw is tied to the map."""
-        return self.alignment[Quantity.YAW]
+        return self.alignment[_YAW]
 
     @property
     def oriented(self) -> bool:
         """Whether the yaw and its variance mean something in the map."""
-        return self.motion.oriented and (bool(self.heading) or not self.anchored)
+        return self.motion.oriented and (self.alignment[_YAW] > 0 or not self.alignment[_POSITION])
 
     @property
     def keeps_constraints(self) -> bool:
@@ -76,12 +80,15 @@ class State(Forkable):
     @property
     def position_sigma(self) -> float:
         """Along a horizontal axis, on average."""
-        return sqrt(abs(self.variance(0) + self.variance(1)) / 2)
+        cell = self.kalman.covariance.item
+        return sqrt(abs(cell(0, 0) + cell(1, 1)) / 2)
 
     @property
     def velocity_sigma(self) -> float:
         """Along the worse of x and y."""
-        return sqrt(max(self.kalman.covariance.diagonal()[3:5].tolist()))
+        cell = self.kalman.covariance.item
+        x, y = cell(3, 3), cell(4, 4)
+        return sqrt(x if x > y else y)
 
     @property
     def yaw_sigma(self) -> float:
@@ -106,9 +113,13 @@ class State(Forkable):
         """The σ of the speed and of the turn rate, by which dead reckoning drifts."""
         if self.standing:
             return (0.0, 0.0)
-        biases = [self.variance(column) for column in self.motion.gyro_bias_columns]
-        rate_sigma = sqrt(max(biases)) if self.motion.is_driven and biases else None
-        return self.velocity_sigma, rate_sigma or self.context.parameters["wheel.turn_sigma"]
+        motion, covariance = self.motion, self.kalman.covariance
+        if not self._drift or self._drift[0] is not covariance:
+            biases = [covariance.item(column, column) for column in motion.gyro_bias_columns]
+            rate_sigma = sqrt(max(biases)) if motion.is_driven and biases else None
+            rate_sigma = rate_sigma or self.context.parameters["wheel.turn_sigma"]
+            self._drift = (covariance, (self.velocity_sigma, rate_sigma))
+        return self._drift[1]
 
     def augmented(self, names: tuple[str, ...]) -> tuple[int, list[float]]:
         """The first column and the values of augmented states that a model has declared."""

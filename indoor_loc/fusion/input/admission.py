@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...estimates import SINGLE_READINGS, Update
 from ...geodesy import Datum
-from ...measurements import SOURCES, Fix, Imu, Measurement, Pose, Table, source_of
+from ...measurements import SOURCES, Fix, Measurement, Pose, Table, source_of
 from .clocks import SensorClock, Warn
 from .context import Context
 from .georeference import Georeferencer
@@ -41,7 +41,10 @@ class _Port:
         self.clock = SensorClock(sensor, parameters["max_lateness"], warn)
         self.georeferencer = Georeferencer()
         needs_gyro = parameters["profile"] in ("vehicle", "robot")
-        self.imu = ImuValidator(sensor, needs_gyro, warn) if sensor.source == "imu" else None
+        self.imu: Callable[[Any], Any] | None = None
+        """What validates its samples, if it is an IMU."""
+        if sensor.source == "imu":
+            self.imu = ImuValidator(sensor, needs_gyro, warn).validated
         self.previous: Measurement | None = None
         self.uncounted, self.count_t = 0, -inf
 
@@ -95,7 +98,7 @@ class Admission:
         try:
             if previous and previous.t == measurement.t and previous == measurement:
                 return "duplicate"
-            record = self._validated(measurement, port)
+            record = port.imu(measurement) if port.imu else self._validated(measurement, port)
         except ValueError:
             # An array has no truth value. Finding arrays this way costs tuples nothing.
             plain, port.previous = _with_tuples(measurement), previous and _with_tuples(previous)
@@ -120,8 +123,6 @@ class Admission:
         return None
 
     def _validated(self, measurement: Measurement, port: _Port) -> Any:
-        if port.imu and isinstance(measurement, Imu):
-            return port.imu.validated(measurement)
         record = validated(measurement, self.context.sensor(measurement.sensor), self._warn)
         if isinstance(record, Fix):
             return self._in_map(record, port.georeferencer)

@@ -70,7 +70,13 @@ class ImuValidator:
             return Imu(
                 sample.t, None, rate, sample.orientation, sample.yaw_sigma, sensor=self._name
             )
-        return self._fault or self._check_frozen(sample) or sample
+        if self._fault:
+            return self._fault
+        previous = self._changed
+        if previous and self._reversals >= MIN_REVERSALS and rate != previous.angular_velocity:
+            self._changed = sample
+            return sample
+        return self._check_frozen(sample) or sample
 
     def _check_frozen(self, sample: Imu) -> str | None:
         """A sensor that has had noise never repeats itself for long. A simulated one may."""

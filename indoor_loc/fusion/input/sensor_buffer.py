@@ -96,7 +96,7 @@ class SensorBuffer(Forkable):
 
     def add_imu(self, samples: list[Imu]) -> None:
         """Take in samples of one IMU."""
-        stream = self._stream(samples[0].sensor)
+        stream = self._imus.get(samples[0].sensor) or self._stream(samples[0].sensor)
         stream.integrator.add(*samples)
         stream.newest = samples[-1]
 
@@ -112,7 +112,9 @@ class SensorBuffer(Forkable):
 
     def peek(self, imu: str, start: float, t: float) -> Interval:
         """The interval up to `t`, for an output; nothing changes."""
-        return Interval(t, t - start, self._stream(imu).integrator.peek(t), self._live_wheel(t))
+        stream = self._imus.get(imu)
+        increment = stream.integrator.peek(t) if stream else None
+        return Interval(t, t - start, increment, self._wheel and self._live_wheel(t))
 
     def take(self, imu: str, start: float, t: float) -> Interval:
         """The interval up to `t`; that IMU's next one starts there."""
@@ -129,14 +131,17 @@ class SensorBuffer(Forkable):
         self, imus: Iterable[str], t: float, dt: float
     ) -> tuple[dict[str, Epoch], list[tuple[Any, int]]]:
         """The epoch by IMU, and each other sensor's mean reading with its number of messages."""
-        means = {name: (_mean(each), len(each)) for name, each in self._readings.items()}
-        wheel, self._readings = self._live_wheel(t), {}
+        means, epochs, wheel = {}, {}, self._live_wheel(t)
+        if self._readings:
+            means = {name: (_mean(each), len(each)) for name, each in self._readings.items()}
+            self._readings = {}
         if wheel and wheel.sensor in means:
             wheel = means[wheel.sensor][0]
-        epochs = {
-            name: Epoch(t, dt, stream.close_epoch(), stream.vibration, wheel, stream.newest)
-            for name, stream in zip(imus, map(self._stream, imus), strict=True)
-        }
+        for name in imus:
+            stream = self._stream(name)
+            epochs[name] = Epoch(
+                t, dt, stream.close_epoch(), stream.vibration, wheel, stream.newest
+            )
         return epochs, [*means.values()]
 
 

@@ -127,13 +127,20 @@ class Timeline:
     def catch_up(self, until: float) -> None:
         """Process every record up to that time."""
         records, horizon_t = self._records, until - self.memory_s
-        self._asked_t = max(self._asked_t, until)
-        stop = bisect_right(records, until, lo=self._done, key=_time)
+        if until > self._asked_t:
+            self._asked_t = until
+        stop = len(records)
+        if self.newest_t > until:
+            stop = bisect_right(records, until, lo=self._done, key=_time)
         spacing_s = CHECKPOINT_SPACING_S if self._rewound_t > horizon_t else self.memory_s / 2
         # In a long backlog, what lies before the memory's reach needs no checkpoints.
-        due_t = max(self._checkpoints[-1].t + spacing_s, horizon_t - spacing_s)
+        due_t = self._checkpoints[-1].t + spacing_s
+        if due_t < horizon_t - spacing_s:
+            due_t = horizon_t - spacing_s
         while self._done < stop:
-            end = min(bisect_left(records, due_t, lo=self._done, key=_time) + 1, stop)
+            end = stop
+            if records[stop - 1].t >= due_t:
+                end = bisect_left(records, due_t, self._done, stop, key=_time) + 1
             self.engine.process_all(records[self._done : end])
             self._done, self.reached_t = end, records[end - 1].t
             if self.reached_t >= due_t:

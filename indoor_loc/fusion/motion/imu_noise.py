@@ -6,8 +6,7 @@ repeat each other and their sum is far larger. This holds at any rate of any aid
 """
 
 from math import exp, sqrt
-
-import numpy as np
+from operator import add, sub
 
 from ...forkable import Forkable
 from ...measurements import Quaternion, Vector
@@ -23,6 +22,7 @@ MAX_SCALE = 1e4
 """Physical limit: a hundred times the usual σ makes an IMU worthless."""
 
 WATCHED = slice(VELOCITY.start, ATTITUDE.stop)
+_NOTHING = [0.0] * (WATCHED.stop - WATCHED.start)
 
 
 class ImuNoise(Forkable):
@@ -43,7 +43,9 @@ class ImuNoise(Forkable):
 
     def gyro_scales(self, attitude: Quaternion) -> Vector:
         """The factors for the gyro's own axes. Poor level axes cast doubt on the vertical."""
-        *_, x, y, z = matrix_entries(attitude)
+        if self.tilt == self.yaw == 1.0:
+            return (1.0, 1.0, 1.0)
+        x, y, z = matrix_entries(attitude)[6:]
         tilt, more = self.tilt, max(self.yaw, sqrt(self.tilt)) - self.tilt
         return (tilt + more * x * x, tilt + more * y * y, tilt + more * z * z)
 
@@ -51,34 +53,37 @@ class ImuNoise(Forkable):
         """Forget the corrections so far."""
         self.skips_epoch = False
         """Set after an inflation, whose variance would excuse the corrections for a long time."""
-        self._sum = self._expected = self._added = np.zeros(WATCHED.stop - WATCHED.start)
+        self._sum = self._expected = self._added = _NOTHING
 
-    def add(self, correction: Array, variance_drop: Array) -> None:
-        """Take in an update: its correction, and by how much each variance has fallen."""
-        self._sum = self._sum + correction[WATCHED]
-        self._added = self._added + variance_drop[WATCHED]
+    def add(self, correction: Array, prior: Array, posterior: Array) -> None:
+        """Take in an update: its correction, and the covariance before and after it."""
+        drops = map(sub, prior.diagonal().tolist()[WATCHED], posterior.diagonal().tolist()[WATCHED])
+        self._sum = list(map(add, self._sum, correction.tolist()[WATCHED]))
+        self._added = list(map(add, self._added, drops))
 
     def step(self, dt: float) -> None:
         """Adapt at the end of an epoch."""
         if self.skips_epoch:
             self.clear()
-        expected = self._expected + np.abs(self._added) + TINY**2
-        ratios = (self._sum**2 / expected).tolist()
-        # A sum is weighted by the share of it that is new. Under steady updates that is dt.
-        weights_s = (np.abs(self._added) / expected * (WINDOW_S / 2)).tolist()
-        kept = exp(-dt / WINDOW_S)
-        self._sum, self._expected = self._sum * kept, expected * (kept * kept)
-        self._added = np.zeros(len(expected))
-        self.accel = _followed(self.accel, ratios[:3], weights_s[:3])
-        self.tilt = _followed(self.tilt, ratios[3:5], weights_s[3:5])
+        kept, ratios, shares, sums, expectations = exp(-dt / WINDOW_S), [], [], [], []
+        for total, expected, added in zip(self._sum, self._expected, self._added, strict=True):
+            expected += abs(added) + TINY * TINY
+            ratios.append(total * total / expected)
+            shares.append(abs(added) / expected)
+            sums.append(total * kept)
+            expectations.append(expected * kept * kept)
+        self._sum, self._expected, self._added = sums, expectations, _NOTHING
+        self.accel = _followed(self.accel, sum(ratios[:3]) / 3, sum(shares[:3]) / 3)
+        self.tilt = _followed(self.tilt, (ratios[3] + ratios[4]) / 2, (shares[3] + shares[4]) / 2)
         # Only fixes show the yaw, and they may wander themselves. Gravity and the wheels cannot.
         most = MAX_INFLATION * self.tilt * self.accel
-        self.yaw = min(_followed(self.yaw, ratios[5:], weights_s[5:]), most)
+        self.yaw = min(_followed(self.yaw, ratios[5], shares[5]), most)
 
 
-def _followed(scale: float, ratios: list[float], weights_s: list[float]) -> float:
-    excess = min(sum(ratios) / len(ratios), 3 * SIGNIFICANT_SIGMAS**2) - 1
-    scale *= exp(
-        (RISE_PER_S if excess > 0 else FALL_PER_S) * sum(weights_s) / len(weights_s) * excess
-    )
+def _followed(scale: float, ratio: float, new_share: float) -> float:
+    if scale == 1.0 and ratio <= 1.0:
+        return scale
+    excess = min(ratio, 3 * SIGNIFICANT_SIGMAS**2) - 1
+    # A sum is weighted by the share of it that is new. Under steady updates that gives dt.
+    scale *= exp((RISE_PER_S if excess > 0 else FALL_PER_S) * new_share * WINDOW_S / 2 * excess)
     return min(max(scale, 1.0), MAX_SCALE)

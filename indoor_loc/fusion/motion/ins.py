@@ -3,6 +3,7 @@
 q ← q ⊗ exp(s·Δθ − b_g·dt),   v ← v + q·(Δv − b_a·dt) + g·dt,   p ← p + v̄·dt
 """
 
+from functools import cache
 from math import hypot, sqrt
 from typing import ClassVar
 
@@ -16,6 +17,7 @@ from ...rotations import (
     add_scaled,
     cross,
     difference,
+    divide,
     from_rotation_vector,
     from_yaw,
     inverse,
@@ -30,7 +32,6 @@ from ...rotations import (
     to_rpy,
 )
 from ...signals.preintegration import Increment
-from ..core import identity
 from ..core.motion_model import Kinematics, Motion
 from ..input.context import Context
 from ..input.sensor_buffer import MIN_STEP_S, Interval
@@ -41,9 +42,17 @@ from .ins_errors import ATTITUDE, GYRO_BIAS, GYRO_SCALE, MOUNT_PITCH, MOUNT_YAW,
 ACCELERATION_MEMORY_S = 0.2
 """Derived: the longest epoch, so that a constraint sees the mean over its own."""
 
+_IDENTITY = np.eye(errors.SIZE)
+_TWICE_IDENTITY = _IDENTITY + _IDENTITY
 _OUTPUT = np.eye(ATTITUDE.stop, errors.SIZE)
 _CELLS = np.arange(_OUTPUT.size).reshape(_OUTPUT.shape)
 _OUTPUT_CELLS = _CELLS[:, np.r_[ATTITUDE, MOUNT_PITCH, MOUNT_YAW]].ravel()
+
+
+@cache
+def _body_cells(width: int) -> np.ndarray:
+    cells = np.arange(3 * width).reshape(3, width)
+    return np.r_[cells[:, VELOCITY].ravel(), cells[(0, 2), MOUNT_PITCH], cells[(0, 1), MOUNT_YAW]]
 
 
 class Ins(Motion):
@@ -106,12 +115,14 @@ class Ins(Motion):
         dt, imu, settings = interval.dt, interval.imu, context.sensor(self.imu).settings
         (x0, y0, z0, w0), start_velocity = self.attitude, self.velocity
         self.position, self.velocity, self.attitude, self.angular_velocity = self._moved(interval)
-        self.orientation = multiply(self.attitude, inverse(self.mount))
+        self.orientation = divide(self.attitude, self.mount)
         self._note_acceleration(start_velocity, dt)
         x1, y1, z1, w1 = self.attitude
         midway = normalized((x0 + x1, y0 + y1, z0 + z1, w0 + w1))
         rates = errors.growth(interval, midway, start_velocity, self.velocity, self._gravity)
-        transition = (rates * 0.5 + identity(self.size)).dot(rates) + identity(self.size)
+        transition = (rates + _TWICE_IDENTITY).dot(rates)
+        transition *= 0.5
+        transition += _IDENTITY
         scales = (self.noise.gyro_scales(midway), self.noise.accel)
         noise = errors.sensor_noise(transition, interval, settings, *scales)
         variances = noise.ravel()[:: self.size + 1]
@@ -192,20 +203,26 @@ class Ins(Motion):
         return attitude, (u + du + gx * dt, v + dv + gy * dt, w + dw + gz * dt), rate
 
     def _note_acceleration(self, start_velocity: Vector, dt: float) -> None:
-        to_body = inverse(self.orientation)
-        self.reversed_m -= rotate(to_body, self.velocity)[0] * dt
-        change = rotate(to_body, difference(self.velocity, start_velocity))
-        keep = max(0.0, 1 - dt / ACCELERATION_MEMORY_S)
-        self.acceleration = add_scaled(scaled(self.acceleration, keep), change, (1 - keep) / dt)
+        a, b, c, d, e, f, g, h, i = matrix_entries(self.orientation)
+        (u, v, w), (x, y, z) = self.velocity, start_velocity
+        self.reversed_m -= (a * u + d * v + g * w) * dt
+        keep = 1.0 - dt / ACCELERATION_MEMORY_S if dt < ACCELERATION_MEMORY_S else 0.0
+        share = (1.0 - keep) / dt
+        u, v, w, (x, y, z) = (u - x) * share, (v - y) * share, (w - z) * share, self.acceleration
+        self.acceleration = (
+            keep * x + a * u + d * v + g * w,
+            keep * y + b * u + e * v + h * w,
+            keep * z + c * u + f * v + i * w,
+        )
 
     def correct(self, error: list[float]) -> None:
         px, py, pz, vx, vy, vz, ax, ay, az, gx, gy, gz, bx, by, bz, pitch, yaw, scale, lag = error
         turn = from_rotation_vector((ax, ay, az))
-        self.position = add_scaled(self.position, (px, py, pz))
-        self.velocity = add_scaled(rotate(turn, self.velocity), (vx, vy, vz))
+        (x, y, z), (u, v, w) = self.position, rotate(turn, self.velocity)
+        self.position, self.velocity = (x + px, y + py, z + pz), (u + vx, v + vy, w + vz)
         self.attitude = multiply(turn, self.attitude)
-        self.gyro_bias = add_scaled(self.gyro_bias, (gx, gy, gz))
-        self.accel_bias = add_scaled(self.accel_bias, (bx, by, bz))
+        (x, y, z), (u, v, w) = self.gyro_bias, self.accel_bias
+        self.gyro_bias, self.accel_bias = (x + gx, y + gy, z + gz), (u + bx, v + by, w + bz)
         self.gyro_scale += scale
         self.fix_lag_s += lag
         self._remount(pitch, yaw)
@@ -214,7 +231,7 @@ class Ins(Motion):
         self.noise.skips_epoch = True
 
     def note_update(self, correction: Array, prior: Array, posterior: Array) -> None:
-        self.noise.add(correction, prior.diagonal() - posterior.diagonal())
+        self.noise.add(correction, prior, posterior)
 
     def rebase(self, velocity_correction: Vector) -> Array:
         # A velocity that fixes have shown is known in the map, whatever the heading.
@@ -244,19 +261,22 @@ class Ins(Motion):
         self._mount_yaw += yaw
         error = from_rotation_vector((0.0, self._mount_pitch, self._mount_yaw))
         self.mount = multiply(error, self._first_mount)
-        self.orientation = multiply(self.attitude, inverse(self.mount))
+        self.orientation = divide(self.attitude, self.mount)
 
     def kinematics(self, interval: Interval | None = None) -> Kinematics:
         position, velocity, rate = self.position, self.velocity, self.angular_velocity
         orientation = self.orientation
         if interval and interval.dt > MIN_STEP_S:
             position, velocity, attitude, rate = self._moved(interval)
-            orientation = multiply(attitude, inverse(self.mount))
-        if self.lag_credit and self.fix_lag_s > 0:
-            position = add_scaled(position, velocity, self.lag_credit * self.fix_lag_s)
+            orientation = divide(attitude, self.mount)
+        (x, y, z), (u, v, w) = position, velocity
+        if self.lag_credit and self.fix_lag_s > 0.0:
+            lag_s = self.lag_credit * self.fix_lag_s
+            x, y, z = position = (x + u * lag_s, y + v * lag_s, z + w * lag_s)
         if self.lever_arm != ZERO:
-            position = difference(position, rotate(orientation, self.lever_arm))
-            velocity = difference(velocity, rotate(orientation, cross(rate, self.lever_arm)))
+            dx, dy, dz = rotate(orientation, self.lever_arm)
+            du, dv, dw = rotate(orientation, cross(rate, self.lever_arm))
+            position, velocity = (x - dx, y - dy, z - dz), (u - du, v - dv, w - dw)
         return Kinematics(position, orientation, velocity, rate)
 
     def attitude_jacobian(self) -> Array:
@@ -301,14 +321,16 @@ class Ins(Motion):
 
     def body_velocity(self, lever_arm: Vector, jacobian: Array) -> Vector:
         """The velocity of a point in the axes of `base_link`; fills in a 3-row `jacobian`."""
-        to_body = inverse(self.orientation)
-        x, y, z = velocity = rotate(to_body, self.velocity)
-        jacobian[:, VELOCITY] = to_matrix(to_body)
-        jacobian[0, MOUNT_PITCH], jacobian[2, MOUNT_PITCH] = z, -x
-        jacobian[0, MOUNT_YAW], jacobian[1, MOUNT_YAW] = -y, x
-        return add_scaled(
-            velocity, cross(self.angular_velocity, difference(lever_arm, self.lever_arm))
-        )
+        a, b, c, d, e, f, g, h, i = matrix_entries(self.orientation)
+        u, v, w = self.velocity
+        x, y, z = a * u + d * v + g * w, b * u + e * v + h * w, c * u + f * v + i * w
+        jacobian.put(_body_cells(jacobian.shape[1]), (a, d, g, b, e, h, c, f, i, z, -x, -y, x))
+        u, v, w = cross(self.angular_velocity, difference(lever_arm, self.lever_arm))
+        return (x + u, y + v, z + w)
+
+    def forward_speed(self) -> float:
+        (_, pitch_rate, yaw_rate), (_, y, z) = self.angular_velocity, self.lever_arm
+        return rotate(inverse(self.orientation), self.velocity)[0] - pitch_rate * z + yaw_rate * y
 
     def corrected_rate(self, measured: Vector) -> Vector:
         return difference(scaled(measured, self.gyro_scale), self.gyro_bias)

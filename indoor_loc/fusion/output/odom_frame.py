@@ -1,10 +1,11 @@
 """The `odom` frame: the estimated motion summed up, without the corrections."""
 
+from cmath import rect
 from math import hypot
 
 from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD
 from ...measurements import Vector
-from ...rotations import ZERO, add_scaled, from_yaw, multiply, rotate, wrap_angle
+from ...rotations import ZERO, turned_by_yaw, wrap_angle, yaw_of
 from ..input.context import TIMEOUT_S
 from ..input.sensor_buffer import WHEEL_TIMEOUT_S
 from ..input.timeline import Output
@@ -39,8 +40,10 @@ class OdomFrame:
     def follow(self, output: Output) -> None:
         """Fill in the `odom` pose of its estimate."""
         estimate, turned, speed, _, (speed_sigma, rate_sigma) = output
-        dt = 0.0 if self._t is None else min(max(estimate.t - self._t, 0.0), TIMEOUT_S)
-        yaw = estimate.yaw
+        dt = 0.0 if self._t is None else estimate.t - self._t
+        if not 0.0 <= dt <= TIMEOUT_S:
+            dt = TIMEOUT_S * (dt > 0)
+        yaw = yaw_of(estimate.orientation)
         self._age_s += dt
         if turned is None and self._age_s < WHEEL_TIMEOUT_S:
             # An IMU may be about to start, and finding the course is no turn.
@@ -51,14 +54,20 @@ class OdomFrame:
         else:
             self._yaw += 0.0 if self._turned is None else turned - self._turned
             self._map_to_odom = self._yaw - yaw
-        velocity = rotate(from_yaw(self._map_to_odom), estimate.velocity)
-        if speed is not None:
-            velocity = rotate(from_yaw(self._yaw), (speed, 0.0, velocity[2]))
-        self._position = add_scaled(self._position, add_scaled(self._velocity, velocity), dt / 2)
-        self._t, self._turned, self._velocity = estimate.t, turned, velocity
+        vx, vy, climb = estimate.velocity
+        if speed is None:
+            level = complex(vx, vy) * rect(1.0, self._map_to_odom)
+        else:
+            level = rect(speed, self._yaw)
+        (x, y, z), (u, v, w), half_s = self._position, self._velocity, dt / 2
+        vx, vy = level.real, level.imag
+        self._position = (x + (u + vx) * half_s, y + (v + vy) * half_s, z + (w + climb) * half_s)
+        self._t, self._turned, self._velocity = estimate.t, turned, (vx, vy, climb)
         # The errors of speed and turn rate last, so they add up, and not their squares.
-        self._yaw_sigma = min(self._yaw_sigma + rate_sigma * dt, UNKNOWN_ANGLE_SIGMA_RAD)
-        self._position_sigma += hypot(speed_sigma, hypot(*velocity) * self._yaw_sigma) * dt
+        self._yaw_sigma += rate_sigma * dt
+        if self._yaw_sigma > UNKNOWN_ANGLE_SIGMA_RAD:
+            self._yaw_sigma = UNKNOWN_ANGLE_SIGMA_RAD
+        self._position_sigma += hypot(speed_sigma, hypot(vx, vy, climb) * self._yaw_sigma) * dt
         estimate.odom_sigma = (self._position_sigma, self._yaw_sigma)
         estimate.odom_position = self._position
-        estimate.odom_orientation = multiply(from_yaw(self._yaw - yaw), estimate.orientation)
+        estimate.odom_orientation = turned_by_yaw(estimate.orientation, self._yaw - yaw)

@@ -14,7 +14,8 @@ def conclude(
 
     `is_blind` says that nothing senses the motion.
     """
-    variance = max(estimate.covariance.item(0, 0), estimate.covariance.item(1, 1))
+    xx, yy = estimate.covariance.item(0), estimate.covariance.item(4)
+    variance = xx if xx > yy else yy
     estimate.status = "tracking" if estimate.sources else "dead_reckoning"
     for dispute in disputes:
         added = dispute.covariance(estimate.t)

@@ -1,5 +1,7 @@
 """Tells the user which part of a wheeled platform's motion sensors has proved wrong."""
 
+from math import dist
+
 from ...measurements import Vector, source_of
 from ..core import SIGNIFICANT_SIGMAS, Quantity
 from ..core.aid_status import RELAPSE_S
@@ -32,7 +34,12 @@ def blame_motion(best: Hypothesis, imu: str | None, fixes: str) -> None:
 
 def warn_of_jump(best: Hypothesis) -> None:
     """Name fixes that have left two witnesses which agree."""
-    if best.motion.is_driven and _have_fixes_jumped(best) and (fixes := best.active.strongest):
+    if (
+        best.dispute
+        and best.motion.is_driven
+        and _have_fixes_jumped(best)
+        and (fixes := best.active.strongest)
+    ):
         best.warn(
             f"{fixes} jumped",
             f"{fixes} has moved in a way that neither the wheels nor the IMU have sensed. The "
@@ -68,20 +75,25 @@ def warn_of_cross_check(best: Hypothesis, motion: Ins, check: CrossCheck) -> Non
 
 def watch_bias(best: Hypothesis, motion: Ins, known: Vector | None) -> Vector | None:
     """Name a gyro whose bias has left the `known` one. Returns that, once there is one."""
-    name, sigma = motion.imu, max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
+    name, noise = motion.imu, motion.noise
     # Over a long drive, fixes that wander raise the noise in yaw even of a sound gyro.
-    is_coarse = best.anchored and best.position_sigma > SHARP_SIGMA
-    if (motion.noise.tilt if is_coarse else motion.noise.gyro) > LARGE_NOISE_SCALE**2:
+    if noise.tilt > LARGE_NOISE_SCALE**2 or (
+        noise.yaw > LARGE_NOISE_SCALE**2
+        and not (best.anchored and best.position_sigma > SHARP_SIGMA)
+    ):
         best.warn(
             f"{name} gyro noise",
             f"The gyro of {name} errs by far more than {name}.gyro_sigma, so it counts for "
             "little. Check its bias, its scale and its fastening.",
         )
     if known is None:
+        sigma = max(map(best.variance, motion.gyro_bias_columns)) ** 0.5
         is_clear = (
             SIGNIFICANT_SIGMAS * sigma < best.context.sensor(name).settings["gyro_bias_sigma"]
         )
         return motion.gyro_bias if is_clear else None
+    if dist(motion.gyro_bias, known) < LARGE_BIAS_RAD_S:
+        return known
     axes = zip(motion.gyro_bias, known, motion.gyro_bias_columns, strict=True)
     change = max(
         abs(bias - old) - SIGNIFICANT_SIGMAS * best.variance(column) ** 0.5

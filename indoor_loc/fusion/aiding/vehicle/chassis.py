@@ -1,5 +1,7 @@
 """What odometry and the non-holonomic constraint share."""
 
+from functools import lru_cache
+
 from ...core import GaussMarkov, State
 
 CHASSIS = ("axle_x_m", "axle_z_m", "slip_rad_per_m_s2", "squat_rad_per_m_s2")
@@ -10,9 +12,14 @@ ROBOT_PACE_M_S = 3.0
 def chassis_states(state: State) -> tuple[GaussMarkov, ...]:
     """Where the fixed axle is, and the gradients of slip angle and squat with acceleration."""
     settings = state.context.parameters
-    axle, gradient = settings["sideslip.axle_sigma"], settings["sideslip.give_sigma"]
-    states = GaussMarkov(CHASSIS, (axle, axle, gradient, gradient))
-    return (states,) if state.motion.has_attitude else ()
+    if not state.motion.has_attitude:
+        return ()
+    return _states(settings["sideslip.axle_sigma"], settings["sideslip.give_sigma"])
+
+
+@lru_cache
+def _states(axle: float, gradient: float) -> tuple[GaussMarkov, ...]:
+    return (GaussMarkov(CHASSIS, (axle, axle, gradient, gradient)),)
 
 
 def consider_when_slow(state: State, wheel_speed: float) -> list[int]:

@@ -28,9 +28,11 @@ class DirectionOfTravel(Model):
         direction = state.memory(self) if state.motion.has_attitude else 0.0
         if not direction or epoch.wheel or state.active.at(state.t):
             return None
+        if direction * state.motion.forward_speed() > 0:
+            return None
         speed, jacobian, sigma = _forward_speed(state)
         # A filter that knows its speed also sees a stop that is too short for a ZUPT.
-        if direction * speed > 0 or sigma < SHARP_SIGMA:
+        if sigma < SHARP_SIGMA:
             return None
         # The residual is scaled up by what the gain takes away.
         residual, noise = -speed * (1 + WEAKNESS), sigma**2 * WEAKNESS
@@ -39,9 +41,12 @@ class DirectionOfTravel(Model):
     def learn(self, state: State, epoch: Epoch, verdict: Any, update: Update | None) -> float:
         if state.standing or not (state.motion.has_attitude and state.velocity_known):
             return 0.0
+        direction = state.memory(self) or 0.0
+        if direction * state.motion.forward_speed() > 0:
+            return direction
         speed, _, sigma = _forward_speed(state)
         is_clear = abs(speed) > SIGNIFICANT_SIGMAS * max(sigma, SHARP_SIGMA)
-        return copysign(1.0, speed) if is_clear else state.memory(self) or 0.0
+        return copysign(1.0, speed) if is_clear else direction
 
 
 def _forward_speed(state: State) -> tuple[float, Array, float]:

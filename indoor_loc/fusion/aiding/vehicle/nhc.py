@@ -34,7 +34,8 @@ class Nhc(Model):
         forward, left, up = motion.body_velocity((axle_x, 0.0, axle_z), jacobian)
         roll_rate, pitch_rate, yaw_rate = motion.angular_velocity
         sway, surge = forward * forward * yaw_rate, forward * motion.acceleration[0]
-        jacobian[1, column : column + 3] = (yaw_rate, -roll_rate, sway)
+        jacobian[1, column], jacobian[1, column + 1] = yaw_rate, -roll_rate
+        jacobian[1, column + 2] = sway
         jacobian[2, column], jacobian[2, column + 3] = -pitch_rate, surge
         # An omnidirectional base measures how it moves sideways.
         wheel = epoch.wheel
@@ -43,7 +44,7 @@ class Nhc(Model):
         # The product of the errors of the axes and of the speed is beyond a linear model. Left out,
         # it would let the constraint seem to show the speed.
         pitch_variance, yaw_variance = map(state.variance, motion.mount_columns)
-        yaw_variance += state.yaw_sigma**2 * state.anchored
+        yaw_variance += state.variance(motion.yaw_column) * state.anchored
         speed_variance = state.velocity_sigma**2
         sideways = hypot(settings["sigma"], settings["turn_sigma"] * yaw_rate) ** 2
         sideways += speed_variance * yaw_variance
@@ -51,7 +52,7 @@ class Nhc(Model):
             sideways += (motion.acceleration[1] * epoch.dt) ** 2 * epoch.dt
         upward = settings["vertical_sigma"] ** 2 + speed_variance * pitch_variance
         # The parameters are for one reading a second; the errors of closer ones overlap.
-        noise = np.array(((sideways, 0.0), (0.0, upward))) / epoch.dt
+        noise = np.array((sideways / epoch.dt, 0.0, 0.0, upward / epoch.dt)).reshape(2, 2)
         consider = consider_when_slow(state, epoch.wheel.speed) if epoch.wheel else ()
         return Observation(residual, jacobian[1:], noise, consider=consider)
 
