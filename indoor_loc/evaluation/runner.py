@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain, islice
 from math import inf
 from typing import Any
 
@@ -22,6 +23,7 @@ from .truth import Truth
 Records = Iterable[tuple[float, Record]]
 
 _MAX_LEAD_S = 1.0
+_READ_AHEAD = 500
 _INTERNALS_PERIOD_S = 0.5
 
 
@@ -36,6 +38,12 @@ def localize(
     run = Run(parameters, site, drops, smooth)
     run.process(records)
     return run
+
+
+def _read_ahead(records: Records) -> Records:
+    """Reading and filtering by turns of many records lets each stay in the processor's caches."""
+    records = iter(records)
+    return chain.from_iterable(iter(lambda: list(islice(records, _READ_AHEAD)), []))
 
 
 class Run:
@@ -119,7 +127,7 @@ class Run:
         """Return the time that the track has to reach."""
         grid, add, dropper = self._grid, self.localizer.add, self.dropper
         last, last_received = None, -inf
-        for received, record in records:
+        for received, record in _read_ahead(records):
             if isinstance(record, Reference):
                 self.references.append(record)
                 continue
