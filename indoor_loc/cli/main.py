@@ -59,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return KILLED_BY_SIGNAL + signal.SIGINT
     finally:
         signal.signal(signal.SIGTERM, previous_handler)
+    if argv is None:
+        gc.freeze()  # The process is about to end, and need not look for cycles first.
     return 0
 
 

@@ -4,7 +4,7 @@ from math import hypot, inf, sqrt
 
 from ..forkable import Forkable
 from ..measurements import Vector
-from ..rotations import ZERO, scaled
+from ..rotations import ZERO
 from .preintegration import Increment
 
 JITTER_MEMORY = 10
@@ -60,14 +60,15 @@ class Vibration(Forkable):
         if increment is None or increment.velocity is None:
             self._count = 0
             return
-        dt, (jx, jy, jz, jv) = increment.dt, increment.jitter
-        self.add(scaled(increment.velocity, 1 / dt), scaled(increment.rotation, 1 / dt))
-        share = 1 / min(self._count, JITTER_MEMORY)
-        self.force_jitter += share * (sqrt(3 * jv) / dt - self.force_jitter)
+        dt, (gx, gy, gz), _, (jx, jy, jz, jv) = increment
+        ax, ay, az = increment.velocity
+        self.add((ax / dt, ay / dt, az / dt), (gx / dt, gy / dt, gz / dt))
+        share = 1 / (self._count if self._count < JITTER_MEMORY else JITTER_MEMORY)
+        self.force_jitter += share * (sqrt(3.0 * jv) / dt - self.force_jitter)
         self.rate_jitter += share * (sqrt(jx + jy + jz) / dt - self.rate_jitter)
         if self.is_ready and self.rate_jitter > 0:
             # A running variance over so few values underrates that of white noise by this factor.
-            unbiased = self.rate_spread / sqrt(1 - 1 / self._memory)
+            unbiased = sqrt(self._rate_variance / (1 - 1 / self._memory))
             self._survival += (
                 min(unbiased / self.rate_jitter, 1.5) - self._survival
             ) / JITTER_MEMORY

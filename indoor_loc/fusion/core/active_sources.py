@@ -46,8 +46,10 @@ class ActiveSources:
 
     def were_used(self, sources: tuple[str, ...], t: float) -> bool:
         """Whether a sensor of these sources has lately corrected the position, however little."""
-        times = [entry.t for entry in self._entries if source_of(entry.sensor) in sources]
-        return t - max(times, default=-inf) < 2 * TIMEOUT_S
+        for entry in self._entries:
+            if t - entry.t < 2 * TIMEOUT_S and source_of(entry.sensor) in sources:
+                return True
+        return False
 
     def at(self, t: float) -> tuple[str, ...]:
         """The sensors that are current and matter, strongest first."""

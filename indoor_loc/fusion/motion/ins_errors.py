@@ -123,8 +123,8 @@ def sensor_noise(
         if interval.is_shock and imu.velocity:
             accel += (hypot(*imu.velocity) / imu.dt) ** 2
             shock = (hypot(*imu.rotation) / imu.dt) ** 2
-        inputs = transition[:end, end : ACCEL_BIAS.stop]
         x, y, z = (white + share * jx) * sx, (white + share * jy) * sy, (white + share * jz) * sz
+        inputs = transition[:end, end : ACCEL_BIAS.stop].copy()
         variances = (x + shock, y + shock, z + shock, accel, accel, accel)
         noise[:end, :end] = (inputs * variances).dot(inputs.T)
     return noise

@@ -23,7 +23,7 @@ from ...input.context import Context
 from ...input.records import MapFix
 from ..point import PointModel, PointSource, enu_to_map, standalone_fix
 from .buildings import MULTIPATH_VARIANCES, Buildings
-from .noise import GnssNoise
+from .noise import FIRST_WHITE, GnssNoise
 
 
 class GnssPosition(PointModel):
@@ -50,19 +50,22 @@ class GnssPosition(PointModel):
         column, bias = state.augmented(self.bias)
         antenna, jacobian = self.point(state)
         (xx, xy), (_, yy) = fix.covariance.tolist()
-        root = np.array(((sqrt(xx), 0.0), (xy / sqrt(xx), sqrt(max(yy - xy * xy / xx, 0.0)))))
-        jacobian[:2, column : column + 2] = root
-        residual = (fix.position - antenna)[:2] - root.dot(bias[:2])
+        a, b, c = sqrt(xx), xy / sqrt(xx), sqrt(max(yy - xy * xy / xx, 0.0))
+        jacobian[0, column], jacobian[1, column], jacobian[1, column + 1] = a, b, c
+        offset = np.array((a * bias[0], b * bias[0] + c * bias[1]))
+        residual = fix.position[:2] - antenna[:2] - offset
         standalone = standalone_fix(residual, fix.covariance, fix.position)
         shade = self._buildings.shade(state, self.name, standalone.sigma)
         noise = fix.covariance * (self.noise(state).white + MULTIPATH_VARIANCES * shade**2)
+        if swing := self.swing_noise(state):
+            noise += identity(2) * swing
         return Observation(
             residual,
             jacobian[:2],
-            noise + identity(2) * self.swing_noise(state),
+            noise,
             standalone,
             veto="indoors" if shade == 1 else None,
-            bias=None if shade else standalone._replace(offset=root.dot(bias[:2])),
+            bias=None if shade else Standalone(offset, standalone.sigma, fix.position),
             detail=shade,
         )
 
@@ -97,8 +100,8 @@ class GnssHeight(PointModel):
         column, bias = state.augmented(self._horizontal.bias)
         antenna, jacobian = self.point(state)
         jacobian[2, column + 2] = sigma
-        residual = fix.position[2] - antenna[2:] - sigma * bias[2]
-        white = max(self._horizontal.noise(state).white, GnssNoise().white)
+        residual = np.array([fix.position[2] - antenna.item(2) - sigma * bias[2]])
+        white = max(self._horizontal.noise(state).white, FIRST_WHITE)
         noise = np.array([[sigma * sigma * white]])
         return Observation(residual, jacobian[2:], noise, Standalone(residual, sigma))
 
