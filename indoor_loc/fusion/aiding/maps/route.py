@@ -164,9 +164,7 @@ class RouteMap(Model):
             residuals, prior + noises, curve.tangents[window], stride * SPACING_M
         )
         along = curve.start + SPACING_M * (window.start + stride * index)
-        share = min(
-            (step.turn_rad / CLEAR_TURN_RAD) ** 2 + (step.metres / major_sigma(state)) ** 2, 1
-        )
+        share = min((step.turn_rad / CLEAR_TURN_RAD) ** 2, 1.0)
         residual, rows, noise = as_measurement(prior, straight.towards(bent, share))
 
         # An error of the map beyond its σ counts against it for as long as it lasts.

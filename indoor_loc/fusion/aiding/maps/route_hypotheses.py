@@ -197,7 +197,9 @@ def _joined(
     """Copies on the lines around it. Those away from the `trusted` track are in doubt."""
     forks = []
     for place in candidates(network, hypothesis, travel_of(hypothesis)):
-        is_doubted = bool(trusted and not is_at(network, place, trusted.motion.point(ZERO)[0]))
+        is_doubted = trusted is not None and not is_at(
+            network, place, trusted.motion.point(ZERO)[0], trusted.position_sigma
+        )
         forks.append(_fork(hypothesis, place._replace(is_doubted=is_doubted), nats))
     return forks
 

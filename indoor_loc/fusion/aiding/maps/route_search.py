@@ -78,10 +78,14 @@ def name_route(estimate: Estimate, network: Network, place: Place) -> None:
     estimate.route, estimate.chainage = chainage_at(network, place.path, along)
 
 
-def is_at(network: Network, place: Place, position: Vector) -> bool:
-    """Whether a position is close to the place, and on its line to within the line's own error."""
+def is_at(network: Network, place: Place, position: Vector, sigma_m: float = 0.0) -> bool:
+    """Whether a position is close to the place, and on its line to within the line's own error.
+
+    The position's `sigma_m` counts too, but for no more than twice the line's.
+    """
     along, offset_m = _foot(network, place, position)
     sigma = network.track(leg_at(place.path, along).track).sigma
+    sigma = hypot(sigma, min(sigma_m, 2 * sigma))
     off_m = hypot(offset_m, max(overrun(network, place.path, along), 0.0))
     return off_m < SIGNIFICANT_SIGMAS * sigma and abs(along - place.along) < PARTING_M
 
