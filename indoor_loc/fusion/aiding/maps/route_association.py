@@ -6,7 +6,8 @@ give a mixture of Kalman updates, whose moments are
     δx = P Hᵀ · E[S⁻¹r],    P ← P − P Hᵀ · (E[S⁻¹] − Cov[S⁻¹r]) · H P
 """
 
-from math import log, pi
+from cmath import phase
+from math import cos, log, pi, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Moments(NamedTuple):
 def associate(
     residuals: Array, spreads: Array, tangents: Points, spacing_m: float
 ) -> tuple[Moments, Moments, int]:
-    """The update by the tangent at the median sample; that by the whole curve; and that sample.
+    """The update by the straight line that fits best; that by the curve; and the median sample.
 
     The first two rows are x and y. A single sample stands for its tangent.
     """
@@ -46,8 +47,9 @@ def associate(
     weights /= weights.sum()
     median = int(weights.cumsum().searchsorted(0.5))
 
-    inverse, residual, tangent = inverses[median], residuals[median], tangents.item(median)
-    along = np.array((tangent.real, tangent.imag)) / abs(tangent)
+    inverse, residual = inverses[median], weights.dot(residuals)
+    heading = phase(weights.dot(tangents))
+    along = np.array((cos(heading), sin(heading)))
     slide = inverse[:, :2].dot(along)
     sharpness = slide[:2].dot(along)
     across = inverse - np.outer(slide, slide) / sharpness
