@@ -11,7 +11,7 @@ from math import cos, pi
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..geodesy import Datum
 from ..rotations import Array
@@ -47,7 +47,7 @@ class Track(NamedTuple):
         """In metres."""
         return self.distances.item(-1)
 
-    def at(self, distances: ArrayLike) -> Any:
+    def at(self, distances: Any) -> Any:
         """The points that far along it. Beyond its ends it goes straight on."""
         known, points = self.distances, self.points
         before, after = np.minimum(distances, 0.0), np.maximum(distances - known[-1], 0.0)
@@ -67,7 +67,7 @@ class Switch(NamedTuple):
 class Segments(NamedTuple):
     """Straight parts of the even-numbered tracks, in order, as parallel arrays."""
 
-    index: NDArray[np.intp]
+    number: NDArray[np.intp]
     track: NDArray[np.intp]
     distance: Array
     start: Points
@@ -80,8 +80,8 @@ class Segments(NamedTuple):
 
     def runs(self) -> list[NDArray[np.intp]]:
         """The positions of those that follow each other, for each such run."""
-        breaks = np.flatnonzero((np.diff(self.index) != 1) | (np.diff(self.track) != 0)) + 1
-        return np.split(np.arange(len(self.index)), breaks) if len(self.index) else []
+        breaks = np.flatnonzero((np.diff(self.number) != 1) | (np.diff(self.track) != 0)) + 1
+        return np.split(np.arange(len(self.number)), breaks) if len(self.number) else []
 
 
 class Network:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from math import ceil, floor, pi
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,19 +43,19 @@ class Curve(NamedTuple):
     corners_m: Array
     """How far a vehicle may cut the corner there."""
 
-    def index(self, along: float) -> int:
+    def sample_at(self, along: float) -> int:
         """Of the nearest sample."""
         return min(max(round((along - self.start) / SPACING_M), 0), len(self.points) - 1)
 
     def direction(self, along: float) -> complex:
         """Of unit length."""
-        tangent = self.tangents.item(self.index(along))
+        tangent = self.tangents.item(self.sample_at(along))
         return tangent / abs(tangent)
 
     def project(self, place: complex, along: float) -> tuple[float, float]:
         """The foot of the perpendicular that is reached from `along`, and its length."""
         for _ in range(8):
-            index = self.index(along)
+            index = self.sample_at(along)
             offset = (place - self.points.item(index)) / self.direction(along)
             along = self.start + index * SPACING_M + offset.real
             if abs(offset.real) <= SPACING_M:
@@ -124,8 +124,8 @@ def _polyline(tracks: list[Track], path: Path, along: Array) -> Points:
     return points
 
 
-def _smoothed(line: Points, scatter_m: float) -> tuple[Points, Points, Array, Array]:
-    """Straights come out straight, so that the scatter of their nodes is not taken for bends.
+def _smoothed(line: Points, scatter_m: float) -> tuple[Any, ...]:
+    """The arrays of a `Curve`. Straights come out straight, so that scatter is taken for no bend.
 
     The kernel is 2G − G², for a Gaussian G (Tukey's twicing), which leaves a circle its radius.
     """

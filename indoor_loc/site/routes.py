@@ -58,7 +58,8 @@ def checked_degrees(pairs: ArrayLike, where: str) -> Array:
 
 def local_metres(degrees: Array) -> Array:
     """East and north of the first point."""
-    return Datum(*degrees[0].tolist()).to_map(*degrees.T, np.zeros(len(degrees)))[:, :2]
+    latitude, longitude = degrees.T
+    return Datum(*degrees[0].tolist()).to_map(latitude, longitude, 0 * latitude)[:, :2]
 
 
 def in_sequence(

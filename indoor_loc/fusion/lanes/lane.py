@@ -7,7 +7,7 @@ import numpy as np
 
 from ...forkable import Forkable
 from ...rotations import ZERO, add_scaled, difference, wrap_angle, yaw_of
-from ..aiding.maps.route_hypotheses import PROFILES, RouteFollower
+from ..aiding.maps.route_hypotheses import RouteFollower, apart_from_routes, leave_map
 from ..core import Alignment, Model, Quantity, monitor
 from ..core.gaussian_sum import reduced
 from ..core.hypothesis import Hypothesis
@@ -16,7 +16,7 @@ from ..core.resets import Reset
 from ..input.context import Context
 from ..input.sensor_buffer import Epoch, Interval
 from ..input.validation import MAX_DISTANCE_M
-from ..platforms.base import Fallback, Hypotheses, Platform
+from ..platforms.base import Hypotheses, Platform
 from .solution_separation import Subfilter
 
 CHECKPOINT_S = 60.0
@@ -40,8 +40,6 @@ class Lane(Forkable):
         self.platform, self._smooth = platform, smooth
         self.outbox: tuple[Any, ...] = ()
         self._subfilter: Subfilter | None = None
-        has_routes = context.site.routes and context.parameters["profile"] in PROFILES
-        self._routes = RouteFollower() if has_routes and type(platform) is not Fallback else None
         self._checkpoint_t = t
         self._start(context, t, previous)
 
@@ -49,6 +47,11 @@ class Lane(Forkable):
     def best(self) -> Hypothesis:
         """The likeliest hypothesis."""
         return self.hypotheses[0]
+
+    @property
+    def starts(self) -> Hypotheses:
+        """The hypotheses, less those that differ from the best only in their route."""
+        return apart_from_routes(self.hypotheses)
 
     def _start(self, context: Context, t: float, previous: Hypothesis | None) -> None:
         hypothesis = Hypothesis(context, t, self.platform.first_motion(context))
@@ -72,6 +75,7 @@ class Lane(Forkable):
             hypothesis.align(Quantity.HEIGHT, Alignment.FULL)
         hypothesis.recorder = Recorder() if self._smooth else None
         self.hypotheses: Hypotheses = (hypothesis,)
+        self._routes = RouteFollower() if self.platform.keeps_to_routes else None
 
     def change_context(self, context: Context) -> None:
         """Go on with other parameters or mountings."""
@@ -103,7 +107,7 @@ class Lane(Forkable):
                 monitor.apply(self._subfilter.lane.hypotheses, models, record, count)
         elif models[0].quantity is Quantity.POSITION and best.motion.is_driven and best.oriented:
             # The second best is often kept although the heading is settled.
-            before = self.fork() if len(self.hypotheses) <= 2 else None
+            before = self.fork() if len(self.starts) <= 2 else None
         score = monitor.apply(self.hypotheses, models, record, count, False, is_sound)
         dispute = best.dispute
         if before and dispute and not dispute.sensor and dispute is not before.best.dispute:
@@ -114,6 +118,8 @@ class Lane(Forkable):
     def place(self, models: Sequence[Model], pose: Any) -> None:
         """Reset the state to a pose, whatever is known."""
         self.hypotheses, self.best.dispute, self._subfilter = self.hypotheses[:1], None, None
+        leave_map(self.best)
+        self._routes = self._routes and RouteFollower()
         monitor.apply(self.hypotheses, models, pose, count=0, overrules=True)
 
     def settle(self, epoch: Epoch | None = None) -> None:
@@ -186,7 +192,7 @@ class Lane(Forkable):
         motion = self.best.motion
         shift = difference(other.motion.point(ZERO)[0], motion.point(ZERO)[0])
         turn = wrap_angle(yaw_of(other.motion.orientation) - yaw_of(motion.orientation))
-        is_decided = len(self.hypotheses) == 1 or not other.anchored
+        is_decided = len(self.starts) == 1 or not other.anchored
         for hypothesis in self.hypotheses:
             motion, before = hypothesis.motion, hypothesis.motion.point(ZERO)[0]
             if is_decided and other.oriented and hypothesis.oriented:

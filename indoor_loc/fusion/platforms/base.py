@@ -22,6 +22,7 @@ from ..motion.constant_velocity import ConstantVelocity
 from ..motion.singer import Singer
 
 Hypotheses = tuple[Hypothesis, ...]
+ON_ROUTES = ("vehicle", "robot", "tag")
 ON_FLOOR = (FloorHeight("height"),)
 
 
@@ -38,6 +39,8 @@ class Platform(Forkable):
     """A platform without an IMU. The others build on it."""
 
     uses_imu = False
+    keeps_to_routes = False
+    """Whether the site has a route map that applies to it."""
     fallback_agility = 1.0
     """The least factor on the process noise of the lane without an IMU."""
     epochs_per_s = 10
@@ -55,6 +58,7 @@ class Platform(Forkable):
 
     def __init__(self, imu: str, context: Context) -> None:
         self.imu, site = imu, context.site
+        self.keeps_to_routes = bool(site.routes) and context.parameters["profile"] in ON_ROUTES
         has_plan = any(floor.floor_plan for floor in site.by_floor.values())
         self.constraints: tuple[tuple[Model, ...], ...] = (
             *([(Walls("floor_plan"),)] if has_plan else []),

@@ -16,6 +16,7 @@ from ...rotations import (
     yaw_of,
 )
 from ..aiding.magnetic.compass import DeviceHeading, compass_source
+from ..aiding.maps.route_hypotheses import apart_from_routes, longest_off_the_map
 from ..aiding.vehicle.direction import DirectionOfTravel
 from ..aiding.vehicle.nhc import Nhc
 from ..aiding.vehicle.slope import LevelGround
@@ -89,11 +90,11 @@ class Wheeled(Platform):
             hypotheses = self._cross_checked(hypotheses, motion, epoch)
         is_decided = _is_decided(hypotheses)
         # The errors of a route map would be blamed on the IMU, so its noise is learnt without one.
-        learner = next((each for each in hypotheses if "route" not in each.label), hypotheses[0])
+        learner = longest_off_the_map(hypotheses) if self.keeps_to_routes else hypotheses[0]
         for hypothesis in hypotheses:
-            if "route" in hypothesis.label:
-                hypothesis.motion.noise = learner.motion.noise.fork()  # type: ignore[attr-defined]
             self._tend(hypothesis, epoch, imu, is_decided and hypothesis is learner)
+        if self.keeps_to_routes:
+            _share_the_imu(hypotheses, learner)
         # Under fixes of a few centimetres, users expect the track to lie on them.
         if best.active.at(epoch.t):
             credit = min(max((best.position_sigma / SHARP_SIGMA) ** 2 - 1, 0.0), 1.0)
@@ -102,7 +103,8 @@ class Wheeled(Platform):
         if self._tilt_rad and epoch.t - self._started_t > TIMEOUT_S / 2:
             mounting.warn_of_tilt(best, self.imu, self._tilt_rad)
             self._tilt_rad = 0.0
-        if len(hypotheses) == 1 or hypotheses[1].log_weight < -PRUNE_NATS:
+        starts = apart_from_routes(hypotheses)
+        if len(starts) == 1 or starts[1].log_weight < -PRUNE_NATS:
             mounting.warn_of_findings(best, motion, bool(epoch.wheel))
         diagnosis.warn_of_cross_check(best, motion, self._cross_check)
         diagnosis.warn_of_jump(best)
@@ -246,7 +248,7 @@ class Wheeled(Platform):
                 each for each in hypotheses if not each.standing or each.heading < Alignment.FULL
             ]
             hypotheses, best = tuple(moving), moving[0]
-        headings = sum("route" not in each.label for each in hypotheses) if best.standing else 0
+        headings = len(apart_from_routes(hypotheses)) if best.standing else 0
         is_undecided = best.anchored and headings > SECTORS // 2
         self._standing_since_t = min(self._standing_since_t, epoch.t) if is_undecided else inf
         if epoch.t - self._standing_since_t < TIMEOUT_S:
@@ -270,6 +272,16 @@ def _roll_on(hypothesis: Hypothesis, epoch: Epoch) -> None:
     if epoch.wheel and (hypothesis.heading or not hypothesis.anchored):
         way = rotate(motion.orientation, (epoch.wheel.speed, epoch.wheel.lateral or 0.0, 0.0))
         motion.position = add_scaled(motion.position, difference(way, motion.velocity), epoch.dt)
+
+
+def _share_the_imu(hypotheses: Hypotheses, learner: Hypothesis) -> None:
+    """Rival routes last, so they take the learnt noise; and for `odom`, one sum of turning."""
+    turned_rad = hypotheses[0].turned_rad
+    for each in hypotheses:
+        assert isinstance(each.motion, Ins) and isinstance(learner.motion, Ins)
+        each.turned_rad = each.motion.parked_rad = turned_rad
+        if each is not learner:
+            each.motion.noise = learner.motion.noise.fork()
 
 
 def _is_decided(hypotheses: Hypotheses) -> bool:

@@ -156,7 +156,7 @@ class RouteMap(Model):
         # Without a gyro, nothing shows whether a bend has been reached.
         span_m = reach_m * state.motion.senses_turns
         stride = max(ceil(2 * span_m / SPACING_M / MAX_SAMPLES), 1)
-        window = slice(curve.index(foot - span_m), curve.index(foot + span_m) + 1, stride)
+        window = slice(curve.sample_at(foot - span_m), curve.sample_at(foot + span_m) + 1, stride)
         residuals, noises = _compared(travel, curve, window, sigma, step.metres)
         noises[:, (0, 1), (0, 1)] += _slant_variance(state)
         noises *= step.noise_scale

@@ -22,6 +22,7 @@ from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
 from ...core.gaussian_sum import PRUNE_NATS, SECTORS, reduced
 from ...core.hypothesis import Hypothesis
 from ...core.measurement_model import MAP_PERIOD_S, SHARP_SIGMA
+from ...core.recovery import VAGUER_BY
 from ...input.context import TIMEOUT_S
 from ...input.sensor_buffer import Epoch
 from ...motion.constant_velocity import SLOW_M_S
@@ -39,7 +40,6 @@ from .route import (
 from .route_search import candidates, coincide, faces, is_at
 from .route_steering import cover_bends, steer
 
-PROFILES = ("vehicle", "robot", "tag")
 MIN_STEP_M = 1.0
 """Resource limit: the map is applied again once the vehicle has moved this far."""
 OFF_ROUTE_NATS = 2.0
@@ -64,6 +64,22 @@ Hypotheses = tuple[Hypothesis, ...]
 def place_of(hypothesis: Hypothesis) -> Place | None:
     """None if it is off the map."""
     return hypothesis.label.get("route")
+
+
+def longest_off_the_map(hypotheses: Hypotheses) -> Hypothesis:
+    """The best of those that have done without it for longest; or the best, if all are on it."""
+    return min(
+        hypotheses,
+        key=lambda each: inf if place_of(each) else each.label.get("left_route_t", -inf),
+    )
+
+
+def apart_from_routes(hypotheses: Hypotheses) -> Hypotheses:
+    """The best, and those that doubt more than its route, such as its heading or its mounting."""
+    best = hypotheses[0]
+    if not best.context.site.routes:
+        return hypotheses
+    return (best, *[each for each in hypotheses[1:] if not _face_alike(best, each)])
 
 
 class RouteFollower(Forkable):
@@ -91,7 +107,7 @@ class RouteFollower(Forkable):
         if best.context.parameters["route.enabled"] and best.context.datum:
             hypotheses = self._step(network_in(best.context), hypotheses)
         else:
-            hypotheses = tuple(map(_off_the_map, hypotheses))
+            hypotheses = tuple(map(leave_map, hypotheses))
             _warn_without_datum(best)
         self._step_m = self._step_s = 0.0
         for each in hypotheses:
@@ -105,7 +121,7 @@ class RouteFollower(Forkable):
             turn = 0.0 if self._course is None else abs(wrap_angle(course - self._course))
             self._course = course
         has_reversed = turn > REVERSAL_RAD
-        waiting = [_off_the_map(each) for each in hypotheses if not _can_match(each)]
+        waiting = [leave_map(each) for each in hypotheses if not _can_match(each)]
         on = [each for each in hypotheses if place_of(each)]
         off = [each for each in hypotheses if not place_of(each) and each not in waiting]
         if not (on or off):
@@ -121,15 +137,17 @@ class RouteFollower(Forkable):
         costs = [_apply(network, each, step, self._step_s) for each in on]
         for each in off:
             each.log_weight -= OFF_ROUTE_NATS
-        # One that cannot be compared with the map neither gains nor loses on the others.
+        # One that waits for its heading neither gains nor loses. One that is too vague is off.
         for each in waiting:
-            each.log_weight -= min([OFF_ROUTE_NATS, *costs])
+            is_vague = major_sigma(each) >= MAX_SIGMA_M
+            each.log_weight -= OFF_ROUTE_NATS if is_vague else min([OFF_ROUTE_NATS, *costs])
         has_fit = any(
             cost < OFF_ROUTE_NATS and not each.label["route"].is_doubted
             for each, cost in zip(on, costs, strict=True)
         )
         on = _distinct(network, on)
-        hypotheses = reduced((*on, *(_rivals(on[0], unaided, off) if unaided else off), *waiting))
+        off = _rivals(on[0], unaided, off) if unaided else _without_twins(off)
+        hypotheses = reduced((*on, *off, *waiting))
         self._report(hypotheses[0], has_fit)
         return hypotheses
 
@@ -178,7 +196,8 @@ def _placed(hypothesis: Hypothesis, place: Place) -> Hypothesis:
     return hypothesis
 
 
-def _off_the_map(hypothesis: Hypothesis) -> Hypothesis:
+def leave_map(hypothesis: Hypothesis) -> Hypothesis:
+    """Let it go on without the map, if it has been on it."""
     if place_of(hypothesis):
         label = {key: value for key, value in hypothesis.label.items() if key != "route"}
         hypothesis.label = {**label, "left_route_t": hypothesis.t}
@@ -276,11 +295,17 @@ def _distinct(network: Network, hypotheses: list[Hypothesis]) -> list[Hypothesis
 
 def _are_alike(a: Hypothesis, b: Hypothesis) -> bool:
     """Apart from the route: the same label, heading and position."""
-    labels = [{**each.label, "route": None, "left_route_t": None} for each in (a, b)]
-    turn = wrap_angle(yaw_of(a.motion.orientation) - yaw_of(b.motion.orientation))
     apart_m = dist(a.motion.position[:2], b.motion.position[:2])
-    is_near = apart_m < min(major_sigma(a), major_sigma(b))
-    return is_near and abs(turn) < pi / SECTORS and labels[0] == labels[1]
+    return apart_m < min(major_sigma(a), major_sigma(b)) and _face_alike(a, b)
+
+
+def _face_alike(a: Hypothesis, b: Hypothesis) -> bool:
+    labels = [{**each.label, "route": None, "left_route_t": None} for each in (a, b)]
+    return _turn_between(a, b) < pi / SECTORS and labels[0] == labels[1]
+
+
+def _turn_between(a: Hypothesis, b: Hypothesis) -> float:
+    return abs(wrap_angle(yaw_of(a.motion.orientation) - yaw_of(b.motion.orientation)))
 
 
 def _go_one_way(network: Network, a: Hypothesis, b: Hypothesis) -> bool:
@@ -299,25 +324,28 @@ def _go_one_way(network: Network, a: Hypothesis, b: Hypothesis) -> bool:
     return ahead[0] == ahead[1] and is_same_lap
 
 
+def _without_twins(off: list[Hypothesis]) -> list[Hypothesis]:
+    """Away from all lines, fixes make a reserve the same as the best, and so of no more use."""
+    return off[:1] + [
+        each
+        for each in off[1:]
+        if not (_are_alike(off[0], each) and major_sigma(each) < VAGUER_BY * major_sigma(off[0]))
+    ]
+
+
 def _rivals(best: Hypothesis, unaided: Hypothesis, off: list[Hypothesis]) -> list[Hypothesis]:
     """The hypotheses off the map that are worth keeping beside the best on it.
 
     `unaided` is a copy of the best on it from before this update.
     """
-    top = max([best.log_weight, *(each.log_weight for each in off)])
-    off = [each for each in off if not each.lost or each.log_weight == top]
+    leader = max((best, *off), key=lambda each: each.log_weight)
+    top = leader.log_weight
+    off = [each for each in off if each is leader or not each.lost]
+    fit = [each for each in off if _turn_between(each, leader) < 2 * pi / SECTORS]
     unaided.log_weight -= OFF_ROUTE_NATS + LEAVE_NATS
     is_likelier = unaided.log_weight > max((each.log_weight for each in off), default=-inf)
-    if not off or (is_likelier and unaided.log_weight > best.log_weight - LEAVE_NATS):
-        off.append(_off_the_map(unaided))
-    yaw = yaw_of(best.motion.orientation)
-    reserve = min(
-        off,
-        key=lambda each: (
-            abs(wrap_angle(yaw_of(each.motion.orientation) - yaw)) > pi / 2,
-            each.label.get("left_route_t", -inf),
-            -each.log_weight,
-        ),
-    )
+    if not fit or (is_likelier and unaided.log_weight > best.log_weight - LEAVE_NATS):
+        off.append(leave_map(unaided))
+    reserve = longest_off_the_map(tuple(fit or [unaided]))
     reserve.log_weight = max(reserve.log_weight, top - RESERVE_NATS)
     return [each for each in off if each is reserve or each.log_weight > top - LEAVE_NATS]

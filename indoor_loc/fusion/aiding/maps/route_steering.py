@@ -42,8 +42,8 @@ def cover_bends(network: Network, hypothesis: Hypothesis) -> None:
     motion, (path, along, *_) = hypothesis.motion, hypothesis.label["route"]
     sigma_m = major_sigma(hypothesis)
     curve = curve_around(network, path, along, WINDOW_SIGMAS * sigma_m + STRETCH_M)
-    samples = [curve.index(along + sigma_m * node) for node in _NODES.tolist()]
-    here, ahead = curve.points[curve.index(along)], curve.direction(along)
+    samples = [curve.sample_at(along + sigma_m * node) for node in _NODES.tolist()]
+    here, ahead = curve.points[curve.sample_at(along)], curve.direction(along)
     weights, left = _WEIGHTS / _WEIGHTS.sum(), np.array((-ahead.imag, ahead.real))
     speed = abs(complex(*motion.velocity[:2]))
     noise = np.zeros((motion.size, motion.size))
