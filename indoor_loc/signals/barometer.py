@@ -1,5 +1,6 @@
 """Changes of height from air pressure, without those that weather and doors feign."""
 
+from itertools import groupby, pairwise
 from math import inf, log
 from statistics import median
 from typing import NamedTuple
@@ -52,7 +53,7 @@ class Altimeter(Forkable):
         self._readings: tuple[tuple[float, float], ...] = ()
         self._heights: tuple[tuple[float, float], ...] = ()
         """The results of the last window, with their times."""
-        self._t, self._drift_m, self._level_m, self._speed = -inf, 0.0, 0.0, 0.0
+        self._t, self._drift_m, self._level_m = -inf, 0.0, 0.0
         self._is_climbing = False
 
     def add(self, t: float, pascals: float, sigma_m: float) -> Altitude | None:
@@ -69,10 +70,10 @@ class Altimeter(Forkable):
             self._drift_m, self._heights = altitude_m, ((t, 0.0),)
             return Altitude(0.0, 0.0, 0.0, 0.0, False)
         last_m, least_m = self._heights[-1][1], CLIMB_SIGMAS * sigma_m
-        surprise_m = altitude_m - self._drift_m - last_m - self._speed * dt
-        if abs(surprise_m) > least_m + ACCELERATION_M_S2 * dt * dt / 2:
-            self._drift_m += surprise_m
         if not self._is_climbing:
+            jump_m = altitude_m - self._drift_m - last_m
+            if abs(jump_m) > least_m + ACCELERATION_M_S2 * max(dt, self._longest_hold_s()) ** 2:
+                self._drift_m += jump_m
             most_m = WEATHER_M_S * dt
             self._drift_m += min(max(altitude_m - self._drift_m - self._level_m, -most_m), most_m)
         height_m = altitude_m - self._drift_m
@@ -80,5 +81,12 @@ class Altimeter(Forkable):
         if self._is_climbing and all(abs(height_m - then_m) < sigma_m for _, then_m in recent):
             self._is_climbing, self._level_m = False, height_m
         self._is_climbing |= abs(height_m - self._level_m) > least_m
-        self._heights, self._speed = (*recent, (t, height_m)), (height_m - last_m) / dt
-        return Altitude(height_m, t - middle_t, height_m - last_m, self._speed, self._is_climbing)
+        self._heights, (first_t, first_m) = (*recent, (t, height_m)), recent[0]
+        speed = (height_m - first_m) / (t - first_t)
+        return Altitude(height_m, t - middle_t, height_m - last_m, speed, self._is_climbing)
+
+    def _longest_hold_s(self) -> float:
+        """Across a gap, or where a log repeats a slow sensor's value, even a lift seems to jump."""
+        changes_t = [next(run)[0] for _, run in groupby(self._readings, lambda each: each[1])]
+        times = [self._t - WINDOW_S, *changes_t, self._t]
+        return max(after - before for before, after in pairwise(times))

@@ -2,26 +2,37 @@
 
 import re
 from collections.abc import Mapping
+from math import inf
 
 import numpy as np
 
 STOREY_M = 4.0
 """The distance that is assumed between floors whose heights are not given."""
 
-_BASEMENT = re.compile(r"-|(b|ug|basement)[ _-]*\d|\d+[ _.]*ug$|basement", re.IGNORECASE)
+_BASEMENT = re.compile(r"^[-−]|[ _][-−]\d|\b(b|ug|basement)[ _-]*\d|\d[ _.]*ug$", re.IGNORECASE)
+_WORDS = {
+    **dict.fromkeys(("basement", "cellar", "lg", "kg"), -1.0),
+    **dict.fromkeys(("ground", "g", "gf", "eg"), 0.0),
+    **dict.fromkeys(("roof", "attic", "dg"), inf),
+}
 
 
-def storey_number(name: str) -> float:
-    """The number in a floor's name: 5 for `F5` or `5F`, −2 for `B2` or `-2`, and 0 for `G`."""
-    digits = re.search(r"\d{1,9}(\.\d{1,9})?", name)
-    if _BASEMENT.match(name) or re.search(r"[ _]-\d", name):
-        return -float(digits[0]) if digits else -1.0
-    return float(digits[0]) if digits else 0.0
+def storey_number(name: str) -> float | None:
+    """The number that a name gives: 5 for `F5` or `5F`, −2 for `B2` or `-2`, and 0 for `G`."""
+    if digits := re.search(r"\d{1,9}(\.\d{1,9})?", name):
+        return -float(digits[0]) if _BASEMENT.search(name) else float(digits[0])
+    return _WORDS.get(name.casefold().removesuffix(" floor"))
 
 
 def stacked(heights: Mapping[str, float | None]) -> list[str]:
-    """The names from the bottom up: by height if each floor has one, and otherwise by name."""
-    by_name = sorted(heights, key=lambda name: (storey_number(name), name.casefold()))
+    """The names from the bottom up: by height if each floor has one, and otherwise by name.
+
+    A name that gives no number stays right above the one that is listed before it.
+    """
+    numbers, last = {}, -inf
+    for name in heights:
+        last = numbers[name] = last if (number := storey_number(name)) is None else number
+    by_name = sorted(numbers, key=numbers.__getitem__)
     if None in heights.values():
         return by_name
     return sorted(by_name, key=lambda name: heights[name] or 0.0)
@@ -34,7 +45,7 @@ def elevations(heights: Mapping[str, float | None]) -> dict[str, float]:
     has a height, the lowest that is not a basement is at zero.
     """
     known = {level: height for level, height in enumerate(heights.values()) if height is not None}
-    basements = sum(storey_number(name) < 0 for name in heights)
+    basements = sum((storey_number(name) or 0) < 0 for name in heights)
     known = known or {basements: 0.0}
     levels = np.arange(len(heights))
     beyond = levels - np.clip(levels, min(known), max(known))

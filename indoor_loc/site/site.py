@@ -84,7 +84,7 @@ class Site:
 
     def require_floor(self, name: str | None, what: str) -> None:
         """Refuse a name that none of the floors has. `what` is who gave it, for the message."""
-        if name is not None and name not in self.elevations:
+        if name is not None and str(name) not in self.elevations:
             known = f"the floors {', '.join(self.elevations)}" if self.floors else "no floors"
             raise InputError(f"{what} is {name!r}, but the site has {known}")
 

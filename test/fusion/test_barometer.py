@@ -54,6 +54,15 @@ def test_a_climb_is_measured_and_ends(speed, rise_m, rate_hz):
     assert not is_climbing[-1]
 
 
+@pytest.mark.parametrize("held_s", [1.0, 2.0])
+def test_a_log_that_repeats_a_slow_barometer_loses_none_of_a_lift(held_s):
+    altimeter, t = Altimeter(), np.arange(0, 40, 0.1)
+    sampled_m = np.clip(2.5 * (t // held_s * held_s - 10), 0, 20)
+    rows = zip(t.tolist(), (1e5 - PASCALS_PER_M * sampled_m).tolist(), strict=True)
+    results = [altimeter.add(now, pascals, 0.3) for now, pascals in rows]
+    assert [each for each in results if each][-1].height_m == pytest.approx(20, abs=0.3)
+
+
 def lift(rise_m=6.0, height_m=0.0):
     t = np.arange(0, 32, 0.02)
     z = height_m + eased(t, np.clip(t - 6, 0, rise_m), 2.0)

@@ -48,11 +48,17 @@ def floors_in_turn(floors):
         ["B2", "B1", "G", "F1", "F2", "F10"],
         ["-2", "-1", "0", "1", "1.5", "11"],
         ["basement", "ground", "Level 1", "level 2"],
-        ["2.UG", "1.UG", "EG", "1.OG"],
+        ["2.UG", "1.UG", "EG", "1.OG", "DG"],
+        ["Level B1", "G", "Roof"],
     ],
 )
 def test_floors_are_stacked_by_their_names(names):
     assert stacked(dict.fromkeys(sorted(names, reverse=True))) == names
+
+
+def test_a_name_without_a_number_keeps_its_place_in_the_list():
+    for names in (["Ground", "First", "Second"], ["LG", "G", "Mezzanine", "1"]):
+        assert stacked(dict.fromkeys(names)) == names
 
 
 def test_missing_heights_are_assumed():
@@ -127,6 +133,59 @@ def test_a_barometer_alone_counts_floors_through_a_rest_on_a_landing():
     localizer = Localizer("tag", {"initial_floor": 1}, site=BARE)
     floors = ridden(localizer, (5, 0.0), (40, 2.0), (30, 4.0), (30, 8.0), (40, 0.0))
     assert floors[:1] + floors[2:] == ["1", "2", "3", "1"]
+
+
+def at_heights(*heights_m):
+    return Site(floors=tuple(Floor(str(n), Site(), m) for n, m in enumerate(heights_m, 1)))
+
+
+def test_a_floor_that_the_site_lacks_shows_in_the_variance_and_spoils_no_later_climb():
+    for stops, floor in ((((5, 0.0), (100, 8.0)), None), (((5, 0.0), (100, 8.0), (40, 0.0)), "1")):
+        localizer = Localizer("tag", {"initial_floor": 1, "height": 0}, site=at_heights(0, 4, 12))
+        found = ridden(localizer, *stops)[-1]
+        estimate = localizer.estimate()
+        assert abs(estimate.position[2] - stops[-1][1]) <= 2 * estimate.covariance[2, 2] ** 0.5
+        assert floor in (None, found)
+
+
+def test_a_barometer_that_dies_on_the_way_leaves_the_floor_to_others():
+    localizer = Localizer("tag", {"initial_floor": 1, "height": 1.0}, site=at_heights(0, 4, 8))
+    ridden(localizer, (5, 0.0), (9, 8.0))
+    for t in range(15, 45):
+        localizer.add(Pose(float(t), 0.0, 0.0, 0.0, floor=3))
+    assert localizer.estimate().position[2] == pytest.approx(9.0, abs=0.01)
+
+
+def test_a_floor_that_is_set_on_arrival_is_not_climbed_twice():
+    localizer = Localizer("tag", {"initial_floor": 1}, site=at_heights(0, 3, 6, 9))
+    for t in np.arange(0.0, 40.0, 0.2).tolist():
+        localizer.add(AirPressure(t, 1e5 - 11.7 * np.clip(1.5 * (t - 10), 0, 6)))
+        if t == 14.0:
+            localizer.set_pose(Pose(t, 0.0, 0.0, floor="3"))
+    assert localizer.estimate().floor == "3"
+
+
+def test_smoothing_keeps_the_floor_of_the_time_before_a_reset_or_a_silence():
+    for resets in (True, False):
+        localizer = Localizer("tag", {"height": 1.0}, site=at_heights(0, 4, 8), smooth=True)
+        for t in (*range(20), *range(60, 80)):
+            if t == 60 and resets:
+                localizer.reset()
+            localizer.add(Pose(float(t), 0.0, 0.0, floor="1" if t < 60 else "3"))
+        found = [(each.floor, round(each.position[2])) for each in localizer.smoothed([10.0, 70.0])]
+        assert found == [("1", 1), ("3", 9)]
+
+
+def test_beacons_under_a_floor_that_has_none_do_not_overrule_a_climb():
+    rng, (ground, *_) = np.random.default_rng(0), walk().site.floors
+    site = Site(floors=(replace(ground, height=0.0), Floor("F2", Site(), 4.6)))
+    context = Context(Parameters(), site)
+    tracker, field = FloorTracker(context), building.radio_field(rng, site, "ble")
+    for t in np.arange(0.0, 90.0, 0.5).tolist():
+        z = np.clip(t - 10, 0, 4.6)
+        tracker.hear(AirPressure(t, 1e5 - 11.7 * z), context)
+        tracker.hear(BleScan(t, tuple(field.hear(rng, np.array((8.0, 4.0, z + 1))))), context)
+    assert tracker.level.floor == "F2"
 
 
 def test_an_unknown_floor_is_not_guessed():

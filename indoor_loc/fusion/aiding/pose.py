@@ -30,6 +30,8 @@ class PoseHeight(PointModel):
     def observe(self, state: State, pose: Pose) -> Observation | None:
         if pose.z is None or pose.sigma is None or state.context.parameters["height"] is not None:
             return None
+        if pose.z == 0 and state.context.site.floors:
+            return None  # a planar localizer gives zero on every floor
         point, jacobian = self.point(state)
         residual, noise = pose.z - point[2:], np.array([[pose.sigma[2] ** 2]])
         standalone = standalone_fix(residual, noise, None)

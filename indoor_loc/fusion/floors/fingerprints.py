@@ -76,7 +76,7 @@ class FloorFingerprints:
             if floor.radio_map and source in floor.radio_map.layers:
                 own.update(floor.radio_map.layers[source].index)
         self._elsewhere: dict[int, set[Hashable]] = {}
-        self._floor_count, self._floors = len(floors), [index for index, _ in blocks]
+        self._floor_count, self.floors = len(floors), [index for index, _ in blocks]
         self._first_rows = np.cumsum([0] + [levels.shape[0] for _, (_, levels) in blocks])[:-1]
         parts = [sparse.coo_matrix((0, len(keys)))]
         for _, (own_keys, levels) in blocks:
@@ -97,7 +97,7 @@ class FloorFingerprints:
         levels = features(np.array(list(heard_dbm.values()))) + TINY
         known = self._fingerprints[:, [self.columns[key] for key in heard_dbm]]
         cosines = np.zeros(self._floor_count)
-        cosines[self._floors] = np.maximum.reduceat(known @ levels, self._first_rows)
+        cosines[self.floors] = np.maximum.reduceat(known @ levels, self._first_rows)
         misfit = 1 + MISFIT - cosines**2 / (levels @ levels)
         return -SHARPNESS * sqrt(len(levels)) * np.log(misfit)  # type: ignore[no-any-return]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...rotations import TINY, Array
 from ...site import Site
+from ..core import SIGNIFICANT_SIGMAS
 
 STOREY_SIGMAS_M = (1.2, 0.6)
 """Physical limit: storeys are 2.5 to 6.5 m high. This is the part of that spread which a building's
@@ -13,7 +14,7 @@ storeys share, and the part which they do not."""
 CLIMB_SIGMA_M, CLIMB_SIGMA_SHARE = 0.45, 0.03
 """Of a climb that a barometer has measured. Derived from 0.035 hPa at either end, and from air that
 is 10 K warmer or colder than assumed."""
-MISFIT = 0.01
+NO_FLOOR_ODDS = 0.01
 """The odds of a climb that fits no floor, as on a landing. Fitted on the simulated building."""
 
 
@@ -43,7 +44,8 @@ class FloorHeights(NamedTuple):
         spread = variances + variances[:, None] - 2 * self.covariance + _variance(climb_m)
         squares = (climb_m - rises_m) ** 2 / spread
         # The long tail lets the floor change about halfway, and leaves radio the last word.
-        return np.exp(-squares / 2) / np.sqrt(spread) + MISFIT / (1 + (climb_m - rises_m) ** 2) ** 2
+        tail = NO_FLOOR_ODDS / (1 + (climb_m - rises_m) ** 2) ** 2
+        return np.exp(-squares / 2) / np.sqrt(spread) + tail
 
     def after_climb(self, start: int, end: int, climb_m: float) -> "FloorHeights":
         """The Kalman update by a climb between two floors."""
@@ -52,6 +54,13 @@ class FloorHeights(NamedTuple):
         residual_m = climb_m - (self.mean_m[end] - self.mean_m[start])
         covariance = self.covariance - np.outer(gain, cross)
         return FloorHeights(self.mean_m + gain * residual_m, covariance)
+
+    def unexplained_m(self, start: int, end: int, climb_m: float) -> float:
+        """By how much a climb between two floors misses; zero if noise can account for it."""
+        cross = self.covariance[end] - self.covariance[start]
+        miss_m = climb_m - (self.mean_m.item(end) - self.mean_m.item(start))
+        variance = cross[end] - cross[start] + _variance(climb_m)
+        return miss_m if miss_m**2 > SIGNIFICANT_SIGMAS**2 * variance else 0.0
 
 
 def _variance(climb_m: float) -> float:

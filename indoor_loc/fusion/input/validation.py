@@ -121,7 +121,8 @@ def _pose(pose: Pose, sensor: Sensor, warn: Warn) -> Pose | str:
     yaw_sigma = _sigma_or(pose.yaw_sigma, sensor.settings["yaw_sigma"])
     height = _if_below(pose.z, MAX_DISTANCE_M) if z < MAX_READING else None
     yaw = _if_below(pose.yaw) if yaw_sigma < pi / 2 else None
-    return replace(pose, z=height, yaw=yaw, sigma=(x, y, z), yaw_sigma=yaw_sigma)
+    floor = None if pose.floor is None else str(pose.floor)
+    return replace(pose, z=height, yaw=yaw, sigma=(x, y, z), yaw_sigma=yaw_sigma, floor=floor)
 
 
 def _heading(heading: Heading, sensor: Sensor, warn: Warn) -> Heading | str:

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from ...estimates import Estimate
+from ...measurements import source_of
 from ...rotations import add_scaled
 from ..floors.tracker import FloorSwitch
 from ..input.context import Level
@@ -17,12 +18,15 @@ class FloorHistory:
     def __init__(self) -> None:
         self._used = [FloorSwitch(-inf, -inf, Level())]
         self._right = list(self._used)
+        self._start_t = -inf
+        """When the floor was last unknown, as after a reset. No change is dated back beyond it."""
 
     def add(self, switch: FloorSwitch) -> None:
         """Append the next change of level."""
         is_other = switch.level.floor != self._used[-1].level.floor
         self._used.append(switch)
-        t = switch.onset_t if is_other else switch.t
+        self._start_t = switch.t if switch.level.floor is None else self._start_t
+        t = max(switch.onset_t, self._start_t) if is_other else switch.t
         self._right = [*(each for each in self._right if each.t < t), switch._replace(t=t)]
 
     def placed(self, estimate: Estimate) -> Estimate:
@@ -34,7 +38,9 @@ class FloorHistory:
             for switches in (self._used, self._right)
         )
         estimate.floor = right.floor
-        if used.floor is not None and not (used.is_changing or right.is_changing):
+        # Only a height that the floor has set moves with it, and none that a sensor has measured.
+        is_measured = any(source_of(name) == "gnss" for name in estimate.sources)
+        if used.floor is not None and not (used.is_changing or right.is_changing or is_measured):
             rise_m = right.height_m - used.height_m
             estimate.position = add_scaled(estimate.position, (0.0, 0.0, rise_m))
         estimate.covariance = estimate.covariance + np.diag((0.0, 0.0, right.sigma_m**2))
