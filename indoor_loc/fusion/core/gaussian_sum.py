@@ -36,10 +36,11 @@ def reduced(hypotheses: tuple[Hypothesis, ...]) -> tuple[Hypothesis, ...]:
         # The sectors of a heading stand or fall together against a hypothesis that waits at rest.
         leader = leaders.setdefault(hypothesis.heading, hypothesis.log_weight)
         # The second best is cheap to keep, and often is the same motion driven in reverse.
-        is_second = len(kept) == 1 and hypothesis.heading == kept[0][0].heading
+        yaw = yaw_of(hypothesis.motion.orientation)
+        is_second = len(kept) == 1 or _is_first_to_face_away(hypothesis, yaw, kept)
+        is_second = is_second and hypothesis.heading == kept[0][0].heading
         if min(hypothesis.log_weight - leader, leader) < -PRUNE_NATS * (1 + is_second):
             continue
-        yaw = yaw_of(hypothesis.motion.orientation)
         for better, better_yaw in kept:
             if _are_alike(better, hypothesis, wrap_angle(better_yaw - yaw)):
                 better.log_weight += log(1 + exp(hypothesis.log_weight - better.log_weight))
@@ -47,6 +48,16 @@ def reduced(hypotheses: tuple[Hypothesis, ...]) -> tuple[Hypothesis, ...]:
         else:
             kept.append((hypothesis, yaw))
     return tuple([hypothesis for hypothesis, _ in kept])
+
+
+def _is_first_to_face_away(
+    hypothesis: Hypothesis, yaw: float, kept: list[tuple[Hypothesis, float]]
+) -> bool:
+    """Whether only the rival routes of one heading rank above it."""
+    if not (kept and hypothesis.context.site.routes):
+        return False
+    faces_away = [abs(wrap_angle(each - kept[0][1])) > pi / 2 for _, each in kept]
+    return abs(wrap_angle(yaw - kept[0][1])) > pi / 2 and not any(faces_away)
 
 
 def _are_alike(a: Hypothesis, b: Hypothesis, yaw_difference: float) -> bool:

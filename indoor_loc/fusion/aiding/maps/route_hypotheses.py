@@ -19,7 +19,7 @@ from ....rotations import ZERO, wrap_angle, yaw_of
 from ....site.route_network import PARTING_M, Network
 from ....site.route_path import SCALES_M, Leg, branches
 from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
-from ...core.gaussian_sum import PRUNE_NATS, SECTORS, reduced
+from ...core.gaussian_sum import SECTORS, reduced
 from ...core.hypothesis import Hypothesis
 from ...core.measurement_model import MAP_PERIOD_S, SHARP_SIGMA
 from ...core.recovery import VAGUER_BY
@@ -67,9 +67,9 @@ def place_of(hypothesis: Hypothesis) -> Place | None:
 
 
 def longest_off_the_map(hypotheses: Hypotheses) -> Hypothesis:
-    """The best of those that have done without it for longest; or the best, if all are on it."""
+    """Of those that face as the first does. If all are on the map, it is the first."""
     return min(
-        hypotheses,
+        (each for each in hypotheses if _turn_between(each, hypotheses[0]) < pi / 2),
         key=lambda each: inf if place_of(each) else each.label.get("left_route_t", -inf),
     )
 
@@ -127,20 +127,19 @@ class RouteFollower(Forkable):
         if not (on or off):
             return hypotheses
         on += [fork for each in on if has_reversed for fork in _reversed(network, each)]
-        for each in off:
-            if each.log_weight > -JOIN_NATS:
-                on += _joined(network, each, JOIN_NATS, off[0] if self._has_followed else None)
+        joining = [each for each in off if each.log_weight > -JOIN_NATS]
+        for each in joining:
+            on += _joined(network, each, JOIN_NATS, off[0] if self._has_followed else None)
         on = _branched(network, on, self._step_m)
         unaided = on[0].fork() if on else None
 
         step = Step(self._step_m, 0.0 if has_reversed else turn, self._noise_scale)
         costs = [_apply(network, each, step, self._step_s) for each in on]
-        for each in off:
-            each.log_weight -= OFF_ROUTE_NATS
-        # One that waits for its heading neither gains nor loses. One that is too vague is off.
-        for each in waiting:
-            is_vague = major_sigma(each) >= MAX_SIGMA_M
-            each.log_weight -= OFF_ROUTE_NATS if is_vague else min([OFF_ROUTE_NATS, *costs])
+        # The map says nothing of one that waits for its heading, or goes the same way in reverse.
+        neutral = [each for each in waiting if major_sigma(each) < MAX_SIGMA_M]
+        neutral += [each for each in off if each not in joining and _mirrors(each, hypotheses[0])]
+        for each in (*off, *waiting):
+            each.log_weight -= min([OFF_ROUTE_NATS, *costs]) if each in neutral else OFF_ROUTE_NATS
         has_fit = any(
             cost < OFF_ROUTE_NATS and not each.label["route"].is_doubted
             for each, cost in zip(on, costs, strict=True)
@@ -284,9 +283,7 @@ def _distinct(network: Network, hypotheses: list[Hypothesis]) -> list[Hypothesis
     """The likeliest, best first, without those that have come to say the same as a better one."""
     kept: list[Hypothesis] = []
     for each in sorted(hypotheses, key=lambda each: -each.log_weight):
-        if len(kept) == MAX_ON_ROUTE or (
-            kept and each.log_weight < kept[0].log_weight - PRUNE_NATS
-        ):
+        if len(kept) == MAX_ON_ROUTE:
             break
         if not any(_are_alike(other, each) and _go_one_way(network, other, each) for other in kept):
             kept.append(each)
@@ -302,6 +299,12 @@ def _are_alike(a: Hypothesis, b: Hypothesis) -> bool:
 def _face_alike(a: Hypothesis, b: Hypothesis) -> bool:
     labels = [{**each.label, "route": None, "left_route_t": None} for each in (a, b)]
     return _turn_between(a, b) < pi / SECTORS and labels[0] == labels[1]
+
+
+def _mirrors(a: Hypothesis, b: Hypothesis) -> bool:
+    """Whether it makes the same motion, facing the other way."""
+    first, second = (complex(*each.motion.velocity[:2]) for each in (a, b))
+    return _turn_between(a, b) > REVERSAL_RAD and abs(first - second) < abs(second) / 2
 
 
 def _turn_between(a: Hypothesis, b: Hypothesis) -> float:
@@ -348,4 +351,5 @@ def _rivals(best: Hypothesis, unaided: Hypothesis, off: list[Hypothesis]) -> lis
         off.append(leave_map(unaided))
     reserve = longest_off_the_map(tuple(fit or [unaided]))
     reserve.log_weight = max(reserve.log_weight, top - RESERVE_NATS)
-    return [each for each in off if each is reserve or each.log_weight > top - LEAVE_NATS]
+    spent = [each for each in fit if each.log_weight < top - LEAVE_NATS and each is not reserve]
+    return [each for each in off if each not in spent]
