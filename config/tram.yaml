@@ -7,6 +7,8 @@
     # imu.mount_rpy: [0.0, 0.0, 3.1416]
     # A fixed origin keeps the map the same from day to day: latitude, longitude, altitude.
     # datum: [40.513, -3.349, 600.0]
+    # A site file whose key `routes` names the rails or roads (docs/routes.md):
+    # site: site.yaml
 
 /**/imu_node:
   ros__parameters:
