@@ -9,8 +9,8 @@ from support.hypotheses import differences, driving
 from support.route_maps import line, way_of
 
 from indoor_loc.evaluation import errors
-from indoor_loc.fusion.aiding.maps.route import SHIFT, SIDE, on_the_map, travel_of
-from indoor_loc.fusion.aiding.maps.route_association import as_measurement, associate
+from indoor_loc.fusion.aiding.routes.association import as_measurement, associate
+from indoor_loc.fusion.aiding.routes.model import SHIFT, SIDE, on_the_map, travel_of
 from indoor_loc.fusion.lanes import lane
 from indoor_loc.measurements import Pose
 from indoor_loc.simulation import sensors

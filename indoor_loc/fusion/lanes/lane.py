@@ -7,7 +7,8 @@ import numpy as np
 
 from ...forkable import Forkable
 from ...rotations import ZERO, add_scaled, difference, wrap_angle, yaw_of
-from ..aiding.maps.route_hypotheses import RouteFollower, apart_from_routes, leave_map
+from ..aiding.routes.follower import RouteFollower
+from ..aiding.routes.labels import apart_from_routes, leave_map
 from ..core import Alignment, Model, Quantity, monitor
 from ..core.gaussian_sum import reduced
 from ..core.hypothesis import Hypothesis

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...estimates import UNKNOWN_ANGLE_SIGMA_RAD, Estimate
 from ...rotations import wrap_angle
-from ..aiding.maps.route import network_in
-from ..aiding.maps.route_search import name_route
+from ..aiding.routes.model import network_in
+from ..aiding.routes.search import name_route
 from ..core import State
 from ..core.hypothesis import Hypothesis
 from ..input.sensor_buffer import Interval

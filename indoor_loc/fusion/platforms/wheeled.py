@@ -16,7 +16,7 @@ from ...rotations import (
     yaw_of,
 )
 from ..aiding.magnetic.compass import DeviceHeading, compass_source
-from ..aiding.maps.route_hypotheses import apart_from_routes, longest_off_the_map
+from ..aiding.routes.labels import apart_from_routes, longest_off_the_map
 from ..aiding.vehicle.direction import DirectionOfTravel
 from ..aiding.vehicle.nhc import Nhc
 from ..aiding.vehicle.slope import LevelGround

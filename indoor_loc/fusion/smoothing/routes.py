@@ -4,8 +4,8 @@ from bisect import bisect_right
 from math import inf
 
 from ...estimates import Estimate
-from ..aiding.maps.route import Place, network_in
-from ..aiding.maps.route_search import is_at, name_route
+from ..aiding.routes.model import Place, network_in
+from ..aiding.routes.search import is_at, name_route
 from ..core.recorder import Node
 from ..input.context import Context
 

@@ -10,7 +10,7 @@ from ....rotations import yaw_of
 from ....site.route_network import CONTACT_M, PARTING_M, Network
 from ....site.route_path import Leg, chainage_at, curve_around, leg_at, overrun
 from ...core import SIGNIFICANT_SIGMAS, State
-from .route import OUTLIER_NATS, Place, Travel, major_sigma, on_the_ground
+from .model import OUTLIER_NATS, Place, Travel, major_sigma, on_the_ground
 
 MAX_CANDIDATES = 4
 """Resource limit."""

@@ -24,7 +24,7 @@ from ....site.route_path import SCATTER, SPACING_M, Curve, Path, curve_around, l
 from ...core import SIGNIFICANT_SIGMAS, Alignment, GaussMarkov, Model, Observation, State, identity
 from ...input.context import Context
 from ...motion.constant_velocity import SLOW_M_S
-from .route_association import as_measurement, associate
+from .association import as_measurement, associate
 
 SHIFT = GaussMarkov(("route_shift_x_sigmas", "route_shift_y_sigmas"), (0.8, 0.8), length_m=500.0)
 SIDE = GaussMarkov(("route_side_sigmas",), (0.5,), length_m=50.0)

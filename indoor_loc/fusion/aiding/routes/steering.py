@@ -8,7 +8,7 @@ from ....rotations import Array
 from ....site.route_network import STRETCH_M, Network
 from ....site.route_path import curve_around
 from ...core.hypothesis import Hypothesis
-from .route import WINDOW_SIGMAS, major_sigma, travel_of
+from .model import WINDOW_SIGMAS, major_sigma, travel_of
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 """Resource limit: the places along the line at which its bends are looked at, in units of σ."""
