@@ -20,6 +20,8 @@ from .resets import Alignment, Quantity
 
 _POSITION, _YAW = Quantity.POSITION, Quantity.YAW
 """An enum is slow to give its members, and these are asked for all the time."""
+_BLOCKS = np.arange(9 * 9).reshape(3, 3, 3, 3)[:2, :, :2].transpose(1, 3, 0, 2).reshape(9, 4)
+"""Derived: by cell of a 3×3 block, its place in the four blocks of position and velocity."""
 
 
 class State(Forkable):
@@ -95,15 +97,16 @@ class State(Forkable):
         """It means nothing unless the motion model is `oriented`."""
         return sqrt(abs(self.variance(self.motion.yaw_column)))
 
-    def output_covariance(self) -> tuple[Array, list[float]]:
-        """Of the position, velocity and attitude of `base_link`; and the σ of the last six."""
+    def output_covariance(self, dt: float) -> tuple[Array, list[float]]:
+        """Of the position of `base_link` after a short `dt`; and the σ of velocity and attitude."""
         source = self.kalman.covariance
         if not self._output or self._output[0] is not source:
             size, jacobian = self.motion.size, self.motion.output_jacobian()
             covariance = jacobian.dot(source[:size, :size]).dot(jacobian.T)
-            sigmas = [sqrt(abs(value)) for value in covariance.diagonal().tolist()[3:]]
-            self._output = (source, covariance, sigmas)
-        return self._output[1:]
+            sigmas = list(map(sqrt, map(abs, covariance.diagonal().tolist()[3:])))
+            self._output = (source, covariance.take(_BLOCKS), sigmas)
+        _, blocks, sigmas = self._output
+        return blocks.dot((1.0, dt, dt, dt * dt)).reshape(3, 3), sigmas
 
     def dispute_at(self, t: float) -> Dispute | None:
         """The second story, while there is one."""

@@ -17,12 +17,12 @@ MIN_WEIGHT = 0.025
 """Derived: half of the 5 % that the ellipse may miss. A hypothesis with less is left out."""
 
 _LEVEL = np.diag((1.0, 1.0, 0.0))
-_POSITION, _VELOCITY = np.eye(3, 9), np.eye(3, 9, 3)
 
 
 def mixture(hypotheses: Sequence[Hypothesis], interval: Interval) -> Estimate:
     """At the end of a short interval; nothing changes. The best hypothesis comes first."""
-    estimate, best = _moments(hypotheses, interval), hypotheses[0]
+    best = hypotheses[0]
+    estimate = _moments(hypotheses, interval) if hypotheses[1:] else estimate_of(best, interval)
     if place := best.label.get("route"):
         name_route(estimate, network_in(best.context), place)
     return estimate
@@ -55,14 +55,13 @@ def _moments(hypotheses: Sequence[Hypothesis], interval: Interval) -> Estimate:
 
 def estimate_of(state: State, interval: Interval) -> Estimate:
     """That of one hypothesis."""
-    covariance, (vx, vy, vz, roll, pitch, yaw) = state.output_covariance()
-    ahead = _POSITION + _VELOCITY * interval.dt
-    spread = ahead.dot(covariance).dot(ahead.T)
-    if state.anchored and not state.heading:
+    spread, (vx, vy, vz, roll, pitch, yaw) = state.output_covariance(interval.dt)
+    if not state.heading and state.anchored:
         # The sensor's place is known, but not on which side of it base_link lies.
         x, y, _ = state.pivot
         spread += _LEVEL * (x * x + y * y)
-    yaw = min(yaw, UNKNOWN_ANGLE_SIGMA_RAD) if state.oriented else UNKNOWN_ANGLE_SIGMA_RAD
+    if yaw > UNKNOWN_ANGLE_SIGMA_RAD or not state.oriented:
+        yaw = UNKNOWN_ANGLE_SIGMA_RAD
     position, orientation, velocity, angular_velocity = state.motion.kinematics(interval)
     return Estimate(
         interval.t,
