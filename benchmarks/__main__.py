@@ -40,6 +40,7 @@ CASES = {
     "methods": "methods:simulated",
     "calibration": "calibration:recordings",
     "speed": "speed:beside_peers",
+    "speed-release": "speed:beside_release",
     "commands": "commands:start_up_and_length",
     "ten-hours": "commands:ten_hours",
     "report": "commands:report",

@@ -20,15 +20,10 @@ class Row:
     """
 
     case: str
-    columns: Mapping[str, str] | str
+    columns: Mapping[str, str]
     target: str = ""
     met: bool | None = None
     shown: bool = True
-
-    @property
-    def cells(self) -> Mapping[str, str]:
-        """The columns, also of a row in the form (case, target, measured, met)."""
-        return {OURS: self.target} if isinstance(self.columns, str) else self.columns
 
     @property
     def missed(self) -> bool:
@@ -37,9 +32,9 @@ class Row:
 
     def line(self) -> str:
         """The row for the terminal, with its verdict."""
-        figures = "; ".join(f"{heading}: {cell}" for heading, cell in self.cells.items())
-        target = self.columns if isinstance(self.columns, str) else self.target
-        verdict = "" if self.met is None else f"  [{'MISSED' if self.missed else 'met'}: {target}]"
+        figures = "; ".join(f"{heading}: {cell}" for heading, cell in self.columns.items())
+        outcome = "MISSED" if self.missed else "met"
+        verdict = "" if self.met is None else f"  [{outcome}: {self.target}]"
         return f"{self.case} | {figures}{verdict}"
 
 
@@ -62,9 +57,9 @@ def percent(share: float | None) -> str:
 def markdown(rows: Iterable[Row]) -> str:
     """The shown rows as tables. A new table starts wherever the headings change."""
     tables = []
-    for headings, group in groupby((row for row in rows if row.shown), lambda row: [*row.cells]):
+    for headings, group in groupby((row for row in rows if row.shown), lambda row: [*row.columns]):
         lines = [_line("Case", *headings), "|---" * (len(headings) + 1) + "|"]
-        lines += [_line(row.case, *row.cells.values()) for row in group]
+        lines += [_line(row.case, *row.columns.values()) for row in group]
         tables.append("\n".join(lines))
     return "\n\n".join(tables)
 
