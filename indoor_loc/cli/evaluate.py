@@ -14,9 +14,10 @@ from ..evaluation.outcome import unknown_floors
 from ..evaluation.text_table import score_table
 from ..evaluation.track_files import read_track
 from ..evaluation.truth import Truth
+from ..parameters import Parameters
 from ..recordings import read_reference
 from ..site import load_site
-from .options import warn
+from .options import add_column_option, column_mapping, warn
 
 JSON_FORMAT = 1
 
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="score only these seconds, counted from the trajectory's first row; may be repeated",
     )
     add("--site", metavar="FILE", help="its floors' heights tell the floor of a reference with z")
+    add_column_option(parser)
     add("--json", action="store_true", help="print the figures as JSON")
 
 
@@ -49,7 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
         warn(
             f"{arguments.trajectory}: time jumps back after row {earlier}; only the rest is scored"
         )
-    truth = Truth(read_reference(arguments.reference, warn=warn))
+    mapping = Parameters(column_mapping(arguments))
+    truth = Truth(read_reference(arguments.reference, parameters=mapping, warn=warn))
     site = load_site(arguments.site) if arguments.site else None
     # A track need not visit every floor, so only names that are all different are suspect.
     visited = sorted(set(track.floor) - {""})

@@ -34,6 +34,16 @@ def exists(path: Path) -> bool:
     return path in files_in(archive) if archive else os.path.isfile(path)
 
 
+def in_any_case(folder: Path, name: str) -> Path:
+    """The file at that relative path, whatever its letter case. It may not exist."""
+    wanted = folder / name
+    if exists(wanted):
+        return wanted
+    is_packed = archive_of(wanted) is not None
+    files = files_in(folder) if is_packed else folder.glob("/".join("*" * len(Path(name).parts)))
+    return next((path for path in files if str(path).lower() == str(wanted).lower()), wanted)
+
+
 def only_document(archive: Path) -> Path | None:
     """The one file that an archive holds, or the main document of a KMZ."""
     files = sorted(files_in(archive), key=lambda path: (path.name != "doc.kml", len(path.parts)))

@@ -1,5 +1,6 @@
 """Which files to read, where a journey comes as a file per sensor: in a folder, a zip or a list."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -7,8 +8,8 @@ from itertools import combinations, islice
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.archives import exists, files_in
-from ..files.text import TextFile
+from ..files.archives import archive_of, exists, files_in, only_document
+from ..files.text import TextFile, is_zip
 from ..parameters import Parameters
 from .formats import BAG, FOLDER, SENSOR_FILES, format_of, sensor_logger
 from .formats.file_names import sensor_named_by, words_in
@@ -22,6 +23,12 @@ Formats = dict[Path, str]
 _EUROC_IMU = ("imu0", "data.csv")
 _TABLES = ("plain_table", "phyphox")
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".log", ".nmea", ".ubx", ".pos", ".gpx", ".kml"}
+_MOST_FILES = 200
+"""Of those that may be logs, in one journey's folder. Each is opened several times."""
+_DEEPEST_FOLDER = 32
+_NO_DATA = re.compile(
+    r"(readme|licen[sc]e)\b.*|.*\.(md|pdf)|desktop\.ini|thumbs\.db", re.IGNORECASE
+)
 _CONTENTS = {"ax": "accelerations", "gx": "turn rates", "lat": "fixes", "easting": "fixes"}
 """What two files of one journey cannot both hold, by a column that gives it."""
 _COLUMNS_OF_FORMAT = {"xsens": ("ax", "gx")} | dict.fromkeys(
@@ -40,7 +47,7 @@ class Choice:
         """Of each file or bag to read."""
         self.unused: list[Path] = []
         """The files that are passed over."""
-        named = formats_of(paths)
+        named = formats_of(map(_unwrapped, paths))
         self.unused += self._needless(named)
         for path, name in named.items():
             if name == FOLDER:
@@ -61,14 +68,22 @@ class Choice:
         return needless
 
     def _add_folder(self, folder: Path) -> None:
-        files = _files_of(folder)
-        formats = formats_of([path for path in files if path.suffix.lower() in _TEXT_SUFFIXES])
+        files, folders = _contents(folder)
+        logs = [path for path in files if path.suffix.lower() in _TEXT_SUFFIXES]
+        if len(logs) > _MOST_FILES:
+            raise InputError(
+                f"{folder}: holds more than the limit of {_MOST_FILES} logs; name the files of one "
+                "journey"
+            )
+        formats = formats_of(logs)
         if set(formats.values()).isdisjoint(SENSOR_FILES):
             chosen = self._of_one_journey(folder, formats)
         else:
             chosen = self._of_an_app(formats)
         if not chosen:
             cure = "name the files to read" if folder.is_dir() else "unpack it, if it holds a bag"
+            if folders and not logs:
+                cure = f"name one of its folders, such as {folders[0]}"
             problem = f"{folder}: holds no .mcap, .db3 or .bag file and no readable log; {cure}"
             raise InputError("\n".join([problem, *self._refusals[:3]]))
         self.formats |= {path: formats[path] for path in chosen}
@@ -142,12 +157,20 @@ class Choice:
 
 def is_phone_export(folder: Path) -> bool:
     """Whether a folder holds one recording of Sensor Logger or phyphox."""
-    tables = [path for path in _files_of(folder) if path.suffix.lower() == ".csv"]
+    tables = [path for path in _contents(folder)[0] if path.suffix.lower() == ".csv"]
     return not set(formats_of(tables).values()).isdisjoint(SENSOR_FILES)
 
 
-def _files_of(folder: Path) -> list[Path]:
-    """Those of a folder or a zip. If it has none of its own, those of its only folder."""
+def _unwrapped(path: Path) -> Path:
+    """The file in a zip that holds only one, since its name may say which sensor it is."""
+    with suppress(InputError):
+        if not archive_of(path) and path.is_file() and is_zip(path):
+            return only_document(path) or path
+    return path
+
+
+def _contents(folder: Path, depth: int = 0) -> tuple[list[Path], list[Path]]:
+    """The files and folders in a folder or a zip, or in the one folder that it merely wraps."""
     if folder.is_dir():
         inside = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "__MACOSX")))
         files, folders = [p for p in inside if p.is_file()], [p for p in inside if p.is_dir()]
@@ -156,10 +179,11 @@ def _files_of(folder: Path) -> list[Path]:
         files = [path for path in inside if path.parent == folder]
         folders = sorted({folder / path.relative_to(folder).parts[0] for path in inside} - {*files})
     if exists(imu := folder.joinpath(*_EUROC_IMU)):
-        return [imu]
-    if not files and len(folders) == 1 and not folders[0].is_symlink():
-        return _files_of(folders[0])
-    return files
+        return [imu], []
+    is_wrapper = len(folders) == 1 and all(_NO_DATA.fullmatch(path.name) for path in files)
+    if is_wrapper and depth < _DEEPEST_FOLDER and not folders[0].is_symlink():
+        return _contents(folders[0], depth + 1)
+    return files, folders
 
 
 def formats_of(paths: Iterable[Path]) -> Formats:

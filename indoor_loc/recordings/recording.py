@@ -17,9 +17,10 @@ from ..measurements import Fix, Record, Reference
 from ..parameters import Parameters
 from ..parameters.tables import mapped_columns
 from .folders import Choice
-from .formats import BAG, PHONE_APPS, SENSOR_FILES, reader_for
+from .formats import BAG, OF_KNOWN_UNITS, PHONE_APPS, SENSOR_FILES, reader_for
 from .formats.file_names import sensor_named_by
 from .formats.phone_fixes import with_velocity_sigma
+from .formats.unit_parameters import in_parameter_units
 from .joining import joined
 from .overlap import Overlaps
 from .reading import Arrival, Input, Notes
@@ -121,6 +122,8 @@ class Recording:
         file.progress = 0.0
         name = self.formats[file.path]
         arrivals = _with_wanted_fields(iter(reader_for(name)(file)), file.parameters)
+        if name in OF_KNOWN_UNITS:
+            arrivals = in_parameter_units(arrivals, file.parameters)
         if name in PHONE_APPS and "gnss_velocity.sigma" not in file.parameters.given:
             arrivals = with_velocity_sigma(arrivals)
         if first := next(arrivals, None):

@@ -1,7 +1,7 @@
 """True positions for scoring, from a file or from a topic."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import isfinite
 from pathlib import Path
 
@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..files.text import PathLike
 from ..measurements import SOURCES, GnssFix, Reference
 from ..parameters import Parameters
-from .formats import BAG, format_of
+from .folders import formats_of
+from .formats import BAG
 from .recording import open_recording
 
 
@@ -27,7 +28,8 @@ def read_reference(
 ) -> list[Reference]:
     """The references in a topic of the inputs, or in a file; failing those, the file's fixes."""
     parameters = parameters or Parameters()
-    bags = [path for path in inputs if format_of(Path(path)) == BAG]
+    bags = [path for path, name in formats_of(map(Path, inputs)).items() if name == BAG]
+    paths: Sequence[PathLike]
     if bags and is_topic(file_or_topic):
         paths, wanted = bags, {"reference.topic": str(file_or_topic)}
     else:
@@ -58,7 +60,7 @@ def read_reference(
     return sorted(usable, key=lambda reference: reference.t)
 
 
-def _has_reference_topic(paths: list[PathLike], parameters: Parameters) -> bool:
+def _has_reference_topic(paths: Sequence[PathLike], parameters: Parameters) -> bool:
     try:
         return "reference" in open_recording(paths, parameters).topics
     except InputError:

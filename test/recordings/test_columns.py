@@ -199,10 +199,63 @@ def test_a_speed_is_the_receivers_beside_a_direction_that_fits_the_fixes(table):
         return {record.source for record in records} - {"gnss"}, len(recording.warnings)
 
     assert sources("t,lat,lon,velocity,direction") == ({"gnss_velocity"}, 0)
-    assert sources("t,lat,lon,velocity,heading", turn_deg=90) == (set(), 1)
+    assert sources("t,lat,lon,velocity,course", turn_deg=90) == (set(), 1)
+    assert sources("t,lat,lon,speed,heading") == ({"gnss_velocity"}, 0)
+    assert sources("t,lat,lon,speed,heading", turn_deg=90) == ({"wheel"}, 1)
+    assert sources("t,lat,lon,speed,heading", turn_deg=90, name="gps.csv") == (set(), 1)
+    assert sources("t,lat,lon,speed,other", name="gps_and_wheels.csv") == ({"wheel"}, 0)
     assert sources("t,lat,lon,speed,other") == ({"wheel"}, 0)
     assert sources("t,lat,lon,gps_speed,other") == (set(), 0)
     assert sources("t,lat,lon,speed,other", name="gps.csv") == (set(), 1)
+
+
+@pytest.mark.parametrize("is_reversing", [True, False])
+def test_a_speed_that_no_receiver_gives_stays_the_wheels(table, is_reversing):
+    rows = [
+        (t, lat, lon, -speed, course + 180)
+        if is_reversing
+        else (t, *(("", "") if t % 1 else (lat, lon)), speed, course)
+        for t, lat, lon, speed, course, _ in slalom(4)
+    ]
+    records, _ = read(table("t,lat,lon,speed,heading", rows))
+    assert records[1] == m.WheelSpeed(0, -10 if is_reversing else 10)
+
+
+WITH_GRAVITY = "t,ax,ay,az,gravity_x,gravity_y,gravity_z"
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "settings"),
+    [
+        ("t,ax,ay,az (g)", (0.25, 0, 1), {}),
+        ("t,ax,ay,az", (250, 0, 1000), {"csv__columns": f"az=az[{G / 1000}]"}),
+        ("t,ax (mg),ay (mg),az (mg)", (250, 0, 1000), {"imu__acceleration_unit": "g"}),
+        (WITH_GRAVITY, (0.25, 0, 0, 0, 0, 1), {}),
+        (WITH_GRAVITY, (0.25, 0, 0, 0, 0, 1), {"csv__columns": "ax=ax[g]"}),
+        (WITH_GRAVITY, (0.25, 0, 0, 0, 0, 1), {"imu__acceleration_unit": "g"}),
+        (WITH_GRAVITY, (0.25, 0, 1, 0, 0, 1), {"imu__acceleration_unit": "g"}),
+    ],
+)
+def test_a_unit_and_gravity_are_each_applied_once(table, header, row, settings):
+    sample = read(table(header, [(n / 2, *row) for n in range(20)]), **settings)[0][0]
+    one_g = 1 if "imu__acceleration_unit" in settings else G
+    assert sample.acceleration == pytest.approx((one_g / 4, 0, one_g))
+
+
+def test_the_mapping_in_the_message_keeps_the_users_signs(table):
+    with pytest.raises(InputError) as caught:
+        read(table("a,b,c,d", [(1, 0, 0, 9.8)]), csv__columns="ax=b, ay=-c, az=d")
+    assert "ay=-c" in offered_mapping(caught.value)
+
+
+def test_our_headings_in_quotation_marks_are_no_phone_export(table):
+    path = table('"Time (s)","ax (m/s^2)","ay (m/s^2)","az (m/s^2)"', [(1, 0, 0, 0.5)])
+    assert read(path)[0] == [m.Imu(1, (0, 0, 0.5))]
+
+
+def test_noisy_positions_in_a_plane_stay_positions(table):
+    path = table("t,x,y", [(n / 50, 0.1 * sin(n * n), 0.1 * cos(n * n)) for n in range(50)])
+    assert read(path)[0][0] == m.Reference(0, (0, 0.1, None))
 
 
 def test_gravity_in_columns_of_its_own_is_added(table):
@@ -266,6 +319,15 @@ def test_other_code_pages_are_read_and_named(tmp_path, header, encoding, name):
 def test_western_text_is_taken_for_no_other_code_page(tmp_path, text):
     (tmp_path / "a").write_bytes(text.encode("cp1252"))
     assert read_text(tmp_path / "a") == text
+
+
+def test_evaluate_takes_the_mapping_that_it_offers(table):
+    track = table("t,lat,lon", [(t, 40, -3) for t in range(5)], "track.csv")
+    truth = table("Uhrzeit,Breite,Länge", [(t, 40.0001, -3) for t in range(5)], "it's true.csv")
+    with pytest.raises(InputError) as caught:
+        read_reference(truth)
+    options = ["--reference", truth, "--columns", offered_mapping(caught.value)]
+    assert "11.1" in indoor_loc("evaluate", track, *options).stdout
 
 
 def test_run_names_its_reference_and_an_empty_parameter_file(table, tmp_path):

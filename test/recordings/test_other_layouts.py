@@ -88,6 +88,11 @@ def test_xsens(tmp_path):
     dot = "DeviceTag:,A\nPacketCounter,SampleTimeFine,Gyr_X,Gyr_Y,Gyr_Z,Acc_X,Acc_Y,Acc_Z\n"
     (sample,) = read(saved(tmp_path, dot + "1,2500000,90,0,0,0,0,9.8"))[0]
     assert sample == m.Imu(2.5, (0, 0, 9.8), (radians(90), 0, 0))
+    for separator, ticks, rate in [("\t", 16667, radians(1)), (",", 100, 1)]:  # A DOT, and an MT.
+        text = "PacketCounter,SampleTimeFine,Gyr_X,Gyr_Y,Gyr_Z,Acc_X,Acc_Y,Acc_Z\n"
+        text += f"1,0,1,0,0,0,0,9.8\n2,{ticks},1,0,0,0,0,9.8"
+        last = read(saved(tmp_path, text.replace(",", separator)))[0][-1]
+        assert (last.t < 0.02, last.angular_velocity[0]) == (True, rate)
     utc = "\t".join(f"UTC_{part}" for part in ["Year", "Month", "Day", "Hour", "Minute", "Second"])
     rows = [f"{ticks}\t2024\t3\t1\t12\t0\t0\t40.5\t-3.25" for ticks in range(0, 5000, 100)]
     text = "\n".join([f"SampleTimeFine\t{utc}\tLatitude\tLongitude", *rows])
@@ -126,6 +131,11 @@ def test_a_kmz(tmp_path):
     assert read(zipped(tmp_path / "ride.kmz", files))[0] == read(SAMPLES / "track.kml")[0]
 
 
+def test_the_only_file_of_a_zip_keeps_its_name(tmp_path):
+    path = zipped(tmp_path / "a.zip", {"acc.csv": "t,x,y,z\n1,0,0,9.8"})
+    assert read(path)[0] == [m.Imu(1, (0, 0, 9.8))]
+
+
 def test_archives_that_cannot_be_read(tmp_path):
     path, table = tmp_path / "a.zip", "t,lat,lon\n1,2,3\n"
     for files, method, message in [
@@ -134,6 +144,9 @@ def test_archives_that_cannot_be_read(tmp_path):
         ({"xl/workbook.xml": "", "b": ""}, zipfile.ZIP_STORED, "workbook"),
         ({"a.mcap": b"\x89MCAP"}, zipfile.ZIP_STORED, "bag cannot be read from a zip"),
         ({}, zipfile.ZIP_STORED, "no readable log"),
+        ({"a/a.csv": table, "b/b.csv": table}, zipfile.ZIP_STORED, "name one of its folders"),
+        ({f"{n}.csv": table for n in range(201)}, zipfile.ZIP_STORED, "limit of 200 logs"),
+        ({"a/" * 1200 + name: table for name in "bc"}, zipfile.ZIP_STORED, "no readable log"),
     ]:
         with pytest.raises(InputError, match=message):
             read(zipped(path, files, method))

@@ -79,10 +79,28 @@ def test_sensor_logger_reads_the_same_from_any_phone_and_in_any_wrapping(tmp_pat
         sorted(folder.iterdir()),
         zip_of(tmp_path / "a.zip", files),
         zip_of(tmp_path / "b.zip", files | finder_litter, "walk/"),
+        zip_of(tmp_path / "c.zip", {name.upper(): text for name, text in files.items()}, "A/B/"),
+        folder_of(tmp_path / "d", {name.lower(): text for name, text in files.items()}),
+        zip_of(
+            tmp_path / "e.zip", {f"walk/{n}": t for n, t in files.items()} | {"README.txt": "A"}
+        ),
     ):
         records, recording = read(inputs)
         assert (records, recording.warnings) == (RECORDS, [])
         assert recording.skipped == {"fix from before the recording": 1}
+
+
+def test_an_export_keeps_its_signs_after_a_spreadsheet_or_a_script(tmp_path):
+    files = sensor_logger("ios")
+    for name in ("Accelerometer.csv", "Gravity.csv"):
+        rows = (", ".join(reversed(line.split(","))) for line in files[name].splitlines())
+        files[name] = "\n".join(["sep=,", *rows])
+    assert read(folder_of(tmp_path, files))[0] == RECORDS
+
+
+def test_an_empty_file_among_the_inputs_does_not_spoil_the_reference(tmp_path):
+    inputs = sorted(folder_of(tmp_path, sensor_logger("ios")).iterdir())
+    assert read_reference(tmp_path / "Location.csv", inputs)[-1].t == NOON + 0.4375
 
 
 def test_without_metadata_an_iphone_is_known_by_its_gravity(tmp_path):
@@ -164,6 +182,16 @@ def test_ios_sensor_log(tmp_path):
     text = (SAMPLES / "ios_sensor_log.csv").read_text(encoding="utf-8")
     in_local_time = text.replace("+01:00", "").replace("01T", "01 ")
     assert read(folder_of(tmp_path, {"old.csv": in_local_time}) / "old.csv")[0] == records
+
+
+def test_a_parameter_that_states_the_apps_unit_does_not_convert_twice():
+    first = read(SAMPLES / "ios_sensor_log.csv", imu__acceleration_unit="g")[0][0]
+    assert first.acceleration == pytest.approx((0, 0.5, 1))
+
+
+def test_gnss_logger_subtracts_nothing_from_a_calibrated_row(tmp_path):
+    folder_of(tmp_path, {"a.txt": f"# Fix,Provider,\nAccel,{NOON}000,0,0.5,0,9.75,3"})
+    assert read(tmp_path / "a.txt")[0] == [m.Imu(NOON, (0.5, 0, 9.75))]
 
 
 def test_gnss_logger_puts_its_sensors_on_the_clock_of_the_fixes(tmp_path):

@@ -15,6 +15,8 @@ BAG, FOLDER = "bag", "folder"
 """A folder, or a zip, has a file per sensor."""
 SENSOR_FILES = ("sensor_logger", "phyphox")
 PHONE_APPS = (*SENSOR_FILES, "ios_sensor_log", "gnss_logger")
+OF_KNOWN_UNITS = ("ios_sensor_log", "gnss_logger", "xsens")
+"""Their readers give SI units, whatever the parameters say."""
 
 _BINARY_FORMATS = {
     BAG: rb"\x89MCAP|SQLite format 3\0|#ROSBAG V|\x28\xb5\x2f\xfd",
@@ -28,10 +30,13 @@ _TEXT_FORMATS = {
     "mall_trace": r"^\d+\tTYPE_[A-Z]",
     "get_sensor_data": r"^(ACCE|GYRO|MAGN|AHRS|PRES|GNSS|WIFI|BLE4|POSI); ?-?\d",
     "gnss_logger": r"^(# ?Fix,Provider,|Fix,(GPS|FLP|NLP|fused|network),-?\d)",
-    "sensor_logger": r'\A\s*"?(time"?[,;\t]"?seconds_elapsed|version"?[,;\t]"?device name)\b',
+    "sensor_logger": r'^(?=(.*[,;\t])? *"?time"? *([,;\t]|$)).*\bseconds[_ ]elapsed\b'
+    r'|\A\s*"?version"?[,;\t]"?device name\b',
     "ios_sensor_log": r"^(?=.*\bloggingTime\b).*Timestamp_since",
-    "phyphox": r'\A\s*"Time \(s\)"[,;\t]"(?=.*\((m/s\^2|rad/s|.T|hPa|°)\)")',
-    "xsens": r'^("?PacketCounter"?[,;\t])?"?SampleTimeFine"?[,;\t]|^//.*\n+(Packet)?Counter\t',
+    "phyphox": r'\A\s*"Time \(s\)"[,;\t]"(?=.*\((m/s\^2|rad/s|.T|hPa|°)\)")'
+    r'(?!(.*")?([agm]x|lat) ?\()',
+    "xsens": r'^[ "]*(PacketCounter[ "]*[,;\t][ "]*)?SampleTimeFine[ "]*[,;\t]'
+    r"|^//.*\n+(Packet)?Counter\t",
     "rtklib": r"^%\s*(GPST|UTC|JST)\b[\s,;]*(latitude\(|x-ecef|e-baseline)"
     r"|\A\s*\d{4}/\d\d/\d\d [\d:.]+( +-?\d+\.\d+){3} +[1-6] +\d+ +\d+\.\d{4} ",
     "nmea_log": r"\$[A-Z]{2}(GGA|RMC|GNS|GLL|GSA|GSV|VTG|GST),",

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_JOINT = re.compile(r"(?<=total)(?=acc)|(?<=magnetic)(?=field)|\B(?=uncalibrated)")
+"""Where the words of an app's name meet, if it has lost its capitals or has nothing else."""
 _ACCELEROMETER = "acc|accl|accel|acceleration|accelerometer"
 _SENSORS = {
     "truth": "truth|groundtruth|gt|reference",
@@ -14,6 +16,7 @@ _SENSORS = {
     "magnetic field": "mag|magn|magnetometer|magnetic( field)?",
     "pressure": "pressure|baro|barometer",
     "orientation": "orientation|attitude|rotation( vector)?|euler|quaternions?",
+    "wheels": "wheels?|odom|odometry|encoders?",
     "location": "location|gps|gnss",
 }
 _FILLERS = re.compile(r"\b(total|raw|data|uncalibrated|csv|txt|gz)\b")
@@ -21,7 +24,7 @@ _FILLERS = re.compile(r"\b(total|raw|data|uncalibrated|csv|txt|gz)\b")
 
 def words_in(path: Path) -> str:
     """Those of its name, in lower case and with a space between them."""
-    return " ".join(_WORD.findall(path.name)).lower()
+    return _JOINT.sub(" ", " ".join(_WORD.findall(path.name)).lower())
 
 
 def sensor_named_by(path: Path, exactly: bool = False) -> str | None:

@@ -80,9 +80,10 @@ def _fix(fields: _Fields) -> list[Record]:
     return [fix, velocity] if velocity else [fix]
 
 
-def _sample(sensor: str, t: float, cells: list[str]) -> Record:
+def _sample(kind: str, t: float, cells: list[str]) -> Record:
     """An uncalibrated row has the bias that Android has estimated after the reading."""
-    reading, bias = cells[2:5], [*cells[5:8], "", "", ""]
+    sensor, reading = _SENSORS[kind], cells[2:5]
+    bias = [*(cells[5:8] if kind != sensor else ()), "", "", ""]
     x, y, z = (float(a) - float(b or 0) for a, b in zip(reading, bias, strict=False))
     if sensor == "mag":
         return MagneticField(t, magnetic_field((x, y, z)))
@@ -98,7 +99,7 @@ def _arrivals(log: Input) -> Iterator[Arrival]:
             if kind != "fix" and kinds.setdefault(_SENSORS[kind], kind) == kind:
                 elapsed_s = float(cells[1]) / 1e9
                 boot = float(cells[0]) / 1e3 - elapsed_s if boot is None else boot
-                records = [_sample(_SENSORS[kind], round(boot + elapsed_s, 6), cells)]
+                records = [_sample(kind, round(boot + elapsed_s, 6), cells)]
             # The fused provider's fixes are made from the others.
             elif fields and (fields["provider"] in ("gps", *_NETWORK) or not has_satellites):
                 records = _fix(fields)

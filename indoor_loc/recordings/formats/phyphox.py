@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from math import isfinite
 
-from ...files.archives import exists
+from ...files.archives import exists, in_any_case
 from ...files.csv_tables import CsvTable
 from ...measurements import Fix, GnssVelocity
 from ..reading import Arrival, Input
@@ -21,7 +21,7 @@ def read(file: Input) -> Iterator[Arrival]:
     table = Table(file, _KNOWN_UNITS)
     arrivals = iter(table)
     if table.lacks_gravity:
-        arrivals = with_gravity(file, arrivals, file.path.with_name("Gravity.csv"))
+        arrivals = with_gravity(file, arrivals, in_any_case(file.path.parent, "Gravity.csv"))
     starts = _starts(file) or [(0.0, 0.0)]
     times = [experiment_time for experiment_time, _ in starts]
     for t, record in arrivals:
@@ -37,7 +37,7 @@ def read(file: Input) -> Iterator[Arrival]:
 
 def _starts(file: Input) -> list[tuple[float, float]]:
     """The experiment's time and the Unix time at each start. The first stands still in a pause."""
-    path = file.path.parent / "meta" / "time.csv"
+    path = in_any_case(file.path.parent, "meta/time.csv")
     if not exists(path):
         return []
     spellings = dict.fromkeys(("event", "experiment time", "system time"), ())

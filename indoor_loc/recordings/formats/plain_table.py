@@ -31,7 +31,6 @@ from ...measurements import (
     anchor_id,
     canonical_mac,
 )
-from ...parameters import DECLARED
 from ...rotations import add_scaled
 from ..reading import Arrival, Input, radios_of, sorted_by_time, usual_radio
 from .phone_fixes import sigma_from_accuracy, velocity_from_phone
@@ -39,6 +38,7 @@ from .table_columns import ACCELERATION, GRAVITY, GYRO
 from .table_header import SensorTable
 from .table_times import TimeColumn
 from .table_values import ValueCheck
+from .unit_parameters import parameter_factor
 
 _TESLA_BY_MAGNITUDE = ((0.01, 1.0), (3.0, 1e4), (3000.0, 1e6), (float("inf"), 1e9))
 """The earth's field is below the first number in tesla, gauss, microtesla and nanotesla."""
@@ -67,13 +67,9 @@ class Table:
         self.lacks_gravity = values.lacks_gravity and not self._adds_gravity
         """Whether the accelerations that it gives are too weak to include gravity."""
         self._factors = {name: table.factor(name) for name in table.columns}
-        # The estimator applies a unit that a parameter states, so it must not be applied here too.
-        for names, unit in (
-            (ACCELERATION + GRAVITY, "imu.acceleration_unit"),
-            (GYRO, "imu.angular_velocity_unit"),
-        ):
-            if file.parameters[unit] != DECLARED[unit].default:
-                self._factors |= {name: table.scales.get(name, 1.0) for name in names}
+        for names in (ACCELERATION + GRAVITY, GYRO):
+            for name in self._factors.keys() & names:
+                self._factors[name] /= parameter_factor(file.parameters, names[0])
         self._per_tesla = None if file.parameters["mag.unit"] == "T" else 1.0
         self._radio_of, self._usual_radio = radios_of(file.site), usual_radio(file.site)
         self._has_imu = not table.columns.keys().isdisjoint(("ax", "gx"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from ...files.archives import exists
+from ...files.archives import exists, in_any_case
 from ...files.csv_tables import CsvTable
 from ...measurements import Fix, GnssVelocity, Imu
 from ...rotations import scaled
@@ -54,7 +54,7 @@ def _name(path: Path) -> str:
 
 
 def _beside(path: Path, name: str) -> Path:
-    return path.with_name(name + "".join(path.suffixes))
+    return in_any_case(path.parent, name + "".join(path.suffixes))
 
 
 def _in_android_signs(file: Input, arrivals: Iterator[Arrival]) -> Iterator[Arrival]:

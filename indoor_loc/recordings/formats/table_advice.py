@@ -60,10 +60,11 @@ def likely_columns(table: CsvTable) -> dict[str, tuple[int, str]]:
     return {name: (index, "") for name, index in found.items()}
 
 
-def mapping_option(table: CsvTable, guesses: Guesses) -> str:
-    """The option that maps those columns."""
+def mapping_option(table: CsvTable, guesses: Guesses, scales: Mapping[str, float]) -> str:
+    """The option that maps those columns, with the signs of the user's `scales`."""
     entries = [
-        f"{name}={_reference(table, index)}" + (f"[{unit}]" if unit else "")
+        f"{name}={'-' * (scales.get(name, 1.0) < 0)}{_reference(table, index)}"
+        + (f"[{unit}]" if unit else "")
         for name, (index, unit) in guesses.items()
     ]
     name = Path(table.path).name
@@ -71,7 +72,7 @@ def mapping_option(table: CsvTable, guesses: Guesses) -> str:
     return f"--columns {shlex.quote(files + ', '.join(entries))}"
 
 
-def example_option(table: CsvTable, guesses: Guesses) -> str:
+def example_option(table: CsvTable, guesses: Guesses, scales: Mapping[str, float]) -> str:
     """A whole mapping. What the headings leave open is guessed from the values, if it can be."""
     taken = {*table.columns.values(), *(index for index, _ in guesses.values())}
     values = {index: column for index, column in _first_values(table).items() if index not in taken}
@@ -81,7 +82,7 @@ def example_option(table: CsvTable, guesses: Guesses) -> str:
     whole = {**by_values, **guesses}
     if known.union(whole).isdisjoint(("ax", "gx", "lat", "rssi")):
         whole |= dict.fromkeys((*ACCELERATION, *GYRO, "lat", "lon"), (_UNKNOWN, ""))
-    return mapping_option(table, {"t": time} | whole)
+    return mapping_option(table, {"t": time} | whole, scales)
 
 
 def _first_values(table: CsvTable) -> dict[int, Array]:

@@ -13,6 +13,7 @@ from .table_advice import example_option, likely_columns, mapping_option
 from .table_columns import (
     ACCELERATION,
     BARE_X,
+    GRAVITY,
     GROUPS,
     GYRO,
     MAGNETIC,
@@ -22,6 +23,7 @@ from .table_columns import (
     meanings,
 )
 from .table_units import ALL_UNITS, plain_unit, scaled_unit
+from .unit_parameters import parameter_unit
 
 _AXES_OF = {
     "acceleration": ACCELERATION,
@@ -31,6 +33,7 @@ _AXES_OF = {
     "magnetic field": MAGNETIC,
     "pressure": ("pressure",),
 }
+_OF_ONE_UNIT = (ACCELERATION + GRAVITY, GYRO, MAGNETIC, POSITION, ("lat", "lon"))
 _SAMPLE_ROWS = 200
 
 
@@ -65,10 +68,12 @@ class SensorTable(CsvTable):
         is_misnamed = not is_gravity and sensor_named_by(file.path, exactly=True) == "gravity"
         if is_misnamed and "ax" in self.columns and "ax" not in self.mapped:
             self.reject(ACCELERATION, "the file is named after gravity alone", "m/s2")
-        self._share_mapped_units()
+        self._may_have_wheel_speed = False
         self._name_speed()
         self._drop_incomplete_groups()
         self._check_units()
+        self._share_units()
+        self._take_parameter_units()
         self._drop_stray_nanoseconds()
         self._choose_time()
 
@@ -86,13 +91,28 @@ class SensorTable(CsvTable):
         return UNITS.get(name, {}).get(self.units[name], 1.0) * self.scales.get(name, 1.0)
 
     def is_settled(self, name: str) -> bool:
-        """Whether the user has given the column's unit, which nothing then overrules."""
-        return name in self.mapped and bool(self.mapped[name].unit)
+        """Whether the user has mapped a unit for it or another axis, which nothing overrules."""
+        group = next((group for group in _OF_ONE_UNIT if name in group), (name,))
+        return any(map(self._has_mapped_unit, group))
+
+    def restore_wheel_speed(self, cause: str) -> bool:
+        """Take the speed beside a `heading` for the wheels' after all, if it may be theirs."""
+        if not self._may_have_wheel_speed or not self.columns.keys() >= {"gnss_speed", "bearing"}:
+            return False
+        self._rename("gnss_speed", "speed")
+        self.doubts.append(
+            f"took {self.heading('speed')[:60]!r} for wheel speed and left out "
+            f"{self.heading('bearing')[:60]!r}, since {cause}"
+        )
+        del self.columns["bearing"]
+        return True
 
     def reject(self, names: Collection[str], cause: str, unit: str = "UNIT") -> None:
         """Leave out some columns, since `cause` contradicts their meaning."""
         names = [name for name in names if name in self.columns]
-        option = mapping_option(self, {name: (self.columns[name], unit) for name in names})
+        option = mapping_option(
+            self, {name: (self.columns[name], unit) for name in names}, self.scales
+        )
         self.doubts.append(
             f"did not take {', '.join(repr(self.heading(name)[:60]) for name in names)} for "
             f"{','.join(names)}, since {cause}. To overrule that, give the unit: {option}"
@@ -107,7 +127,7 @@ class SensorTable(CsvTable):
             if likely and not self.mapped and not self._input.is_reference:
                 self.doubts.append(
                     "has further columns that look like a sensor's. To use them, check this and "
-                    f"add it: {mapping_option(self, likely)}"
+                    f"add it: {mapping_option(self, likely, {})}"
                 )
             for doubt in self.doubts:
                 self._input.notes.warn(f"{self.path}: {doubt}")
@@ -126,13 +146,21 @@ class SensorTable(CsvTable):
                     f"To read it, name the columns {wanted}, or others in docs/formats.md.",
                     "Or map them, with a minus for a reversed axis and any [unit] that is not SI. "
                     "Check this guess:",
-                    example_option(self, known | likely),
+                    example_option(self, known | likely, self.scales),
                 ]
             )
         )
 
     def _accept_unknown_header(self, required: Collection[Collection[str]]) -> None:
         """`require_records` judges it, once the file's name has had its say."""
+
+    def _has_mapped_unit(self, name: str) -> bool:
+        return name in self.mapped and bool(self.mapped[name].unit)
+
+    def _rename(self, old: str, new: str) -> None:
+        for values in (self.columns, self.units, self.scales, self.mapped):
+            if old in values:
+                values[new] = values.pop(old)  # type: ignore[assignment]
 
     def _is_by_number(self, entry: MappedColumn) -> bool:
         return entry.heading.isdecimal() and len(entry.heading) < 6
@@ -198,14 +226,29 @@ class SensorTable(CsvTable):
                 if old in self.columns:
                     self.columns[new], self.units[new] = self.columns.pop(old), self.units[old]
 
-    def _share_mapped_units(self) -> None:
-        """A unit that the user gives one axis holds for the others, unless they have their own."""
-        for group in (ACCELERATION, GYRO, MAGNETIC, POSITION, ("lat", "lon")):
-            given = next(filter(self.is_settled, group), None)
+    def _share_units(self) -> None:
+        """A unit that is mapped, or that a sensor's headings give once, holds for its bare axes."""
+        for group in _OF_ONE_UNIT:
+            if given := next(filter(self._has_mapped_unit, group), None):
+                self._share_unit(self.units[given], abs(self.scales[given]), group)
+        for axes in (ACCELERATION, GYRO, MAGNETIC):
+            if len(stated := [name for name in axes if self.units.get(name)]) == 1:
+                self._share_unit(self.units[stated[0]], 1.0, axes)
+        self._share_unit(self.units.get("ax", ""), 1.0, GRAVITY)
+
+    def _share_unit(self, unit: str, scale: float, names: Collection[str]) -> None:
+        for name in self.columns.keys() & names:
+            if not self.units[name] and not self._has_mapped_unit(name):
+                self.units[name] = unit
+                self.scales[name] = self.scales.get(name, 1.0) * scale
+
+    def _take_parameter_units(self) -> None:
+        """A unit that a parameter states holds for the columns that would otherwise be SI."""
+        for group in (ACCELERATION + GRAVITY, GYRO):
+            unit = parameter_unit(self._input.parameters, group[0])
             for name in self.columns.keys() & group:
-                if given and not self.units[name] and not self.is_settled(name):
-                    self.units[name] = self.units[given]
-                    self.scales[name] = self.scales.get(name, 1.0) * abs(self.scales[given])
+                if unit and UNITS[name].get(self.units[name], 1.0) == 1:
+                    self.units[name] = unit
 
     def _name_speed(self) -> None:
         """Beside a direction, or in a file named after fixes, a speed is the receiver's."""
@@ -218,11 +261,14 @@ class SensorTable(CsvTable):
             return
         is_of_fixes = self.sensor == "location" and "lat" in columns and "ax" not in columns
         if is_of_fixes and "bearing" not in columns and "speed" not in self.mapped:
-            self.reject(["speed"], "a receiver's speed needs a direction, and is no wheel's", "m/s")
+            cause = "in a file of fixes it is the receiver's and not the wheels', and has no course"
+            self.reject(["speed"], cause, "m/s")
         elif "bearing" in columns:
-            for values in (columns, self.units, self.scales, self.mapped):
-                if "speed" in values:
-                    values["gnss_speed"] = values.pop("speed")  # type: ignore[assignment]
+            self._rename("speed", "gnss_speed")
+            # A robot logs its wheel speed beside its yaw under the same two words.
+            is_heading = plain_name(self.heading("bearing")) == "heading"
+            is_open = not is_of_fixes and "bearing" not in self.mapped
+            self._may_have_wheel_speed = is_heading and is_open
 
     def _drop_incomplete_groups(self) -> None:
         columns = self.columns

@@ -17,11 +17,12 @@ from ..reading import Input
 from .table_columns import ACCELERATION, BARE_X, GRAVITY, GYRO, POSITION, UNITS
 from .table_header import SensorTable
 from .table_units import plain_unit
+from .unit_parameters import UNIT_PARAMETERS
 
 _SAMPLE_STEP_S, _MOST_SAMPLES, _FEWEST_SAMPLES = 0.2, 5000, 10
-_PARAMETERS = {"ax": "imu.acceleration_unit", "gx": "imu.angular_velocity_unit"}
 _LEADS = ("ax", "gx", "lat", "pressure")
 _WEAKEST_WITH_GRAVITY_M_S2, _STRONGEST_M_S2 = 4.0, 50.0
+_WEAK_SHARE = _WEAKEST_WITH_GRAVITY_M_S2 / STANDARD_GRAVITY
 _FASTEST_TURN_RAD_S, _GYRO_RANGE_DEG_S = 15.0, 4000.0
 """A foot's swing stays under the first for 99 % of the time, and no gyro reads over the second."""
 _RADIAN_DEG = 180 / pi
@@ -77,14 +78,14 @@ class ValueCheck:
             "x": self._position,
         }
         for name, check in checks.items():
-            is_open = not table.is_settled(name) and _PARAMETERS.get(name) not in given
+            is_open = not table.is_settled(name) and UNIT_PARAMETERS.get(name) not in given
             if name in table.columns and is_open:
                 with np.errstate(all="ignore"):
                     check()
         self._resolution()
         if "ax" in table.columns and len(forces := self._values("ax", *ACCELERATION)):
-            force = np.median(np.linalg.norm(forces, axis=1)) * abs(table.factor("ax"))
-            self.lacks_gravity = bool(force < _WEAKEST_WITH_GRAVITY_M_S2)
+            force = _size(forces) * abs(table.factor("ax"))
+            self.lacks_gravity = force < _WEAKEST_WITH_GRAVITY_M_S2
 
     def _resolution(self) -> None:
         lead = "ax" if "ax" in self._table.columns else "gx"
@@ -102,7 +103,7 @@ class ValueCheck:
     def _take(self, names: Iterable[str], unit: str, evidence: str) -> None:
         table = self._table
         names = [name for name in names if name in table.columns]
-        parameter = _PARAMETERS.get(names[0])
+        parameter = UNIT_PARAMETERS.get(names[0])
         if parameter and unit in DECLARED[parameter].choices and not table.units[names[0]]:
             self._input.notes.guessed_units[parameter] = unit
         table.units |= dict.fromkeys(names, plain_unit(unit))
@@ -110,10 +111,14 @@ class ValueCheck:
 
     def _acceleration(self) -> None:
         table, forces = self._table, self._values("ax", *ACCELERATION)
+        # Gravity in columns of its own shows the unit of accelerations that lack it.
+        gravity = self._values("ax", *GRAVITY)
+        if gravity.any() and len(forces) and _size(forces) < _WEAK_SHARE * _size(gravity):
+            forces = gravity
         forces = forces[forces.any(axis=1)]
         if len(forces) < _FEWEST_SAMPLES:
             return
-        size = float(np.median(np.linalg.norm(forces, axis=1)))
+        size = _size(forces)
         # Without gravity, what is left points every way and cancels out.
         has_gravity = np.linalg.norm(np.median(forces, axis=0)) > 0.4 * size
         for unit in ("m/s²", "g", "mg") if has_gravity else ():
@@ -200,13 +205,14 @@ class ValueCheck:
         )
         if miss < min(log(_SPEED_TOLERANCE), next_miss / 2):
             self._take([name], unit, "the distances between the fixes")
-        elif (
-            name == "gnss_speed"
-        ):  # Wheels that disagree with the fixes are the estimator's to judge.
+        # Wheels that disagree with the fixes are the estimator's to judge.
+        elif name == "gnss_speed":
             table.reject((name, "bearing"), f"the speed is {ratio:.3g} times that of the fixes")
 
     def _course(self) -> None:
         table = self._table
+        if (cause := self._sign_of_wheels()) and table.restore_wheel_speed(cause):
+            return
         velocity, (_, first), (_, last) = self._legs("bearing")
         is_known = first * last != 0
         velocity, first, last = velocity[is_known], first[is_known], last[is_known]
@@ -223,8 +229,17 @@ class ValueCheck:
             return
         if mismatch_deg(UNITS["bearing"]["rad"]) < _COURSE_MISMATCH_DEG / 3:
             self._take(["bearing"], "rad", "the directions between the fixes")
-        else:
-            table.reject(["bearing"], f"the fixes run {off_deg:.0f}° from it", "deg")
+        elif not table.restore_wheel_speed(cause := f"the fixes run {off_deg:.0f}° from it"):
+            table.reject(["bearing"], cause, "deg")
+
+    def _sign_of_wheels(self) -> str:
+        """What the speed does that a receiver's does not; empty if nothing."""
+        speeds = self._values("lat", "gnss_speed")
+        if ((speeds < 0) & (speeds != -1)).any():  # A phone writes -1 for an unknown speed.
+            return "the speed goes below zero"
+        moving = np.count_nonzero(_numbers(self._first, ["gnss_speed"])[:, 1] > 0)
+        fixes = len(_numbers(self._first, ["lat"]))
+        return "the speed comes more often than the fixes" if moving > 2 * fixes > 2 else ""
 
     def _pressure(self) -> None:
         table, values = self._table, self._values("pressure", "pressure")
@@ -242,15 +257,11 @@ class ValueCheck:
         table.reject(["pressure"], f"{size:.5g} is no air pressure")
 
     def _position(self) -> None:
-        """Bare axes that shake as no path does are some sensor's."""
+        """Three bare axes that shake as no path does are some sensor's."""
         table = self._table
         is_bare = plain_name(table.heading("x")) in BARE_X and not table.units["x"]
-        if (
-            not is_bare
-            or self._input.is_reference
-            or table.sensor == "truth"
-            or "x" in table.mapped
-        ):
+        is_meant = self._input.is_reference or table.sensor == "truth" or "x" in table.mapped
+        if is_meant or not is_bare or "z" not in table.columns:
             return
         rows = _numbers(self._first, ("x", "y"))
         rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
@@ -260,6 +271,10 @@ class ValueCheck:
         bend_m = np.median(np.linalg.norm(np.diff(rows[:, 1:], 2, axis=0), axis=1))
         if bend_m > max(_ROUGHEST_M, _ROUGHEST_M_S2 * step_s**2):
             table.reject(POSITION, "they shake as a sensor's axes do, and no path", "m")
+
+
+def _size(vectors: Array) -> float:
+    return float(np.median(np.linalg.norm(vectors, axis=1)))
 
 
 def _numbers(rows: list[tuple[float, Row]], names: Iterable[str]) -> Array:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice, pairwise
 from math import isfinite, radians
+from statistics import median
 
 from ...errors import InputError
 from ...files.csv_tables import CsvTable, Row
@@ -13,6 +15,9 @@ from ..reading import Arrival, Input, in_order
 
 _RATE = re.compile(r"^//\s*(?:update|sample) rate:\s*(\d{1,6}(?:\.\d+)?)", re.I | re.MULTILINE)
 _MT_TICKS_PER_S, _DOT_TICKS_PER_S = 1e4, 1e6
+_SAMPLE_ROWS = 20
+_FASTEST_DOT_HZ = 150.0
+"""It logs at up to 120 Hz. An MT would have to run under 1.5 Hz to count as many ticks per row."""
 _EARTH_FIELD_T = 50e-6
 """The magnetometer reads in units of the field in which it was calibrated."""
 _FIX_PERIOD_S = 0.25
@@ -37,7 +42,7 @@ class _Export:
         required = [["PacketCounter"], ["SampleTimeFine"]]
         self._table = table = CsvTable(file.path, _SPELLINGS, required, file.notes.warn)
         head = table.file.head()
-        self._is_dot = not head.lstrip().startswith("//") and "\t" not in head
+        self._is_dot = not re.search(r'^"?//', head, re.MULTILINE) and self._counts_microseconds()
         rate, first = _RATE.search(head), next(iter(table), None)
         if first and first.text("SampleTimeFine"):
             ticks_per_s = _DOT_TICKS_PER_S if self._is_dot else _MT_TICKS_PER_S
@@ -48,6 +53,12 @@ class _Export:
             raise file.error("has neither SampleTimeFine nor an update rate; export it with one")
         if table.columns.keys().isdisjoint(("Acc_X", "Gyr_X", "Latitude")):
             raise file.error(f"{table.found()}; export it with Acc and Gyr, the calibrated data")
+
+    def _counts_microseconds(self) -> bool:
+        """As a DOT does. The separator does not tell, since a spreadsheet may have changed it."""
+        counts = [row.number("SampleTimeFine") for row in islice(self._table, _SAMPLE_ROWS)]
+        steps = [b - a for a, b in pairwise(count for count in counts if count is not None)]
+        return not steps or median(steps) > _DOT_TICKS_PER_S / _FASTEST_DOT_HZ
 
     def _timed_rows(self) -> Iterator[tuple[float, Row]]:
         """Seconds on the device's counter, which wraps round."""
