@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..estimates import Estimate, Update
-from ..measurements import AirPressure, Imu, MagneticField, WheelSpeed, source_of
+from ..measurements import AirPressure, Imu, MagneticField, RssiScan, WheelSpeed, source_of
 from ..rotations import wrap_angle, yaw_of
 from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
@@ -16,6 +16,7 @@ from .core.dispute import Dispute
 from .floors.arrival import unseen_run_m
 from .floors.tracker import FloorTracker
 from .input.context import Context
+from .input.pdr_front_end import STEADY_PERIOD_S
 from .input.records import ContextChange, Placement
 from .input.sensor_buffer import MIN_STEP_S, WHEEL_TIMEOUT_S, SensorBuffer
 from .input.timeline import MAX_SILENCE_S, Engine, Output
@@ -130,6 +131,10 @@ class FusionEngine(Engine):
             self._close_epoch(self._epoch_t)
             self._epoch_t = (round(self._epoch_t * per_s) + 1) / per_s
 
+    def _is_recent(self, t: float) -> bool:
+        """Whether a front end's increments step the only lane, so that maps need no step."""
+        return t - self._increment_t < STEADY_PERIOD_S and len(self._bank.lanes) == 1
+
     def _predicted(self, t: float, has_fix: bool) -> dict[str, Lane]:
         lanes = self._bank.due(has_fix)
         for imu, lane in lanes.items():
@@ -145,7 +150,10 @@ class FusionEngine(Engine):
 
     def _apply(self, record: Any) -> None:
         name, bank = record.sensor, self._bank
-        lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
+        lanes = bank.lanes
+        # A scan's readings are compared with the place at their own time in any case.
+        if not (isinstance(record, RssiScan) and self._is_recent(record.t)):
+            lanes = self._predicted(record.t, source_of(name) in (*Fallback.sources, None))
         self._follow_floor(record.t, record)
         if name in lanes:
             lanes[name].drive(record)
@@ -161,10 +169,7 @@ class FusionEngine(Engine):
         bank.publish(record.t)
 
     def _close_epoch(self, t: float, is_last: bool = False) -> None:
-        # A front end's increments step the filter as often as the epochs would.
-        is_current = t - self._increment_t < 1 / self._platform.epochs_per_s + MIN_STEP_S
-        is_current &= len(self._bank.lanes) == 1
-        lanes = self._bank.lanes if is_current else self._predicted(t, has_fix=False)
+        lanes = self._bank.lanes if self._is_recent(t) else self._predicted(t, has_fix=False)
         epochs, means = self._buffer.close_epoch(lanes, t, 1 / self._platform.epochs_per_s)
         due, best = [], self._bank.best
         for mean, count in means:
@@ -192,8 +197,8 @@ class FusionEngine(Engine):
         bank = self._bank
         if not bank.lanes:
             return None
-        hypotheses = bank.lanes[bank.leader].hypotheses
-        best = hypotheses[0]
+        lane = bank.lanes[bank.leader]
+        hypotheses, best = lane.hypotheses, lane.hypotheses[0]
         interval = self._buffer.peek(bank.leader, best.t, t)
         estimate, motion, is_anchored = mixture(hypotheses, interval), best.motion, best.anchored
         dispute = (best if bank.leader == bank.primary else bank.best).dispute_at(t)
@@ -217,7 +222,7 @@ class FusionEngine(Engine):
                 yaw_of(estimate.orientation) - yaw_of(motion.orientation)
             )
         odom_speed = 0.0 if is_blind else motion.odom_speed
-        if odom_speed is None and is_anchored and len(hypotheses) > 2:
+        if odom_speed is None and is_anchored and len(hypotheses) > 2 and len(lane.starts) > 2:
             # The mean velocity of rival headings says nothing of the motion in base_link.
             wheel = interval.wheel
             if not (wheel and wheel.lateral):
@@ -241,7 +246,7 @@ class FusionEngine(Engine):
 
     def internal_sigmas(self) -> dict[str, float]:
         lane = self._bank.lanes.get(self._bank.primary)
-        if lane is None or len(lane.hypotheses) > 1:
+        if lane is None or len(lane.starts) > 1:
             return {}
         states = lane.best.calibration().items()
         return {name: lane.best.variance(column) ** 0.5 for name, (column, _) in states}

@@ -40,6 +40,8 @@ class Attitude:
         # Learning the bias on the move mistakes speeding up for drift, and spoils the heading.
         self.bias = GyroBias(0.0)
         self._filter = BasicVQF(TICK_S, tauAcc=LEVELLING_S)
+        self._readings = np.zeros(6)
+        self._gyro_and_force = (self._readings[:3], self._readings[3:])
         self._gravity: Vector = ZERO
         self._pose = IDENTITY
         self._follows_device = False
@@ -53,7 +55,8 @@ class Attitude:
         if tick.angular_velocity is not None:
             self.bias.add(tick.angular_velocity, is_at_rest)
             self.turn_rate = difference(tick.angular_velocity, self.bias.rate)
-            self._filter.update(np.array(self.turn_rate), np.array(tick.acceleration))
+            self._readings[:] = (*self.turn_rate, *tick.acceleration)
+            self._filter.update(*self._gyro_and_force)
             w, x, y, z = self._filter.getQuat6D().tolist()
             self.orientation = (x, y, z, w)
         elif tick.orientation is not None:

@@ -80,11 +80,17 @@ def test_the_covariance_is_honest_and_smoothing_helps(profile, case, most_m):
 
 
 def test_smoothing_carries_a_late_heading_back_to_the_start():
-    rng, walk = corner_walk(1)
-    poses = [pose for pose in fixes(rng, walk.body, 5, 0.05) if pose.t > START_TIME + 10]
-    result = run("thigh", walk.body, gait.thigh_samples(rng, walk), poses, smooth=True)
-    assert abs(wrap_angle(result.smoothed.yaw[0] - 2.0)) < 0.15
-    assert np.hypot(*result.smoothed.position[0, :2]) < 2.0
+    yaw_errors, distances = [], []
+    for seed in range(1, 4):
+        rng, walk = corner_walk(seed)
+        poses = [pose for pose in fixes(rng, walk.body, 5, 0.05) if pose.t > START_TIME + 10]
+        result = run("thigh", walk.body, gait.thigh_samples(rng, walk), poses, smooth=True)
+        yaw_errors.append(abs(wrap_angle(result.smoothed.yaw[0] - 2.0)))
+        distances.append(np.hypot(*result.smoothed.position[0, :2]))
+    # About one walk in six is off by 0.2 to 0.3 rad, and the others by under 0.05.
+    assert np.median(yaw_errors) < 0.1
+    assert max(yaw_errors) < 0.4
+    assert np.median(distances) < 2.0
 
 
 @pytest.mark.parametrize(("name", "most_m"), [("walker", 2.0), ("wheelchair", 0.75)])

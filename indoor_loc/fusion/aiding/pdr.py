@@ -14,7 +14,7 @@ from ...estimates import Update
 from ...rotations import Array
 from ..core import Model, Observation, State, identity
 from ..input.pdr_front_end import PdrIncrement
-from ..motion.pdr import FACTOR, GYRO_BIAS, LEAD, VELOCITY, Pdr, multiplier
+from ..motion.pdr import FACTOR, GYRO_BIAS, LEAD, SCALE, VELOCITY, VX, Pdr, set_multiplier
 
 SWAY_SIGMA_M = 0.04
 """How far the body is from where even steps would put it. Fitted on the simulated corridor."""
@@ -32,7 +32,7 @@ class PdrSpeed(Model):
             return None
         reckoned = rect(increment.speed, increment.heading)
         jacobian = identity(state.kalman.size)[VELOCITY].copy()
-        jacobian[:, FACTOR] = multiplier(-motion.factor_basis * reckoned)
+        set_multiplier(jacobian, 0, SCALE, -motion.factor_basis * reckoned)
         along, across = increment.speed_sigmas
         noise = identity(2) * (along * along)
         if motion.oriented and across != along:
@@ -57,7 +57,7 @@ class PdrSteps(Model):
             return None
         lag_s = increment.t - increment.placed_t
         jacobian = identity(state.kalman.size)[LEAD].copy()
-        jacobian[:, VELOCITY] = multiplier(-lag_s)
+        set_multiplier(jacobian, 0, VX, -lag_s)
         residual = _pair(complex(*motion.velocity[:2]) * lag_s - motion.lead)
         is_held = bool(state.active.at(state.t))
         is_followed = is_held and state.position_sigma < 2 * SWAY_SIGMA_M

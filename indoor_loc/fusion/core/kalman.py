@@ -54,6 +54,11 @@ def identity(size: int) -> Array:
     return matrix
 
 
+@cache
+def _tiny_identity(size: int) -> Array:
+    return identity(size) * TINY
+
+
 def invert(matrix: Array) -> tuple[Array, float, float]:
     """The inverse, log determinant and trace; small cases by hand, as LAPACK's call is slow."""
     if len(matrix) == 1:
@@ -71,7 +76,9 @@ def invert(matrix: Array) -> tuple[Array, float, float]:
         yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
         det = a * xx + b * xy + c * xz
         if det > 0 and a > 0:
-            return np.array(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))) / det, log(det), a + d + f
+            xx, xy, xz, yy, yz, zz = xx / det, xy / det, xz / det, yy / det, yz / det, zz / det
+            inverse = np.array((xx, xy, xz, xy, yy, yz, xz, yz, zz)).reshape(3, 3)
+            return inverse, log(det), a + d + f
     else:
         sign, log_determinant = np.linalg.slogdet(matrix)
         if sign > 0:
@@ -169,8 +176,9 @@ class Kalman(Forkable):
         covariance = self.covariance
         cross = covariance.dot(jacobian.T)
         if given:
-            block = covariance[given, given] + identity(given.stop - given.start) * TINY
-            cross -= covariance[:, given].dot(invert(block)[0].dot(cross[given]))
+            rows = covariance[given]
+            inverse = invert(rows[:, given] + _tiny_identity(len(rows)))[0]
+            cross -= rows.T.dot(inverse.dot(cross[given]))
         inverse, log_determinant, variance = invert(jacobian.dot(cross) + noise)
         nis = float(residual.dot(inverse).dot(residual))
         gain = cross.dot(inverse)

@@ -1,4 +1,4 @@
-"""The front end for carried IMUs: raw samples in, ten `PdrIncrement` records a second out."""
+"""The front end for carried IMUs: raw samples in, up to ten `PdrIncrement` records a second out."""
 
 from abc import ABC, abstractmethod
 from cmath import rect
@@ -19,8 +19,10 @@ from ...signals.ticks import LONGEST_BRIDGED_GAP_S, TICK_S
 from .context import Context
 from .sensor_buffer import WHEEL_TIMEOUT_S
 
-PERIOD_S = 0.1
-"""Resource limit."""
+PERIOD_S, STEADY_PERIOD_S = 0.1, 0.2
+STEADY_RAD, STEADY_M_S = 0.1, 0.1
+"""Resource limits. The second period holds between two steps, while the heading and the speed have
+changed by less than this."""
 STEP_S = 0.7
 """Physical limit: a slow step. Without steps, the compass is read this often."""
 STANDING_AFTER_S = 1.5
@@ -79,7 +81,7 @@ class PdrFrontEnd(ABC):
     """Consumes the samples of one IMU and its magnetometer, and passes everything else on."""
 
     def __init__(self, context: Context, odometer: Odometer, imu: str = "imu") -> None:
-        self._odometer, self._imu = odometer, imu
+        self._odometer, self._imu, self._magnetometer = odometer, imu, magnetometer_of(imu)
         odometer.detects_rest = context.parameters["standstill.enabled"]
         odometer.attitude.bias.variance = context.sensor(imu).settings["gyro_bias_sigma"] ** 2
         self._mount: Quaternion | None = None
@@ -97,7 +99,7 @@ class PdrFrontEnd(ABC):
                 return "out of order"
             is_due = t - self._increment_t > PERIOD_S - TICK_S / 2
             if is_due:
-                self._has_compass = context.sensor(magnetometer_of(self._imu)).settings["enabled"]
+                self._has_compass = context.sensor(self._magnetometer).settings["enabled"]
             if is_due and (mount := context.sensor(self._imu).rotation) and mount != self._mount:
                 self._mount = mount
                 odometer.mount(mount)
@@ -105,7 +107,8 @@ class PdrFrontEnd(ABC):
             self._strides += odometer.add(record)
             if odometer.t is None:
                 return (record,)
-            return (self._increment(t),) if is_due else ()
+            is_overdue = t - self._increment_t > STEADY_PERIOD_S - TICK_S / 2
+            return (self._increment(t),) if is_overdue or (is_due and self._has_news()) else ()
         if type(record) is MagneticField and abs(t - self._imu_t) < 2 * LONGEST_BRIDGED_GAP_S:
             mount = context.sensor(record.sensor).rotation
             if mount and self._mount and mount != self._mount:
@@ -144,9 +147,13 @@ class PdrFrontEnd(ABC):
             self._had_bearing |= bearing is not None
             if is_due or bearing:
                 increment.field_count, self._field_count, self._bearing_t = self._field_count, 0, t
-        self._add_noise(increment, min(t - self._increment_t, 2 * PERIOD_S))
+        self._add_noise(increment, min(t - self._increment_t, STEADY_PERIOD_S + PERIOD_S))
         self._increment_t, self._strides, self._pose_changes = t, [], misalignment.pose_changes
         return increment
+
+    def _has_news(self) -> bool:
+        """Whether the next increment would differ much from the last."""
+        return True
 
     @abstractmethod
     def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
@@ -169,6 +176,17 @@ class WalkerFrontEnd(PdrFrontEnd):
         self._placed_t = self._stepped_t = -inf
         self._was_still = True
         self._odom_owed_m = 0.0
+        self._steady: PdrIncrement | None = None
+        """The last increment, if it was one of a walk."""
+
+    def _has_news(self) -> bool:
+        last, counter = self._steady, self._counter
+        return (
+            last is None
+            or bool(self._strides)
+            or abs(abs(counter.velocity) - last.speed) > STEADY_M_S
+            or abs(wrap_angle(counter.misalignment.heading - last.heading)) > STEADY_RAD
+        )
 
     def _add_noise(self, increment: PdrIncrement, dt: float) -> None:
         t, held = increment.t, self._counter.detector.rhythm.held
@@ -183,13 +201,15 @@ class WalkerFrontEnd(PdrFrontEnd):
             increment.placed_t, self._placed_t = None if self._was_still else t, t
         elif t - self._placed_t > STANDING_AFTER_S and not may_be_walking:
             increment.placed_t = self._placed_t = t
-        self._was_still = increment.still
+        self._was_still, self._steady = increment.still, None
         if increment.still:
             increment.speed = 0.0
         else:
             # Before the first step is counted, a walk may well have begun.
             is_walking = t - self._stepped_t < STANDING_AFTER_S
             sigma, increment.acceleration_density = self._walking if is_walking else STARTING
+            if is_walking:
+                self._steady, sigma = increment, sigma * (PERIOD_S / max(dt, PERIOD_S)) ** 0.5
             increment.speed_sigmas = (sigma, sigma) if is_walking or not may_be_walking else None
         # Steps that are counted late reach `odom` as up to 1 m/s of extra speed, and not as a jump.
         self._odom_owed_m += sum(stride.length for stride in increment.strides)
@@ -284,6 +304,8 @@ class FrontEndPerImu:
 
     def feed(self, record: Any, context: Context) -> Iterable[Any] | str:
         """As `PdrFrontEnd.feed`."""
+        if not self._uses_wheels and (known := self._by_sensor.get(record.sensor)):
+            return known.feed(record, context)
         is_wheel = self._uses_wheels and type(record) is WheelSpeed
         name = next(iter(self._by_sensor), "imu") if is_wheel else record.sensor
         if (is_wheel or type(record) is Imu) and name not in self._by_sensor:

@@ -45,9 +45,10 @@ MAX_SCALE = 5.0
 """Physical limit of the ratio between a true stride and the modelled one, either way."""
 
 
-def multiplier(factor: complex) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The matrix that multiplies x + iy by `factor`."""
-    return ((factor.real, -factor.imag), (factor.imag, factor.real))
+def set_multiplier(matrix: Array, row: int, column: int, factor: complex) -> None:
+    """Make the 2×2 block from that cell on multiply x + iy by `factor`."""
+    matrix[row, column] = matrix[row + 1, column + 1] = factor.real
+    matrix[row, column + 1], matrix[row + 1, column] = -factor.imag, factor.imag
 
 
 def _slip_sigma(context: Context) -> float:
@@ -141,7 +142,7 @@ class Pdr(Motion):
         self.slip *= kept
         transition[X, SLIP_X] = transition[Y, SLIP_Y] = metres
         transition[SLIP_X, SLIP_X] = transition[SLIP_Y, SLIP_Y] = kept
-        noise[SLIP] = sigma * sigma * (1 - kept * kept)
+        noise[SLIP_X] = noise[SLIP_Y] = sigma * sigma * (1 - kept * kept)
 
     def _add_heading_noise(self, transition: Array, noise: Array, variance: float) -> None:
         if self.oriented:
@@ -165,7 +166,7 @@ class Pdr(Motion):
         if not increment.pose_changed:
             self._swing(rect(1.0, increment.heading) - rect(1.0, self._heading), transition)
             sigma = AXIS_WANDER * settings["reckoning.lever_arm_sigma"] * (not increment.still)
-            noise[XY] = sigma * sigma * abs(turn)
+            noise[X] = noise[Y] = sigma * sigma * abs(turn)
         sigma = WHEEL_TURN_SIGMA if increment.turns_by_wheels else settings["imu.gyro_scale_sigma"]
         scale_noise = sigma * sigma * abs(turn) * (not increment.still)
         self._add_heading_noise(transition, noise, scale_noise)
@@ -199,10 +200,11 @@ class Pdr(Motion):
         vx, vy, vz = self.velocity
         velocity = complex(vx, vy) * rotation + self.factor * gained
         self.velocity = (velocity.real, velocity.imag, vz)
-        transition[VELOCITY, VELOCITY] = multiplier(rotation)
-        transition[VELOCITY, FACTOR] = multiplier(self.factor_basis * gained)
+        set_multiplier(transition, VX, VX, rotation)
+        if gained:
+            set_multiplier(transition, VX, SCALE, self.factor_basis * gained)
         is_sensed = self._senses_acceleration and not increment.still
-        noise[VELOCITY] = 0.0 if is_sensed else speeding**2 / 2
+        noise[VX] = noise[VY] = 0.0 if is_sensed else speeding**2 / 2
         if increment.still and not previous.still:
             noise[VELOCITY] += abs(velocity) ** 2
 
@@ -220,15 +222,15 @@ class Pdr(Motion):
         """Move the tracked point around the turning axis, by `chord` for each metre of the arm."""
         moved = self.factor * chord
         self.position = add_scaled(self.position, (moved.real, moved.imag, 0.0), self.arm)
-        transition[XY, ARM] = (moved.real, moved.imag)
-        transition[XY, FACTOR] = multiplier(self.factor_basis * chord * self.arm)
+        transition[X, ARM], transition[Y, ARM] = moved.real, moved.imag
+        set_multiplier(transition, X, SCALE, self.factor_basis * chord * self.arm)
 
     def _step(self, increment: PdrIncrement, sigma: float, transition: Array, noise: Array) -> None:
         """Move the place of the last step on, which shortens the lead."""
         strides = increment.strides
         way = sum([rect(stride.length, stride.heading) for stride in strides], 0j)
         self.lead -= self.factor * way
-        transition[LEAD, FACTOR] = multiplier(-self.factor_basis * way)
+        set_multiplier(transition, LEAD_X, SCALE, -self.factor_basis * way)
         in_stride = len(strides) == 1 and self.increment and self.increment.speed > SLOW_M_S
         noise[LEAD] = len(strides) * sigma * sigma + (not in_stride) * UNEVEN_STEP_SIGMA_M**2
 
@@ -247,7 +249,7 @@ class Pdr(Motion):
     def settle_heading(self) -> Array:
         """Go over to errors of scale and yaw, once the factor is clear; return the transition."""
         transition = np.eye(SIZE)
-        transition[FACTOR, FACTOR] = multiplier(1 / self.factor)
+        set_multiplier(transition, SCALE, SCALE, 1 / self.factor)
         self.oriented = True
         self._orient()
         return transition
@@ -256,7 +258,8 @@ class Pdr(Motion):
         transition, rotation = super().forget_heading()[0], rect(1.0, angle)
         if self.oriented:
             self.velocity, self.lead = rotate(from_yaw(angle), self.velocity), self.lead * rotation
-            transition[VELOCITY, VELOCITY] = transition[LEAD, LEAD] = multiplier(rotation)
+            set_multiplier(transition, VX, VX, rotation)
+            set_multiplier(transition, LEAD_X, LEAD_X, rotation)
         else:
             transition[SCALE], self._scale_is_new = 0.0, True
         self.factor, self.oriented = rect(self.scale, self._frame_yaw + angle), True
@@ -270,8 +273,8 @@ class Pdr(Motion):
 
     def correct(self, error: list[float]) -> None:
         x, y, z, vx, vy, vz, scale, yaw, bias, misalignment, lead_x, lead_y, arm, *slip = error
-        self.position = add_scaled(self.position, (x, y, z))
-        self.velocity = add_scaled(self.velocity, (vx, vy, vz))
+        (px, py, pz), (u, v, w) = self.position, self.velocity
+        self.position, self.velocity = (px + x, py + y, pz + z), (u + vx, v + vy, w + vz)
         if self.oriented:
             scaled = self.factor * complex_exp(complex(max(-1.0, min(scale, 1.0)), yaw))
             self.factor = rect(max(1 / MAX_SCALE, min(abs(scaled), MAX_SCALE)), phase(scaled))

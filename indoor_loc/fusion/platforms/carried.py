@@ -16,7 +16,6 @@ from ..core.motion_model import Motion
 from ..input.admission import FrontEnd
 from ..input.context import TIMEOUT_S, Context
 from ..input.pdr_front_end import (
-    PERIOD_S,
     FrontEndPerImu,
     PdrIncrement,
     WalkerFrontEnd,
@@ -72,6 +71,7 @@ class Walker(Platform):
             self._has_second_scale = False
         motion = hypothesis.motion
         assert isinstance(motion, Pdr)
+        dt = motion.undriven_s
         hypothesis.drive(lambda: motion.take(increment, hypothesis.context))
         if increment.pose_changed:
             # A device that keeps being turned over is being waved, and its steps are false.
@@ -80,16 +80,18 @@ class Walker(Platform):
                 hypothesis.inflate(dict.fromkeys((0, 1), abs(increment.speed) * since_s))
         if increment.bearing or increment.field_count:
             monitor.apply([hypothesis], [self._compass], increment, increment.field_count)
-        self._apply_motion(hypothesis, motion, increment)
+        self._apply_motion(hypothesis, motion, increment, dt)
         for stride in increment.strides:
             heading = wrap_angle(phase(motion.factor) + stride.heading)
             hypothesis.report(Step(stride.t, stride.length * motion.scale, heading))
 
-    def _apply_motion(self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement) -> None:
+    def _apply_motion(
+        self, hypothesis: Hypothesis, motion: Pdr, increment: PdrIncrement, dt: float
+    ) -> None:
         if motion.oriented and hypothesis.anchored:
             self._check_heading(hypothesis, motion)
         if motion.oriented:
-            self._allow_for_bend(hypothesis, increment.speed)
+            self._allow_for_bend(hypothesis, abs(increment.speed) * dt)
         hypothesis.standing = increment.still
         monitor.apply([hypothesis], [self._speed], increment)
         if increment.still:
@@ -108,13 +110,13 @@ class Walker(Platform):
             self._expect_scale(hypothesis, motion, increment.scale, SECOND_SCALE_SIGMA)
             self._has_second_scale = True
 
-    def _allow_for_bend(self, hypothesis: Hypothesis, speed: float) -> None:
+    def _allow_for_bend(self, hypothesis: Hypothesis, way_m: float) -> None:
         """A heading error δ also shortens the way by δ²/2, which a linear filter misses."""
         if hypothesis.active.at(hypothesis.t):
             self._shortfall_m = self._allowed_m = 0.0
             return
         # For a normal δ, the RMS of δ²/2 is 0.87 σ².
-        self._shortfall_m += 0.87 * min(hypothesis.yaw_sigma, 1.0) ** 2 * abs(speed) * PERIOD_S
+        self._shortfall_m += 0.87 * min(hypothesis.yaw_sigma, 1.0) ** 2 * way_m
         if self._shortfall_m > self._allowed_m + LEAST_SHORTFALL_M:
             sigma = (self._shortfall_m**2 - self._allowed_m**2) ** 0.5
             hypothesis.inflate(dict.fromkeys((0, 1), sigma))
