@@ -8,13 +8,14 @@ from support import robots
 from support.hypotheses import differences, driving
 from support.route_maps import line, way_of
 
+from indoor_loc import Localizer
 from indoor_loc.evaluation import errors
 from indoor_loc.fusion.aiding.routes.association import as_measurement, associate
 from indoor_loc.fusion.aiding.routes.model import SHIFT, SIDE, on_the_map, travel_of
 from indoor_loc.fusion.lanes import lane
 from indoor_loc.measurements import Pose
 from indoor_loc.simulation import sensors
-from indoor_loc.simulation.scenario import ORIGIN, START_TIME
+from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
 from indoor_loc.site import Site
 from indoor_loc.site.routes import Routes
 
@@ -158,6 +159,26 @@ def test_a_vehicle_that_leaves_the_map_keeps_its_track_and_its_smoothed_past(mon
     assert (routes(run.causal, 8, 25), routes(run.causal, 29)) == ({"main"}, {""})
     assert max(worst(track, CORNER, 8) for track in (run.causal, run.smoothed)) < 6
     assert "off the route map" in run.warnings[0]
+
+
+def test_a_given_start_needs_no_fix_at_all():
+    start = {"initial_pose": [0.0, 0.0, 0.0], "fixes_s": 0}
+    run = follow(CORNER, line("main", way_of(CORNER)), scale=1.04, **start)
+    assert worst(run.causal, CORNER, 23, 23) > 4 > 2 > worst(run.causal, CORNER, 31)
+
+
+def test_rival_routes_do_not_turn_odom_or_hide_the_calibration_and_a_set_pose_ends_them():
+    localizer = Localizer("vehicle", site=Site(ORIGIN, routes=Routes((line("main", (0, 500)),))))
+    wheels = sensors.wheel_speeds(np.random.default_rng(0), STRAIGHT, 5.0)
+    streams = robots.imu(STRAIGHT), wheels, robots.until(8, robots.fixes(STRAIGHT, 1.0))
+    for received, record in in_arrival_order(*[robots.until(20, each) for each in streams]):
+        localizer.add(record, received)
+    assert localizer.estimate().route == "main"
+    hypotheses = localizer._timeline.engine._bank.lanes["imu"].hypotheses
+    assert len(hypotheses) > 1 == len({each.motion.parked_rad for each in hypotheses})
+    assert "gyro_scale" in localizer.learnt()
+    localizer.set_pose(Pose(0.0, 900.0, 900.0, None, 0.0))
+    assert localizer.estimate().route is None
 
 
 def test_the_first_fix_gives_the_datum_and_the_map_can_be_turned_off():

@@ -26,6 +26,7 @@ MIXED_CELL_PERIOD_S = 20
 SIMULATED_CELL_SIGMA_M = sqrt(1500)
 NO_MAP = "filter without the map"
 _STYLES = {"filter": "o-", NO_MAP: "^--", "last fix": "s:"}
+_LABEL_OFFSETS = {"GNSS": (3, 6), "cell": (-22, 4), "cell and GNSS": (-8, -13)}
 _COLOURS = {"GNSS": BLUE, "cell": ORANGE, "cell and GNSS": GREEN}
 
 
@@ -106,10 +107,12 @@ def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:
             x, y = column(own, "battery_percent_h"), column(own, "rms_m")
             fill = colour if estimator == "filter" else "white"
             panel.plot(x, y, style, color=colour, mfc=fill, label=f"{name}, {estimator}")
-            for row, point in zip(own, zip(x, y, strict=True), strict=True):
+            # The points between lie too close for labels.
+            for row, point in ((own[0], (x[0], y[0])), (own[-1], (x[-1], y[-1]))):
                 text = f"{row['gnss_period_s'] or row['cell_period_s']} s"
+                offset = _LABEL_OFFSETS[name]
                 panel.annotate(
-                    text, point, (5, 4), textcoords="offset points", size=8, color=colour
+                    text, point, offset, textcoords="offset points", size=8, color=colour
                 )
     panel.set(xlabel="battery use, % an hour", ylabel="RMS error, m")
     logarithmic(panel, "y")

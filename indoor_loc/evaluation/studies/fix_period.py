@@ -43,5 +43,5 @@ def study(bench: Bench) -> Result:
                 panel.plot(periods, values, style, color=colour, label=f"{name}, {label}")
     panel.set(xlabel="time between fixes, s", ylabel="horizontal error, m")
     logarithmic(panel, "y")
-    panel.legend(frameon=False)
+    figure.legend(frameon=False, fontsize=9, loc="outside right center")
     return Result(rows, figure)
