@@ -155,7 +155,7 @@ def _features(item: Any, tags: dict[str, Any], where: str) -> Iterator[_Feature]
         if item.get("type") in ("LineString", "MultiLineString", "Polygon"):
             yield item, tags, where
         for own in ({"id": item.get("id")}, item.get("properties")):
-            if item.get("type") == "Feature" and isinstance(own, dict):
+            if "geometry" in item and isinstance(own, dict):
                 own = own | own["tags"] if isinstance(own.get("tags"), dict) else own
                 tags = tags | {k.lower(): value for k, value in own.items() if value is not None}
         for key in ("features", "geometry", "geometries"):

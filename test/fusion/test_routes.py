@@ -1,5 +1,6 @@
 """Short drives on route maps. Unless a test says otherwise, there are wheels and 8 s of fixes."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from indoor_loc.evaluation import errors
 from indoor_loc.fusion.aiding.routes.association import as_measurement, associate
 from indoor_loc.fusion.aiding.routes.model import SHIFT, SIDE, on_the_map, travel_of
 from indoor_loc.fusion.lanes import lane
+from indoor_loc.fusion.smoothing.rts import Smoother
 from indoor_loc.measurements import Pose
 from indoor_loc.simulation import sensors
 from indoor_loc.simulation.scenario import ORIGIN, START_TIME, in_arrival_order
@@ -153,12 +155,29 @@ def test_a_stretch_that_is_drawn_20_m_off_is_noticed_and_left(fixes_s):
     assert ["off the route map" in warning for warning in run.warnings] == [True]
 
 
-def test_a_vehicle_that_leaves_the_map_keeps_its_track_and_its_smoothed_past(monkeypatch):
-    monkeypatch.setattr(lane, "CHECKPOINT_S", 0.7)
+def test_a_vehicle_that_leaves_the_map_keeps_its_track():
     run = follow(CORNER, line("main", (0, 500)), smooth=True)
     assert (routes(run.causal, 8, 25), routes(run.causal, 29)) == ({"main"}, {""})
     assert max(worst(track, CORNER, 8) for track in (run.causal, run.smoothed)) < 6
     assert "off the route map" in run.warnings[0]
+
+
+def test_a_rival_that_wins_after_a_checkpoint_does_not_go_on_from_the_other_past(monkeypatch):
+    # The lines part slowly, so that the branch stays second for some seconds.
+    motion = robots.drive(*START, (6, 8, 0), (14, 8, 0.3))
+    lines = line("main", (0, 500), 1), line("branch", way_of(motion, 10), 1)
+    whole = follow(motion, *lines, smooth=True).smoothed
+    nodes, add = [], Smoother.add
+    monkeypatch.setattr(lane, "CHECKPOINT_S", 1.0)
+    monkeypatch.setattr(
+        Smoother, "add", lambda self, entry: (nodes.append(copy(entry)), add(self, entry))
+    )
+    cut = follow(motion, *lines, smooth=True).smoothed
+    nodes = [node for node in nodes if getattr(node, "covariance", None) is not None]
+    ends = [node.t - START_TIME for node in nodes if node.lane == "imu" and node.transition is None]
+    assert any(8 < t < 20 for t in ends)
+    assert cut.position[-8:] == pytest.approx(whole.position[-8:], abs=1e-6)
+    assert worst(cut, motion, 5) < 3
 
 
 def test_a_given_start_needs_no_fix_at_all():
