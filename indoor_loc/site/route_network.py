@@ -91,11 +91,9 @@ class Network:
         from scipy.spatial import KDTree  # slow to import, and most runs have no routes
 
         self._lines = routes.lines
-        polylines = [points for _, points in routes.polylines(datum)]
-        line = np.repeat(np.arange(len(polylines)), [len(points) for points in polylines])
-        points = np.concatenate(polylines) @ (1, 1j)
-        is_new = (abs(np.diff(points, prepend=np.inf)) > 1e-3) | (np.diff(line, prepend=-1) != 0)
-        self._points, self._line = points, line = points[is_new], line[is_new]
+        polylines = [_spaced(points @ (1, 1j)) for _, points in routes.polylines(datum)]
+        self._points = points = np.concatenate(polylines)
+        self._line = line = np.repeat(np.arange(len(polylines)), list(map(len, polylines)))
         first = np.flatnonzero(np.diff(line) == 0)
         steps = points[first + 1] - points[first]
         lengths = abs(steps)
@@ -203,6 +201,18 @@ class Network:
         onwards = max(a.distance, b.distance) + np.linspace(0.0, PARTING_M / 2, 4)
         first, second = (self.track(s.track).at(onwards - s.distance + s.entry) for s in (a, b))
         return bool(abs(first - second).max() < CONTACT_M)
+
+
+def _spaced(points: Any) -> Points:
+    """Without nodes that crowd the one before, whose scatter would look like reversals."""
+    *inner, end = points.tolist()
+    kept = inner[:1]
+    for point in inner:
+        if abs(point - kept[-1]) >= CONTACT_M:
+            kept.append(point)
+    if len(kept) > 1 and abs(end - kept[-1]) < CONTACT_M / 2:
+        kept.pop()
+    return np.array([*kept, end] if not kept or abs(end - kept[-1]) > 1e-3 else kept)
 
 
 @lru_cache(maxsize=2)

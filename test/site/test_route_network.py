@@ -50,6 +50,11 @@ def test_the_chainage_goes_on_through_a_reversal():
     assert (name, chainage) == ("shuttle", pytest.approx(1125, abs=0.01))
 
 
+def test_crowded_nodes_do_not_break_a_line():
+    crowded = np.arange(0, 100, 0.3) + np.random.default_rng(0).normal(0, 0.2, (334, 2)) @ (1, 1j)
+    assert network(line("raw", crowded)).track(0).length == pytest.approx(103, abs=4)
+
+
 def test_smoothing_straightens_scatter_and_keeps_a_radius():
     rng = np.random.default_rng(0)
     scattered = np.arange(0, 400, 5) + 1j * rng.normal(0, 0.3, 80)
