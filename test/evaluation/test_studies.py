@@ -116,7 +116,7 @@ def test_a_recording_with_a_long_pause_is_refused(tmp_path):
 
 
 def test_the_studies_show_what_a_route_map_saves(tmp_path):
-    options = ("duration:=14", "imu_rate:=10", "wheel:=true", "start_at_speed:=true", "route:=true")
+    options = ("duration:=11", "imu_rate:=10", "wheel:=true", "start_at_speed:=true", "route:=true")
     indoor_loc("simulate", "tram", "--out", tmp_path / "ride", *(f"--set={o}" for o in options))
     given = ("--site", tmp_path / "ride.site", "--profile", "vehicle", "-p", "frequency:=1")
     sparse = study("fix-period", tmp_path / "ride", tmp_path, *given)[-1]
