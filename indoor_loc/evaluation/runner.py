@@ -1,8 +1,10 @@
 """Feeds a recording to the estimator as a live robot would, and samples the track."""
 
+import gc
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, islice
 from math import inf
@@ -24,6 +26,7 @@ Records = Iterable[tuple[float, Record]]
 
 _MAX_LEAD_S = 1.0
 _READ_AHEAD = 500
+_OBJECTS_PER_COLLECTION = 50_000
 _INTERNALS_PERIOD_S = 0.5
 
 
@@ -44,6 +47,17 @@ def _read_ahead(records: Records) -> Records:
     """Reading and filtering by turns of many records lets each stay in the processor's caches."""
     records = iter(records)
     return chain.from_iterable(iter(lambda: list(islice(records, _READ_AHEAD)), []))
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A run makes millions of objects and next to no cycles, so the garbage collector may rest."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _OBJECTS_PER_COLLECTION), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 class Run:
@@ -79,6 +93,7 @@ class Run:
         self._statuses: Counter[str] = Counter()
         self._internals_time = -inf
 
+    @_seldom_collecting()
     def process(self, records: Records, until: float = -inf) -> None:
         """Take the whole recording. The track covers it, and goes on to `until`."""
         started = time.process_time()

@@ -26,6 +26,7 @@ _STIRRED, _LONGEST_TURN_S = 0.5, 6.0
 """The least power of a walk, and how long tight turns may upset its rhythm. Fitted on `yard`."""
 
 
+_STEADY_KEPT = np.array(1 - TICK_S / _STEADY_S)
 _HISTORY = round(8 * _QUICK_S / TICK_S) + _LONGEST_LAG
 _QUICK_WEIGHTS = np.repeat(
     TICK_S / _QUICK_S * (1 - TICK_S / _QUICK_S) ** np.arange(_HISTORY - _LONGEST_LAG + 1), 3
@@ -98,8 +99,9 @@ class Cadence:
         elif t < self.stirred_since:
             self.stirred_since = t
         share = TICK_S / _STEADY_S
-        self._steady *= 1 - share
-        self._steady += ticks[now + _STRIDES.start : now + _STRIDES.stop].dot(ticks[now])
+        products = ticks[now + _STRIDES.start : now + _STRIDES.stop].dot(ticks[now])
+        self._steady *= _STEADY_KEPT
+        self._steady += products
         lag = int(self._steady.argmax())
         correlation = self._steady.item(lag) * share / 2 * (self._stir > _STIRRED)
         self.is_clear, self.may_start = correlation > _CLEAR, correlation > _BY_CHANCE / 2

@@ -75,7 +75,8 @@ class Extremes:
         slope = (value - self._previous) / TICK_S * self._swing_s / pi
         amplitude = hypot(value - self._middle, slope)
         self._previous = value
-        self.vigour += 0.2 * (2 * amplitude / max(self._recent_size, self._smallest) - self.vigour)
+        usual = self._recent_size if self._recent_size > self._smallest else self._smallest
+        self.vigour += 0.2 * (2.0 * amplitude / usual - self.vigour)
 
 
 class Rhythm:
@@ -150,7 +151,7 @@ class BounceDetector(StepDetector):
 
     @property
     def vigour(self) -> float:
-        return 1.0 if self.is_damped else super().vigour
+        return 1.0 if self.is_damped else self.extremes.vigour
 
     def add(self, t: float, magnitude: float) -> list[Swing]:
         """Take one tick's magnitude of acceleration; return the steps that now count."""
@@ -162,10 +163,14 @@ class BounceDetector(StepDetector):
         # A sine's height from trough to peak is π times its mean size.
         bounce = pi * abs(self._filters[2].add(smooth))
         if self.cadence.stirred_since <= t:
-            self._memory_s = min(self._memory_s + TICK_S, _RHYTHM_SHOWS_S)
+            if self._memory_s < _RHYTHM_SHOWS_S:
+                self._memory_s = min(self._memory_s + TICK_S, _RHYTHM_SHOWS_S)
             self._bounce += (bounce - self._bounce) * TICK_S / self._memory_s
         step_s = self.cadence.step_s
-        share = self._bounce / min(usual_bounce(step_s), USUAL_BOUNCE_M_S2) if step_s else inf
+        share = inf
+        # No usual bounce is larger than that of an easy pace.
+        if step_s and self._bounce < 2 * _DAMPED * USUAL_BOUNCE_M_S2:
+            share = self._bounce / min(usual_bounce(step_s), USUAL_BOUNCE_M_S2)
         self.is_damped = share < _DAMPED * (2 if self.is_damped else self.cadence.is_clear)
         if step_s and self.is_damped:
             return self._count_off(t, step_s)

@@ -113,7 +113,7 @@ class Admission:
             self._waiting_pose = None
         if self._front_end is None:
             return None if self.timeline.insert(record) else TOO_LATE
-        if record.t < self.timeline.oldest_t:
+        if self.timeline.is_too_late(record.t):
             return TOO_LATE
         records = self._front_end.feed(record, self.context)
         if isinstance(records, str):
@@ -135,7 +135,7 @@ class Admission:
     def _in_map(self, fix: Fix, georeferencer: Georeferencer) -> MapFix | str:
         if georeferencer.is_stale(fix):
             return "repeats the last fix"
-        if fix.t < self.timeline.oldest_t:
+        if self.timeline.is_too_late(fix.t):
             return TOO_LATE
         datum = self.context.datum or self._first_datum(fix)
         if datum is None:

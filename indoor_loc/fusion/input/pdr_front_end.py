@@ -81,7 +81,8 @@ class PdrFrontEnd(ABC):
     """Consumes the samples of one IMU and its magnetometer, and passes everything else on."""
 
     def __init__(self, context: Context, odometer: Odometer, imu: str = "imu") -> None:
-        self._odometer, self._imu, self._magnetometer = odometer, imu, magnetometer_of(imu)
+        self._odometer, self._imu = odometer, imu
+        self._context: Context | None = None
         odometer.detects_rest = context.parameters["standstill.enabled"]
         odometer.attitude.bias.variance = context.sensor(imu).settings["gyro_bias_sigma"] ** 2
         self._mount: Quaternion | None = None
@@ -98,11 +99,8 @@ class PdrFrontEnd(ABC):
             if t < self._imu_t:
                 return "out of order"
             is_due = t - self._increment_t > PERIOD_S - TICK_S / 2
-            if is_due:
-                self._has_compass = context.sensor(self._magnetometer).settings["enabled"]
-            if is_due and (mount := context.sensor(self._imu).rotation) and mount != self._mount:
-                self._mount = mount
-                odometer.mount(mount)
+            if is_due and context is not self._context:
+                self._configure(context)
             self._imu_t = t
             self._strides += odometer.add(record)
             if odometer.t is None:
@@ -110,13 +108,20 @@ class PdrFrontEnd(ABC):
             is_overdue = t - self._increment_t > STEADY_PERIOD_S - TICK_S / 2
             return (self._increment(t),) if is_overdue or (is_due and self._has_news()) else ()
         if type(record) is MagneticField and abs(t - self._imu_t) < 2 * LONGEST_BRIDGED_GAP_S:
-            mount = context.sensor(record.sensor).rotation
+            mount = self._mount and context.sensor(record.sensor).rotation
             if mount and self._mount and mount != self._mount:
                 record = MagneticField(t, rotate(inverse(self._mount), rotate(mount, record.field)))
             odometer.add(record)
             self._field_count += 1
             return ()
         return (record,)
+
+    def _configure(self, context: Context) -> None:
+        self._context = context
+        self._has_compass = context.sensor(magnetometer_of(self._imu)).settings["enabled"]
+        if (mount := context.sensor(self._imu).rotation) and mount != self._mount:
+            self._mount = mount
+            self._odometer.mount(mount)
 
     def finish(self) -> Iterable[Any]:
         """A last increment, for the steps and samples since the one before."""

@@ -95,9 +95,11 @@ class Timeline:
     @property
     def oldest_t(self) -> float:
         """How far back the engine can still be taken."""
-        latest_t = self.newest_t if self.newest_t > self._asked_t else self._asked_t
-        remembered_t, saved_t = latest_t - self.memory_s, self._checkpoints[0].t
-        return remembered_t if remembered_t > saved_t else saved_t
+        return max(max(self.newest_t, self._asked_t) - self.memory_s, self._checkpoints[0].t)
+
+    def is_too_late(self, t: float) -> bool:
+        """Whether that lies before `oldest_t`."""
+        return (t < self.newest_t or t < self._asked_t) and t < self.oldest_t
 
     def insert(self, record: Any) -> bool:
         """Queue a record; False if it is from before `oldest_t`."""
