@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ MAX_CACHE_BYTES = 64_000_000
 REFINEMENT = 4
 """A dense cloud of points takes the nearest of values that are interpolated this much finer."""
 
+_LOCK = Lock()
+"""Estimators in several threads may share a site."""
 _TILE = np.indices((TILE_NODES, TILE_NODES)).reshape(2, -1).T
 _CORNERS = np.array(((0, 0, 1, 1), (0, 1, 0, 1)))
 
@@ -83,27 +86,32 @@ def stencil(points: Array, spacing_m: float) -> Patch | Corners:
 class TileCache:
     """The values of a function on the grid's nodes, worked out when they are first needed."""
 
-    def __init__(
-        self, function: Callable[[Array], np.ndarray], width: int, spacing_m: float
-    ) -> None:
-        """`function` gives `width` values for each of some points that lie close together."""
-        self.spacing_m, self._function = spacing_m, function
+    def __init__(self, width: int, spacing_m: float) -> None:
+        self.spacing_m = spacing_m
         self._first_rows: dict[int, int] = {}
         self._table = np.empty((0, width), np.float32)
 
-    def values(self, nodes: Indices, columns: Indices) -> np.ndarray:
-        """By node and column."""
-        (tile_x, tile_y), (x, y) = np.divmod(nodes, TILE_NODES)
-        keys = _keys(tile_x, tile_y).tolist()
-        if missing := set(keys).difference(self._first_rows):
-            if (len(self._first_rows) + len(missing)) * len(_TILE) > len(self._table):
-                missing = set(keys)
-                self._clear(len(missing) * len(_TILE))
-            for key in missing:
-                index = keys.index(key)
-                self._add(key, _TILE + np.multiply((tile_x[index], tile_y[index]), TILE_NODES))
-        rows = x * TILE_NODES + y + [self._first_rows[key] for key in keys]
-        return self._table.take(rows[:, None] * self._table.shape[1] + columns)
+    def __reduce__(self) -> tuple[type, tuple[int, float]]:
+        """A copy starts empty."""
+        return TileCache, (self._table.shape[1], self.spacing_m)
+
+    def values(self, function: Callable[[Array], Array], nodes: Indices, columns: Indices) -> Array:
+        """By node and column. `function`, always the same, gives a row for each point of a tile.
+
+        Were it kept here, a map would refer to itself and outlive its use, with all its tiles.
+        """
+        tiles, (x, y) = np.divmod(nodes, TILE_NODES)
+        keys = _keys(*tiles).tolist()
+        with _LOCK:
+            if missing := set(keys).difference(self._first_rows):
+                if (len(self._first_rows) + len(missing)) * len(_TILE) > len(self._table):
+                    missing = set(keys)
+                    self._clear(len(missing) * len(_TILE))
+                for key in missing:
+                    corner = tiles[:, keys.index(key)] * TILE_NODES
+                    self._add(key, function(np.multiply(_TILE + corner, self.spacing_m)))
+            rows = x * TILE_NODES + y + [self._first_rows[key] for key in keys]
+            return self._table.take(rows[:, None] * self._table.shape[1] + columns)  # type: ignore[no-any-return]
 
     def _clear(self, least_rows: int) -> None:
         # Pages that are never written take no memory.
@@ -111,9 +119,9 @@ class TileCache:
         rows = max(MAX_CACHE_BYTES // (width * self._table.itemsize), least_rows)
         self._first_rows, self._table = {}, np.empty((rows, width), np.float32)
 
-    def _add(self, key: int, nodes: Indices) -> None:
+    def _add(self, key: int, rows: Array) -> None:
         first = len(self._first_rows) * len(_TILE)
-        self._table[first : first + len(_TILE)] = self._function(np.multiply(nodes, self.spacing_m))
+        self._table[first : first + len(_TILE)] = rows
         self._first_rows[key] = first
 
 

@@ -153,7 +153,7 @@ class SignalMap:
     def grid(self) -> TileCache:
         """What `on_nodes` reads: every level, then every log share, the total and the distance."""
         spacing_m = self.calibration.reach_m / NODES_PER_REACH
-        return TileCache(self._grid_rows, 2 * len(self.trends) + 2, spacing_m)
+        return TileCache(2 * len(self.trends) + 2, spacing_m)
 
     @cached_property
     def nodes_of_cells(self) -> tuple[Array, Indices]:
@@ -172,7 +172,7 @@ class SignalMap:
         """What a receiver should hear of these transmitters on those nodes of the `grid`."""
         count, every = len(transmitters), len(self.trends)
         columns = np.concatenate((transmitters, transmitters + every, (2 * every, 2 * every + 1)))
-        values = self.grid.values(nodes, columns)
+        values = self.grid.values(self._grid_rows, nodes, columns)
         return NodeValues(values[:, :count], values[:, count:-2], values[:, -2], values[:, -1])
 
 

@@ -14,9 +14,9 @@ def plane(points):
     return points.copy()
 
 
-def through(cache, points):
+def through(cache, points, function=plane):
     between = stencil(points, SPACING_M)
-    return type(between), between.interpolate(cache.values(between.nodes, BOTH)).T
+    return type(between), between.interpolate(cache.values(function, between.nodes, BOTH)).T
 
 
 @pytest.mark.parametrize("centre", [(0.0, 0.0), (-203.7, 41.2)])
@@ -26,7 +26,7 @@ def through(cache, points):
 )
 def test_a_plane_is_reproduced(centre, sigma_m, kind, tolerance_m):
     points = np.random.default_rng(0).normal(centre, sigma_m, (500, 2))
-    chosen, found = through(TileCache(plane, 2, SPACING_M), points)
+    chosen, found = through(TileCache(2, SPACING_M), points)
     assert chosen is kind
     assert np.abs(found - points).max() < tolerance_m
     assert (found - points).mean(axis=0) == pytest.approx(0, abs=0.03)
@@ -34,15 +34,15 @@ def test_a_plane_is_reproduced(centre, sigma_m, kind, tolerance_m):
 
 def test_a_tile_is_worked_out_once():
     calls = []
-    cache = TileCache(lambda points: calls.append(points) or points, 2, SPACING_M)
+    cache = TileCache(2, SPACING_M)
     for x in (1.0, 4.0, 9.0):
-        through(cache, np.array([[x, 1.0]]))
+        through(cache, np.array([[x, 1.0]]), lambda points: calls.append(points) or points)
     assert len(calls) == 1
 
 
 def test_a_full_cache_starts_afresh_and_grows_for_a_wide_question(monkeypatch):
     monkeypatch.setattr(radio_grid, "MAX_CACHE_BYTES", 2000)
-    cache, rng = TileCache(plane, 2, SPACING_M), np.random.default_rng(0)
+    cache, rng = TileCache(2, SPACING_M), np.random.default_rng(0)
     for count in (1, 1, 1, 1, 30, 1, 2, 40):
         points = rng.uniform(-300, 300, (count, 2))
         assert through(cache, points)[1] == pytest.approx(points, abs=1e-3)
