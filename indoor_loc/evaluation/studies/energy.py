@@ -114,6 +114,7 @@ def _plotted(rows: list[dict], cell_is_simulated: bool) -> Result:
                 panel.annotate(
                     text, point, offset, textcoords="offset points", size=8, color=colour
                 )
+    panel.margins(x=0.1)
     panel.set(xlabel="battery use, % an hour", ylabel="RMS error, m")
     logarithmic(panel, "y")
     if min(column(rows, "battery_percent_h")) > 0:

@@ -22,6 +22,9 @@ OFF_ROUTE_NATS = 2.0
 LEAVE_NATS, RESERVE_NATS = 8.0, 11.0
 """The costs of leaving the map, and of having been misled by it. Fitted on the simulated network
 and on maps derived from the real drives."""
+UNSURE_SPEED_SIGMA_M_S, UNSURE_RESERVE_NATS = 2.5, 3.5
+"""A track whose speed is this uncertain is easily misled, so the reserve then weighs enough to
+widen the ellipse. Fitted on maps derived from `city`."""
 REVERSAL_RAD = 2 * pi / 3
 """Physical limit: between two updates the course turns this far only by way of a stop."""
 MAX_ON_ROUTE = 8
@@ -102,7 +105,9 @@ def rivals_off_the_map(
     if not fit or (is_likelier and unaided.log_weight > best.log_weight - LEAVE_NATS):
         off.append(leave_map(unaided))
     reserve = longest_off_the_map(tuple(fit or [unaided]))
-    reserve.log_weight = max(reserve.log_weight, top - RESERVE_NATS)
+    is_unsure = best.velocity_sigma > UNSURE_SPEED_SIGMA_M_S
+    floor = top - (UNSURE_RESERVE_NATS if is_unsure else RESERVE_NATS)
+    reserve.log_weight = max(reserve.log_weight, floor)
     spent = [each for each in fit if each.log_weight < top - LEAVE_NATS and each is not reserve]
     return [each for each in off if each not in spent]
 
