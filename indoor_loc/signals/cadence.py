@@ -24,8 +24,6 @@ _REPEATS, _CLEAR, _BY_CHANCE = 0.45, 0.42, 0.3
 """Correlations over one stride, and over two. Fitted on six drives, also at lower rates."""
 _STIRRED, _LONGEST_TURN_S = 0.5, 6.0
 """The least power of a walk, and how long tight turns may upset its rhythm. Fitted on `yard`."""
-
-
 _STEADY_KEPT = np.array(1 - TICK_S / _STEADY_S)
 _HISTORY = round(8 * _QUICK_S / TICK_S) + _LONGEST_LAG
 _QUICK_WEIGHTS = np.repeat(

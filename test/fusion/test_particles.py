@@ -67,6 +67,13 @@ def test_two_places_stay_apart_until_the_data_decide():
     assert hypothesis.variance(0) < 0.1
 
 
+def test_a_place_that_was_all_but_ruled_out_can_still_win():
+    hypothesis = new_hypothesis()
+    reweight(hypothesis, lambda points: -60.0 * (points[:, 0] > 3))
+    reweight(hypothesis, lambda points: -120.0 * (points[:, 0] < 3))
+    assert hypothesis.motion.position[0] > 3
+
+
 def test_a_vague_fix_chooses_between_two_corridors():
     hypothesis = in_two_corridors(0.05)
     fuse(hypothesis, (3.0, 0.0), 2.0)

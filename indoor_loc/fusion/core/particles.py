@@ -21,6 +21,8 @@ from .kalman import identity, invert
 NOISE_TABLE_SIZE = 2**16
 """Resource limit: noise is read from a random place in a table, which is quicker than a draw."""
 _SINGLE = np.finfo(np.float32)
+_LEAST_WEIGHT = sqrt(_SINGLE.tiny)
+"""Derived: keeps products clear of subnormal numbers, which are slow."""
 
 
 class ParticleSet(NamedTuple):
@@ -103,13 +105,13 @@ class ImportanceUpdate:
     def reweighted(self, log_likelihood: Array) -> tuple[Array, float]:
         """The weights after a measurement, and the logarithm of its marginal likelihood."""
         top = log_likelihood.max()
-        weights = self.weights * np.exp(log_likelihood - top) + float(_SINGLE.tiny) ** 0.5
+        weights = self.weights * np.exp(log_likelihood - top) + np.finfo(float).tiny
         total = weights.sum()
         return weights * (1 / total), float(top) + log(total)
 
     def posterior(self, weights: Array) -> tuple[Array, Array, ParticleSet]:
         """The mixture's mean and covariance, and the set; resampled if half of it is idle."""
-        single = weights.astype(np.float32)
+        single = (weights + _LEAST_WEIGHT).astype(np.float32)
         mean = self._deviations.dot(single)
         deviations = self._deviations - mean[:, None]
         spread = (deviations * single).dot(deviations.T).astype(float)
