@@ -120,6 +120,12 @@ def test_a_switch(name, profile):
     assert worst(run.causal, motion, 31) < (3 if name == "branch" or profile == "tag" else 12)
 
 
+def test_a_vehicle_with_fixes_alone_keeps_to_its_line():
+    short, site = robots.drive(*START, (6, 8, 0)), Site(routes=Routes((line("main", (0, 500)),)))
+    run = robots.follow(robots.fixes(short, 1.0), site=site, profile="vehicle", frequency=2)
+    assert (routes(run.causal, 8), run.warnings) == ({"main"}, [])
+
+
 def test_a_terminus_between_one_way_tracks_three_metres_apart():
     back = ((3, -4, 0), (2, -4, -0.38), (2, -4, 0.38), (12, -4, 0))
     motion = robots.drive(*START, (12, 8, 0), (1, 4, 0), (3, 0, 0), *back)

@@ -82,7 +82,7 @@ class Wheeled(Platform):
         if epoch.vibration.is_ready and not (isinstance(motion, Ins) and self._still_fits(imu)):
             return self._start_with_imu(best, epoch, imu)
         if not isinstance(motion, Ins):
-            return self._start_on_wheels(best, epoch)
+            return self._start_on_wheels(hypotheses, epoch)
         if motion.undriven_s > TIMEOUT_S and not epoch.wheel:
             best.switch(ConstantVelocity())
             return (best,)
@@ -163,7 +163,8 @@ class Wheeled(Platform):
             hypothesis.log_weight -= nats - motion.reverse_nats
             motion.reverse_nats = nats
 
-    def _start_on_wheels(self, hypothesis: Hypothesis, epoch: Epoch) -> Hypotheses:
+    def _start_on_wheels(self, hypotheses: Hypotheses, epoch: Epoch) -> Hypotheses:
+        hypothesis = hypotheses[0]
         self._wheels_since_t = min(self._wheels_since_t, epoch.t) if epoch.wheel else inf
         # An IMU that started with the wheels would be ready by now.
         if epoch.wheel and epoch.t - self._wheels_since_t >= WHEEL_TIMEOUT_S / 2:
@@ -176,7 +177,8 @@ class Wheeled(Platform):
                 sigmas[ATTITUDE.start :] = 0.0  # there is no IMU whose errors could be learnt
             hypothesis.switch(motion, sigmas)
             self._started_with, self._mount_is_guess = None, False
-        return (hypothesis,)
+            return (hypothesis,)
+        return hypotheses
 
     def _start_with_imu(self, resting: Hypothesis, epoch: Epoch, imu: Sensor) -> Hypotheses:
         is_remounted = self._started_with and resting.motion.is_driven
