@@ -17,6 +17,7 @@ NODES_PER_REACH = 8
 TILE_NODES = 8
 """Along each side of a tile, which is the unit that is worked out and kept."""
 MAX_CACHE_BYTES = 64_000_000
+"""Unless a single question needs more."""
 REFINEMENT = 4
 """A dense cloud of points takes the nearest of values that are interpolated this much finer."""
 
@@ -103,26 +104,25 @@ class TileCache:
         tiles, (x, y) = np.divmod(nodes, TILE_NODES)
         keys = _keys(*tiles).tolist()
         with _LOCK:
-            if missing := set(keys).difference(self._first_rows):
-                if (len(self._first_rows) + len(missing)) * len(_TILE) > len(self._table):
-                    missing = set(keys)
-                    self._clear(len(missing) * len(_TILE))
-                for key in missing:
-                    corner = tiles[:, keys.index(key)] * TILE_NODES
-                    self._add(key, function(np.multiply(_TILE + corner, self.spacing_m)))
+            if not self._first_rows.keys() >= set(keys):
+                self._add(function, dict(zip(keys, tiles.T, strict=True)))
             rows = x * TILE_NODES + y + [self._first_rows[key] for key in keys]
             return self._table.take(rows[:, None] * self._table.shape[1] + columns)  # type: ignore[no-any-return]
 
-    def _clear(self, least_rows: int) -> None:
-        # Pages that are never written take no memory.
-        width = self._table.shape[1]
-        rows = max(MAX_CACHE_BYTES // (width * self._table.itemsize), least_rows)
-        self._first_rows, self._table = {}, np.empty((rows, width), np.float32)
-
-    def _add(self, key: int, rows: Array) -> None:
-        first = len(self._first_rows) * len(_TILE)
-        self._table[first : first + len(_TILE)] = rows
-        self._first_rows[key] = first
+    def _add(self, function: Callable[[Array], Array], wanted: dict[int, Indices]) -> None:
+        """Work out the missing ones, in the place of the oldest others if the table is full."""
+        size, width = len(_TILE), self._table.shape[1]
+        if len(wanted) * size > len(self._table):
+            # Pages that are never written take no memory.
+            tiles = max(MAX_CACHE_BYTES // (size * width * self._table.itemsize), 2 * len(wanted))
+            self._first_rows, self._table = {}, np.empty((tiles * size, width), np.float32)
+        others = (key for key in list(self._first_rows) if key not in wanted)
+        for key in wanted.keys() - self._first_rows.keys():
+            rows = function(np.multiply(_TILE + wanted[key] * TILE_NODES, self.spacing_m))
+            first = len(self._first_rows) * size
+            if first == len(self._table):
+                first = self._first_rows.pop(next(others))
+            self._table[first : first + size], self._first_rows[key] = rows, first
 
 
 def _keys(x: Indices, y: Indices) -> NDArray[np.int64]:

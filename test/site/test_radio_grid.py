@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from indoor_loc.site import radio_grid
-from indoor_loc.site.radio_grid import REFINEMENT, Corners, Patch, TileCache, stencil
+from indoor_loc.site.radio_grid import REFINEMENT, TILE_NODES, Corners, Patch, TileCache, stencil
 
 SPACING_M, BOTH = 2.5, np.arange(2)
 
@@ -40,9 +40,20 @@ def test_a_tile_is_worked_out_once():
     assert len(calls) == 1
 
 
-def test_a_full_cache_starts_afresh_and_grows_for_a_wide_question(monkeypatch):
+def test_a_full_cache_makes_room_and_grows_for_a_wide_question(monkeypatch):
     monkeypatch.setattr(radio_grid, "MAX_CACHE_BYTES", 2000)
     cache, rng = TileCache(2, SPACING_M), np.random.default_rng(0)
     for count in (1, 1, 1, 1, 30, 1, 2, 40):
         points = rng.uniform(-300, 300, (count, 2))
         assert through(cache, points)[1] == pytest.approx(points, abs=1e-3)
+
+
+def test_a_walk_through_a_full_cache_costs_only_the_new_tiles(monkeypatch):
+    monkeypatch.setattr(radio_grid, "MAX_CACHE_BYTES", 2000)
+    cache, calls = TileCache(2, SPACING_M), []
+    for step in range(30):
+        x = (np.arange(3) + step + 0.5) * TILE_NODES * SPACING_M
+        points = np.column_stack((x, np.ones(3)))
+        found = through(cache, points, lambda points: calls.append(points) or points)[1]
+        assert found == pytest.approx(points, abs=1e-3)
+    assert len(calls) == 32
