@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.archives import files_in
 from ..files.atomic import atomic_write
@@ -19,6 +21,7 @@ from .route_osm import chosen, oneway_of, read_osm, sigma_of
 from .route_rides import read_gpx, read_kml
 from .routes import Route, Routes, checked_degrees, in_sequence
 
+MAX_STEP_DEGREES = 2.0
 _FORMATS = "GeoJSON, OpenStreetMap XML, a GTFS shapes.txt, GPX or KML"
 _NAME_KEYS = ("name", "ref", "route", "route_short_name", "route_id", "shape_id", "line", "id")
 _SHAPE_COLUMNS = ("shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
@@ -62,7 +65,13 @@ def read_routes(path: Path, kinds: Collection[str] = ()) -> list[Route]:
     else:
         raise InputError(f"{path}: starts with {shown(head[:40])}; routes must be {_FORMATS}")
     if not lines:
-        raise InputError(f"{path}: holds no line of two or more points; export lines, not points")
+        raise InputError(f"{path}: holds no line of two or more points; export them as lines")
+    for line in lines:
+        if (abs((np.diff(line.degrees, axis=0) + 180) % 360 - 180) > MAX_STEP_DEGREES).any():
+            raise InputError(
+                f"{path}: two points in a row of {shown(line.name)} lie over "
+                f"{MAX_STEP_DEGREES:g}° apart; remove the false one, and give degrees, not metres"
+            )
     return lines
 
 
@@ -136,7 +145,7 @@ def _read_geojson(path: Path, kinds: Collection[str]) -> Iterator[Route]:
     # The user's own lines carry no tags, and are all wanted.
     is_kept = chosen([tags for _, tags, _ in lines], kinds, path)
     for count, ((geometry, tags, where), keeps) in enumerate(zip(lines, is_kept, strict=True), 1):
-        if keeps or not (kinds or "railway" in tags or "highway" in tags or "@id" in tags):
+        if keeps or not (kinds or any(map(tags.get, ("railway", "highway", "@id")))):
             names = (str(tags[key]).strip() for key in _NAME_KEYS if key in tags)
             yield from in_sequence(
                 next(filter(None, names), f"line {count}"),
@@ -152,7 +161,7 @@ def _features(item: Any, tags: dict[str, Any], where: str) -> Iterator[_Feature]
         for index, each in enumerate(item, 1):
             yield from _features(each, tags, f"{where}: feature {index}")
     elif isinstance(item, dict):
-        if item.get("type") in ("LineString", "MultiLineString", "Polygon"):
+        if item.get("type") in ("LineString", "MultiLineString", "Polygon", "MultiPolygon"):
             yield item, tags, where
         for own in ({"id": item.get("id")}, item.get("properties")):
             if "geometry" in item and isinstance(own, dict):
@@ -166,6 +175,8 @@ def _parts(geometry: dict[str, Any], where: str) -> list[Array]:
     given = geometry.get("coordinates")
     try:
         parts: Any = [given] if geometry["type"] == "LineString" else given
+        if geometry["type"] == "MultiPolygon":
+            parts = [ring for polygon in parts for ring in polygon]
         places = [[(place[1] + 0.0, place[0] + 0.0) for place in part] for part in parts]
     except (TypeError, LookupError, OverflowError):
         raise InputError(

@@ -33,6 +33,8 @@ class _Way(NamedTuple):
 def oneway_of(tags: Mapping[str, Any]) -> int:
     """1 along the way, −1 against it, and 0 for both. Some kinds of road imply it."""
     is_implied = tags.get("junction") == "roundabout" or tags.get("highway") == "motorway"
+    if any(tags.get(f"oneway:{vehicle}") == "no" for vehicle in ("tram", "bus", "psv")):
+        return 0
     value = tags.get("oneway")
     text = str(is_implied if value is None else value)
     return _ONEWAY.get(text.strip().lower().removesuffix(".0"), 0)

@@ -3,14 +3,15 @@
 import re
 from cmath import phase
 from collections.abc import Iterable, Iterator
-from math import pi
+from itertools import pairwise
+from math import cos, pi, radians
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..files.xml_documents import Element
-from ..geodesy import Datum
+from ..geodesy import EARTH_RADIUS_M, Datum
 from ..rotations import Array
 from .fields import shown
 from .route_osm import place_of
@@ -19,11 +20,13 @@ from .routes import DRAWN_SIGMA_M, Route, checked_degrees, in_sequence, local_me
 
 RIDE_SIGMA_M = 1.5
 """The lasting error of an ordinary receiver, which one ride cannot show."""
-MAX_SCATTER_M, MIN_POINTS = 4.0, 30
-"""With more scatter, or fewer points, the zigzag is more likely to be the line's own shape."""
+MAX_SCATTER_M, MIN_POINTS, SPARSE_M = 4.0, 30, 20.0
+"""With more scatter, fewer points or longer steps, a zigzag is likely the line's own shape."""
 MIN_SPACING_M = 2.0
 WANDER_M = 30.0
 """The longest way that the fixes of a standing receiver are taken to wander."""
+MAX_STRAYS = 3
+"""The most false fixes in a row."""
 
 _Place = tuple[float, float]
 
@@ -85,7 +88,7 @@ def _kml_place(values: list[str], path: Path, line: int) -> _Place:
 
 
 def _ride(name: str, parts: list[Array], is_timed: bool) -> Iterator[Route]:
-    parts = [part for part in parts if len(part) > 1]
+    parts = [_without_strays(part, is_timed) for part in parts if len(part) > 1]
     if not parts:
         return
     scatter = _scatter(local_metres(max(parts, key=len)))
@@ -94,14 +97,35 @@ def _ride(name: str, parts: list[Array], is_timed: bool) -> Iterator[Route]:
     yield from in_sequence(name, cleaned, sigma=round(sigma, 2))
 
 
+def _without_strays(degrees: Array, is_timed: bool) -> Array:
+    """Drop short runs of fixes that only a leap reaches. A drawn line may begin or end with one."""
+    if len(degrees) < MIN_POINTS:
+        return degrees
+    # A stray may lie anywhere on the earth, so the plane is not centred on the first fix.
+    scale = radians(EARTH_RADIUS_M) * np.array((1j, cos(radians(np.median(degrees[:, 0])))))
+    places = degrees @ scale
+    steps = abs(np.diff(places))
+    leap_m = max(WANDER_M, 4 * float(np.quantile(steps, 0.9)))
+    bounds = [0, *(np.flatnonzero(steps > leap_m) + 1).tolist(), len(places)]
+    is_kept = np.ones(len(places), bool)
+    for first, stop in pairwise(bounds):
+        if stop - first <= MAX_STRAYS:
+            if first and stop < len(places):
+                bridge_m = abs(places[stop] - places[first - 1])
+                is_kept[first:stop] = bridge_m > min(steps[first - 1], steps[stop - 1])
+            else:
+                is_kept[first:stop] = not is_timed
+    return degrees[is_kept] if is_kept.sum() > 1 else degrees
+
+
 def _scatter(points: Array) -> float:
     """The σ of the white noise, from third differences, which steady driving leaves at zero.
 
     Only their part across the way counts, so that uneven spacing is not taken for noise.
     """
-    if len(points) < MIN_POINTS:
-        return 0.0
     places = points @ (1, 1j)
+    if len(places) < MIN_POINTS or np.median(abs(np.diff(places))) > SPARSE_M:
+        return 0.0
     across = (np.diff(places, 3) * np.exp(-1j * np.angle(places[3:] - places[:-3]))).imag
     # The lower quartile, which bends do not reach, is 0.319 σ. The variance is 20 times a fix's.
     return min(float(np.quantile(abs(across), 0.25)) / 0.319 / 20**0.5, MAX_SCATTER_M)
@@ -151,7 +175,6 @@ def _end_of_detour(places: list[complex], first: int, start: complex, ahead: com
         steps = (place - start, places[index + 1] - place)
         if all(abs(phase(step * ahead.conjugate())) < pi / 4 for step in steps):
             return index
-        # A single stray fix may lie any distance away.
-        if index > first and abs(place - start) > WANDER_M / 2:
+        if abs(place - start) > WANDER_M / 2:
             break
     return first

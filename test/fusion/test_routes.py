@@ -126,6 +126,22 @@ def test_a_vehicle_with_fixes_alone_keeps_to_its_line():
     assert (routes(run.causal, 8), run.warnings) == ({"main"}, [])
 
 
+def test_the_heading_outlasts_a_long_stop_without_a_gyro():
+    motion = robots.drive(*START, (4, 8, 0), (1, 4, 0), (25, 0, 0))
+    wheels = sensors.wheel_speeds(np.random.default_rng(0), motion, 2.0)
+    site = Site(ORIGIN, routes=Routes((line("main", (-200, 500)),)))
+    settings = {"profile": "vehicle", "frequency": 1, "motion__turn_sigma": 0.4}
+    run = robots.follow(wheels, site=site, initial_pose=[0.0, 0.0, 0.0], **settings)
+    assert routes(run.causal, 8) == {"main"}
+
+
+def test_overlapping_shapes_keep_one_name():
+    rng, nodes = np.random.default_rng(0), [way_of(CORNER, spacing_m=20 + n) for n in range(5)]
+    nodes = [each + rng.normal(0, 0.3, (len(each), 2)) @ (1, 1j) for each in nodes]
+    track = follow(CORNER, *(line(f"s{n}", each, 1) for n, each in enumerate(nodes))).causal
+    assert len(routes(track, 8, 23)) == 1
+
+
 def test_a_terminus_between_one_way_tracks_three_metres_apart():
     back = ((3, -4, 0), (2, -4, -0.38), (2, -4, 0.38), (12, -4, 0))
     motion = robots.drive(*START, (12, 8, 0), (1, 4, 0), (3, 0, 0), *back)

@@ -37,8 +37,10 @@ def osm(*ways):
     return f'<?xml version="1.0"?>\n<osm version="0.6">{text}</osm>'
 
 
-def gpx(points):
-    body = "".join(f'<trkpt lat="{lat}" lon="{lon}"/>' for lat, lon in degrees(points))
+def gpx(points, inside="<time>2025-06-15T15:00:00Z</time>"):
+    body = "".join(
+        f'<trkpt lat="{lat}" lon="{lon}">{inside}</trkpt>' for lat, lon in degrees(points)
+    )
     return f"<gpx><trk><name>ride</name><trkseg>{body}</trkseg></trk></gpx>"
 
 
@@ -58,7 +60,7 @@ def test_geojson(tmp_path):
         feature("Point", [8, 50], name="stop"),
         feature("Polygon", [a]),
         feature("MultiLineString", [a, b], NAME="4", oneway=True),
-        feature("LineString", b),
+        feature("LineString", b, highway=""),
         feature("LineString", b, highway="footway"),
         feature("LineString", b, tags={"railway": "tram", "ref": 7, "oneway": -1}),
     ]
@@ -126,13 +128,20 @@ def test_a_ride_loses_its_stop_and_its_stray_fix_but_not_its_terminus(tmp_path):
     wander = 300 + 6 * np.sin(np.linspace(0, 12, 60)) + 4j * np.sin(np.linspace(0, 3 * np.pi, 60))
     points = np.r_[np.arange(0, 300, 8), wander, np.arange(300, 600, 8), np.arange(600, 400, -8)]
     points += rng.normal(0, 0.5, (len(points), 2)) @ (1, 1j)
-    points[20] += 80j
+    points[[0, 20, 21, -1]] += 5000, 80j, 80j, 300j
     (ride,) = lines_in(tmp_path, gpx(points))
     nodes = metres(ride)
-    assert abs(np.diff(nodes)).sum() == pytest.approx(792, abs=12)
+    assert abs(np.diff(nodes)).sum() == pytest.approx(776, abs=12)
     assert abs(nodes.imag).max() < 5
     assert nodes.real.max() == pytest.approx(600, abs=3)
     assert (np.diff(np.sign(np.diff(nodes.real))) != 0).sum() == 1
+
+
+def test_a_drawn_line_keeps_its_corners_and_its_bends_are_no_scatter(tmp_path):
+    winding = np.cumsum(40 * np.exp(1j * np.random.default_rng(0).normal(0, 0.1, 60).cumsum()))
+    for nodes in ((0, 200, 400, 399 + 100j, 600 + 100j, 900 + 100j), winding):
+        (drawn,) = lines_in(tmp_path, gpx(nodes, ""))
+        assert (metres(drawn), drawn.sigma) == (pytest.approx(np.array(nodes), abs=0.3), 1)
 
 
 @pytest.mark.parametrize(
@@ -149,6 +158,7 @@ def test_a_ride_loses_its_stop_and_its_stray_fix_but_not_its_terminus(tmp_path):
         (osm(((77, 78), {"railway": "tram"})), "lack their nodes"),
         (gpx((0, 9))[:-8], "cut short at line 1; export"),
         ('<gpx><rte><rtept lat="x" lon="8"/></rte></gpx>', "line 1: lat must be a number"),
+        (json.dumps(feature("LineString", [[0, 0], [80, 0]])), "give degrees, not metres"),
         ("<svg/>", "XML of an unknown kind"),
     ],
     ids=lambda value: value[:20],

@@ -19,7 +19,7 @@ from ....rotations import wrap_angle
 from ....site.route_network import Network
 from ...core import SIGNIFICANT_SIGMAS, Alignment, monitor
 from ...core.gaussian_sum import reduced
-from ...core.hypothesis import Hypothesis
+from ...core.hypothesis import MAX_YAW_SIGMA_RAD, Hypothesis
 from ...core.measurement_model import MAP_PERIOD_S, SHARP_SIGMA
 from ...input.context import TIMEOUT_S
 from ...input.sensor_buffer import Epoch
@@ -45,6 +45,7 @@ from .model import (
     network_in,
     travel_of,
 )
+from .search import coincide
 from .steering import cover_bends, steer
 
 MIN_STEP_M = 1.0
@@ -56,6 +57,8 @@ NOISE_RISE, NOISE_FALL = 0.3, 0.01
 slowly, since a rough map shows only at corners. Fitted on maps derived from `city`."""
 MAX_SIGMA_M = 150.0
 """Resource limit: a vaguer position is not matched."""
+FAR_M = 1000.0
+"""Physical limit: no error of a map or a fix puts a line this far away."""
 
 _MAP = RouteMap("route")
 
@@ -80,9 +83,14 @@ class RouteFollower(Forkable):
         speed = hypot(*best.motion.velocity[:2], best.velocity_sigma)
         self._step_m += speed * epoch.dt
         self._step_s += 0.0 if best.standing else epoch.dt
-        if self._step_m < MIN_STEP_M or not epoch.ends(MAP_PERIOD_S):
+        # Without a gyro, the heading would be forgotten during a long stop.
+        is_fading = place_of(best) and best.standing and best.yaw_sigma > MAX_YAW_SIGMA_RAD / 3
+        is_enabled = best.context.parameters["route.enabled"]
+        is_due = self._step_m >= MIN_STEP_M or is_fading or not is_enabled
+        if not (is_due and epoch.ends(MAP_PERIOD_S)):
             return hypotheses
-        if best.context.parameters["route.enabled"] and best.context.datum:
+        self._step_m = max(self._step_m, MIN_STEP_M)
+        if is_enabled and best.context.datum:
             hypotheses = self._step(network_in(best.context), hypotheses)
         else:
             hypotheses = tuple(map(leave_map, hypotheses))
@@ -99,20 +107,24 @@ class RouteFollower(Forkable):
             turn = 0.0 if self._course is None else abs(wrap_angle(course - self._course))
             self._course = course
         has_reversed = turn > REVERSAL_RAD
+        # Each is on the map, off it, or waits until it can be compared with it.
         waiting = [leave_map(each) for each in hypotheses if not _can_match(each)]
         on = [each for each in hypotheses if place_of(each)]
         off = [each for each in hypotheses if not place_of(each) and each not in waiting]
         if not (on or off):
             return hypotheses
+        # New hypotheses: back from a stop, onto a line, and on from a switch.
         on += [fork for each in on if has_reversed for fork in turned_back(network, each)]
         joining = [each for each in off if each.log_weight > -JOIN_NATS]
         for each in joining:
             on += joined(network, each, JOIN_NATS, off[0] if self._has_followed else None)
         on = branched(network, on, self._step_m)
+        # Should the map fail now, this copy goes on from before the damage.
         unaided = on[0].fork() if on else None
 
         step = Step(self._step_m, 0.0 if has_reversed else turn, self._noise_scale)
         costs = [_apply(network, each, step, self._step_s) for each in on]
+        _level_overlaps(network, on, costs)
         # The map says nothing of one that waits for its heading, or goes the same way in reverse.
         neutral = [each for each in waiting if major_sigma(each) < MAX_SIGMA_M]
         neutral += [each for each in off if each not in joining and mirrors(each, hypotheses[0])]
@@ -125,10 +137,10 @@ class RouteFollower(Forkable):
         on = distinct(network, on)
         off = rivals_off_the_map(on[0], unaided, off) if unaided else without_twins(off)
         hypotheses = reduced((*on, *off, *waiting))
-        self._report(hypotheses[0], has_fit)
+        self._report(network, hypotheses[0], has_fit)
         return hypotheses
 
-    def _report(self, best: Hypothesis, has_fit: bool) -> None:
+    def _report(self, network: Network, best: Hypothesis, has_fit: bool) -> None:
         if place := place_of(best):
             placed(best, place._replace(is_doubted=False))
             self._has_followed, self._astray_s = True, 0.0
@@ -143,14 +155,35 @@ class RouteFollower(Forkable):
             return
         best.report(Update(best.t, "route", "on no line"))
         self._astray_s += 0.0 if has_fit else self._step_s
-        if self._astray_s > TIMEOUT_S / 2 and best.context.datum:
-            latitude, longitude, _ = best.context.datum.to_geodetic(best.motion.position)
-            best.warn(
-                "off route",
-                f"The vehicle was off the route map at {latitude:.5f}, {longitude:.5f}, so the "
-                "map is not used until it is back on a line. If it never left, check the lines "
-                "there: their place, their one-way direction, and their sigma in the site file.",
-            )
+        if self._astray_s > TIMEOUT_S / 2:
+            best.warn("off route", _off_route_text(network, best))
+            self._astray_s = 0.0
+
+
+def _level_overlaps(network: Network, on: list[Hypothesis], costs: list[float]) -> None:
+    """A line in the same bed as the best, which fits, must not win by the scatter of its nodes."""
+    if not on or costs[0] > OFF_ROUTE_NATS / 2:
+        return
+    best = on[0].label["route"]
+    for each, cost in zip(on[1:], costs[1:], strict=True):
+        gain = costs[0] - max(cost, 0.0)
+        if gain > 0 and coincide(network, best, each.label["route"]):
+            each.log_weight -= gain
+
+
+def _off_route_text(network: Network, best: Hypothesis) -> str:
+    assert best.context.datum
+    latitude, longitude, _ = best.context.datum.to_geodetic(best.motion.position)
+    text = f"The vehicle was off the route map at {latitude:.5f}, {longitude:.5f}"
+    if not len(network.near(travel_of(best).place, FAR_M).track):
+        return (
+            f"{text}, with no line within {FAR_M / 1000:g} km. Check that it is the right map, and "
+            "that its latitudes and longitudes are not swapped."
+        )
+    return (
+        f"{text}, so the map is not used until it is back on a line. If it never left, check the "
+        "lines there: their place, their one-way direction, and their sigma in the site file."
+    )
 
 
 def _warn_without_datum(best: Hypothesis) -> None:

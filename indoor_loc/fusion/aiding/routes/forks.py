@@ -22,7 +22,10 @@ maps derived from the real drives."""
 def joined(
     network: Network, hypothesis: Hypothesis, nats: float, trusted: Hypothesis | None = None
 ) -> list[Hypothesis]:
-    """Copies on the lines around it. Those away from the `trusted` track are in doubt."""
+    """Copies on the lines around it. A line away from the `trusted` track may be drawn wrongly.
+
+    A copy on such a line is in doubt, and gains weight only slowly.
+    """
     forks = []
     for place in candidates(network, hypothesis, travel_of(hypothesis)):
         is_doubted = trusted is not None and not is_at(

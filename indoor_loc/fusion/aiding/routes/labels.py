@@ -99,7 +99,9 @@ def rivals_off_the_map(
     leader = max((best, *off), key=lambda each: each.log_weight)
     top = leader.log_weight
     off = [each for each in off if each is leader or not each.lost]
+    # One with another heading is a rival start, and no reserve.
     fit = [each for each in off if _turn_between(each, leader) < 2 * pi / SECTORS]
+    # The copy is kept only if the update has cost more than being off the map would have.
     unaided.log_weight -= OFF_ROUTE_NATS + LEAVE_NATS
     is_likelier = unaided.log_weight > max((each.log_weight for each in off), default=-inf)
     if not fit or (is_likelier and unaided.log_weight > best.log_weight - LEAVE_NATS):
@@ -108,6 +110,7 @@ def rivals_off_the_map(
     is_unsure = best.velocity_sigma > UNSURE_SPEED_SIGMA_M_S
     floor = top - (UNSURE_RESERVE_NATS if is_unsure else RESERVE_NATS)
     reserve.log_weight = max(reserve.log_weight, floor)
+    # A copy is spent once the map fits again.
     spent = [each for each in fit if each.log_weight < top - LEAVE_NATS and each is not reserve]
     return [each for each in off if each not in spent]
 

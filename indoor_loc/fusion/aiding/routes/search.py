@@ -62,8 +62,8 @@ def faces(state: State, course: float) -> bool:
 
 
 def coincide(network: Network, a: Place, b: Place) -> bool:
-    """Whether the last legs of two paths run in one bed, behind and ahead of the first's place."""
-    (first, zero, _), (second, other_zero, _) = a.path[-1], b.path[-1]
+    """Whether two paths run in one bed, behind and ahead of the first's place."""
+    (first, zero, _), (second, other_zero, _) = leg_at(a.path, a.along), leg_at(b.path, b.along)
     steps = np.array((-CONTACT_M, 0.0, CONTACT_M)) * 2
     points = network.track(first).at(a.along - zero + steps)
     others = network.track(second).at(b.along - other_zero + steps)
