@@ -82,17 +82,20 @@ def _rests(survey: Path, site: Site) -> list[Trial]:
 
 def map_size() -> Iterator[Row]:
     """Simulated floors with an access point every 7 m: one of 3,000, and one a tenth as large."""
-    (megabytes, load_s, scan_ms), small = _map_costs(3000), _map_costs(300)
-    for case, ours, theirs, target, is_met in (
-        ("File size", f"{megabytes:.1f} MB", f"{small[0]:.1f} MB", "≤ 20 MB", megabytes <= 20),
-        ("Loading", f"{load_s * 1e3:.0f} ms", f"{small[1] * 1e3:.0f} ms", "≤ 1 s", load_s <= 1),
-        ("One scan", f"{scan_ms:.0f} ms", f"{small[2]:.0f} ms", "≤ 2 ×", scan_ms <= 2 * small[2]),
+    (megabytes, load_ms, *scans_ms), small = _map_costs(3000), _map_costs(300)
+    headings = ("3,000 transmitters", "300 transmitters")
+    for case, unit, ours, theirs, limit in (
+        ("File size", "MB", megabytes, small[0], 20),
+        ("Loading", "ms", load_ms, small[1], 1000),
+        ("One scan, first walk", "ms", scans_ms[0], small[2], 2 * small[2]),
+        ("One scan, the same walk again", "ms", scans_ms[1], small[3], 2 * small[3]),
     ):
-        yield Row(case, {"3,000 transmitters": ours, "300 transmitters": theirs}, target, is_met)
+        cells = dict(zip(headings, (f"{ours:.1f} {unit}", f"{theirs:.1f} {unit}"), strict=True))
+        yield Row(case, cells, f"≤ {limit:.0f} {unit}", ours <= limit)
 
 
-def _map_costs(count: int) -> tuple[float, float, float]:
-    """Megabytes on disk, seconds to load, and milliseconds a scan."""
+def _map_costs(count: int) -> tuple[float, float, float, float]:
+    """Megabytes on disk, then milliseconds: to load, and a scan with a cold and a warm cache."""
     site, walk = _simulated_floor(count)
     with tempfile.TemporaryDirectory() as folder:
         path = save_site(site, folder)
@@ -101,8 +104,8 @@ def _map_costs(count: int) -> tuple[float, float, float]:
         site = load_site(path)
         assert site.radio_map is not None and site.radio_map.layers["wifi"].index
         load_s = time.process_time() - start
-    walk_s = min(localize(walk, TAG, site).cpu_s for _ in range(2))
-    return megabytes, load_s, walk_s / len(walk) * 1e3
+    cold_ms, warm_ms = (localize(walk, TAG, site).cpu_s / len(walk) * 1e3 for _ in range(2))
+    return megabytes, load_s * 1e3, cold_ms, warm_ms
 
 
 def _rows(
