@@ -1,10 +1,10 @@
 """Turn rate and forward acceleration, as each sensor of a recording sees them by itself."""
 
-from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf, nan
+from struct import Struct
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..measurements import (
     GnssFix,
     GnssVelocity,
     Imu,
+    Measurement,
     Mounting,
     Pose,
     WheelSpeed,
@@ -33,6 +34,7 @@ _SLOWEST_M_S = 0.5
 """Below this a course is mostly noise."""
 _LARGEST_READING = 1e12
 _UNKNOWN = (nan, nan, nan)
+_IMU_ROW, _OTHER_ROW = Struct("7d").pack, Struct("3d").pack
 
 
 @dataclass(frozen=True)
@@ -54,38 +56,37 @@ class MotionLog:
         self._longest_s, self._latest = longest_s, -inf
         self._parameters, self._max_lateness_s = parameters, parameters["max_lateness"]
         self._ahead_m: dict[str, float] = {}
-        self._rows: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._rows: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._first_t: dict[str, float] = {}
 
     def watched(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
         """The same arrivals, so that one reading of a file can serve another purpose too."""
+        add = self.add
         for arrival in arrivals:
-            self.add(*arrival)
+            add(arrival[0], arrival[1])
             yield arrival
 
     def add(self, received: float, record: object) -> None:
         """Note a record, if it tells of motion."""
-        values: tuple[float, ...]
-        if isinstance(record, Mounting):
-            self._ahead_m[record.source] = record.xyz[0]
-        if isinstance(record, Imu):
-            values = (*(record.acceleration or _UNKNOWN), *(record.angular_velocity or _UNKNOWN))
-        elif isinstance(record, WheelSpeed):
-            values = (record.speed, nan if record.turn_rate is None else record.turn_rate)
-        elif isinstance(record, GnssVelocity):
-            values = (record.east, record.north)
-        elif isinstance(record, Pose):
-            values = (record.x, record.y)
-        elif isinstance(record, GnssFix) and record.valid and 0 < abs(record.latitude) <= 90:
-            values = (record.latitude, record.longitude)
-        else:
+        if not isinstance(record, Measurement):
+            if isinstance(record, Mounting):
+                self._ahead_m[record.source] = record.xyz[0]
             return
         is_on_time = -CLOCK_TOLERANCE_S <= received - record.t <= self._max_lateness_s
-        t, rows = record.t if is_on_time else received, self._rows[record.sensor]
+        t = record.t if is_on_time else received
+        if type(record) is Imu:
+            ax, ay, az = record.acceleration or _UNKNOWN
+            gx, gy, gz = record.angular_velocity or _UNKNOWN
+            row = _IMU_ROW(t, ax, ay, az, gx, gy, gz)
+        elif pair := _pair_in(record):
+            row = _OTHER_ROW(t, *pair)
+        else:
+            return
         if received < self._latest - TIME_JUMP_S:
             self._longest_s = -inf  # A second pass over the same times would mix with the first.
-        self._latest = received
-        if not rows or t - rows[0] <= self._longest_s:
-            rows.extend((t, *values))
+        self._latest, rows = received, self._rows[record.sensor]
+        if t - self._first_t.setdefault(record.sensor, t) <= self._longest_s or not rows:
+            rows += row
 
     def motions(self, span_s: float) -> dict[str, Motion]:
         """Of each enabled sensor, on one grid. Changes are taken over `span_s`."""
@@ -111,12 +112,25 @@ class MotionLog:
         return 0.0
 
     def _table(self, sensor: str) -> Array:
-        table = np.array(self._rows[sensor]).reshape(-1, 7 if source_of(sensor) == "imu" else 3)
+        table = np.frombuffer(self._rows[sensor].copy())
+        table = table.reshape(-1, 7 if source_of(sensor) == "imu" else 3)
         table[~(abs(table) < _LARGEST_READING)] = nan
         table[:, 0] -= self._parameters.get(f"{sensor}.delay", 0.0)
         is_enabled = bool(self._parameters.get(f"{sensor}.enabled", True))
         table = table[np.isfinite(table[:, :2]).all(axis=1) & is_enabled]
         return table[np.unique(table[:, 0], return_index=True)[1]]
+
+
+def _pair_in(record: Measurement) -> tuple[float, float] | None:
+    if isinstance(record, WheelSpeed):
+        return (record.speed, nan if record.turn_rate is None else record.turn_rate)
+    if isinstance(record, GnssVelocity):
+        return (record.east, record.north)
+    if isinstance(record, Pose):
+        return (record.x, record.y)
+    if isinstance(record, GnssFix) and record.valid and 0 < abs(record.latitude) <= 90:
+        return (record.latitude, record.longitude)
+    return None
 
 
 def _motion(source: str | None, table: Array, grid: Array, span_s: float) -> Motion:
