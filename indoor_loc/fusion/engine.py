@@ -15,7 +15,7 @@ from .core import AidingSource
 from .core.dispute import Dispute
 from .floors.arrival import unseen_run_m
 from .floors.tracker import FloorTracker
-from .input.context import Context
+from .input.context import Context, Level
 from .input.pdr_front_end import STEADY_PERIOD_S
 from .input.records import ContextChange, Placement
 from .input.sensor_buffer import MIN_STEP_S, WHEEL_TIMEOUT_S, SensorBuffer
@@ -112,18 +112,23 @@ class FusionEngine(Engine):
         old, new = self.context.level, self._floors.level
         if new == old:
             return
-        is_other = new.floor is not None and new[:2] != old[:2]
-        names = [name for name in self._sources if source_of(name) in _SOURCES_OF_A_FLOOR]
-        site = self._floors.site() if is_other else self.context.site
-        self._set_context(replace(self.context, site=site, level=new))
+        self._set_context(replace(self.context, level=new))
         if self._smooth:
             self.journal.append(self._floors.switch(t))
-        models = [model for name in names * is_other for model in self._sources.pop(name).models]
-        by_lift = self._floors.is_in_lift
+        if new.floor is not None and (new.floor, new.height_m) != (old.floor, old.height_m):
+            self._change_maps(old, was_sure)
         for lane in self._bank.lanes.values():
-            for each in lane.hypotheses if is_other else ():
-                each.leave_floor(models, unseen_run_m(each, old, new, was_sure, by_lift))
             lane.apply(ON_FLOOR, None)
+
+    def _change_maps(self, old: Level, was_sure: bool) -> None:
+        """The sources that depend on the floor are dropped, and made anew when they next report."""
+        self._set_context(replace(self.context, site=self._floors.site()))
+        names = [name for name in self._sources if source_of(name) in _SOURCES_OF_A_FLOOR]
+        models = [model for name in names for model in self._sources.pop(name).models]
+        new, by_lift = self.context.level, self._floors.is_in_lift
+        for lane in self._bank.lanes.values():
+            for each in lane.hypotheses:
+                each.leave_floor(models, unseen_run_m(each, old, new, was_sure, by_lift))
 
     def advance(self, t: float) -> None:
         per_s, end = self._platform.epochs_per_s, min(t, self._record_t + MAX_SILENCE_S)
@@ -214,7 +219,7 @@ class FusionEngine(Engine):
         is_blind = t - self._sensed_t > WHEEL_TIMEOUT_S and not estimate.sources
         conclude(estimate, self.context, is_blind, disputes)
         estimate.floor = self.context.level.floor
-        if variance := self._floors.height_variance():
+        if (variance := self._floors.height_variance()) and not self._has_gnss_height(estimate):
             estimate.covariance = estimate.covariance + np.diag((0.0, 0.0, variance))
         estimate.resets, turned_rad = bank.resets, None
         if motion.senses_turns:
@@ -228,6 +233,11 @@ class FusionEngine(Engine):
             if not (wheel and wheel.lateral):
                 odom_speed = wheel.speed if wheel else float(np.hypot(*motion.velocity[:2]))
         return Output(estimate, turned_rad, odom_speed, is_anchored, best.drift())
+
+    def _has_gnss_height(self, estimate: Estimate) -> bool:
+        """If so, it does not matter which floor the platform is on, or how high that lies."""
+        has_fixes = any(source_of(name) == "gnss" for name in estimate.sources)
+        return has_fixes and self.context.receiver_height is None
 
     def finish(self) -> None:
         if self._bank.lanes:

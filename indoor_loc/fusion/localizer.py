@@ -81,7 +81,8 @@ class Localizer:
         self._odom.restart()
         if settings["initial_pose"]:
             x, y, *height, yaw = settings["initial_pose"]
-            self.set_pose(Pose(0.0, x, y, height[0] if height else None, yaw))
+            z, floor = height[0] if height else None, settings["initial_floor"]
+            self.set_pose(Pose(0.0, x, y, z, yaw, floor=floor))
 
     @property
     def parameters(self) -> Parameters:
