@@ -94,7 +94,7 @@ def test_a_walker_is_followed_over_stairs_and_lifts(barometer, most_s):
         assert max(each.height_error_m for each in stays) < 0.7
         score = errors(track, ride.references).score()
         assert score.mean < 2.5
-        assert score.inside_95 > 0.75
+        assert score.inside_95 > 0.8
     assert floors_in_turn(causal.floor)[:3] == ["F1", "F2", "F3"]
     assert smoothed.floor[0] == "F1"
     assert np.ptp(smoothed.position[:, 2]) < 9
