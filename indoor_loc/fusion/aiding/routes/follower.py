@@ -23,7 +23,7 @@ from ...core.hypothesis import MAX_YAW_SIGMA_RAD, Hypothesis
 from ...core.measurement_model import MAP_PERIOD_S, SHARP_SIGMA
 from ...input.context import TIMEOUT_S
 from ...input.sensor_buffer import Epoch
-from .forks import JOIN_NATS, branched, joined, turned_back
+from .forks import JOIN_NATS, branched, joined, shows_motion, turned_back
 from .labels import (
     OFF_ROUTE_NATS,
     REVERSAL_RAD,
@@ -115,7 +115,7 @@ class RouteFollower(Forkable):
             return hypotheses
         # New hypotheses: back from a stop, onto a line, and on from a switch.
         on += [fork for each in on if has_reversed for fork in turned_back(network, each)]
-        joining = [each for each in off if each.log_weight > -JOIN_NATS]
+        joining = [each for each in off if each.log_weight > -JOIN_NATS and shows_motion(each)]
         for each in joining:
             on += joined(network, each, JOIN_NATS, off[0] if self._has_followed else None)
         on = branched(network, on, self._step_m)
@@ -154,7 +154,7 @@ class RouteFollower(Forkable):
             best.report(Update(best.t, "route", rejection, 1, match.offset_m, match.sigma_m, ratio))
             return
         best.report(Update(best.t, "route", "on no line"))
-        self._astray_s += 0.0 if has_fit else self._step_s
+        self._astray_s += 0.0 if has_fit or not shows_motion(best) else self._step_s
         if self._astray_s > TIMEOUT_S / 2:
             best.warn("off route", _off_route_text(network, best))
             self._astray_s = 0.0

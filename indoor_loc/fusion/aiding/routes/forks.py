@@ -5,7 +5,7 @@ from ....site.route_network import PARTING_M, Network
 from ....site.route_path import SCALES_M, Leg, branches, leg_at
 from ...core import SIGNIFICANT_SIGMAS
 from ...core.hypothesis import Hypothesis
-from .labels import MAX_ON_ROUTE, placed
+from .labels import MAX_ON_ROUTE, UNSURE_SPEED_SIGMA_M_S, placed
 from .model import (
     WINDOW_SIGMAS,
     Place,
@@ -17,6 +17,13 @@ from .search import candidates, faces, is_at
 JOIN_NATS, SWITCH_NATS = 5.0, 1.0
 """The costs of joining a line, and of changing to another. Fitted on the simulated network and on
 maps derived from the real drives."""
+
+
+def shows_motion(hypothesis: Hypothesis) -> bool:
+    """Until a sensor has shown how it moves, every line would fit."""
+    if hypothesis.motion.has_attitude or hypothesis.velocity_sigma < UNSURE_SPEED_SIGMA_M_S:
+        return True
+    return travel_of(hypothesis).course is not None
 
 
 def joined(
