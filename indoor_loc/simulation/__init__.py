@@ -12,6 +12,7 @@ from .scenario import Simulation
 
 SCENARIOS = {
     "tram": "a tram ride with stops, curves and a tunnel",
+    "tram_network": "a tram on a double-track network with switches, a map and a fix every 30 s",
     "robot": "a skid-steer robot that patrols a yard and turns on the spot",
     "indoor_robot": "a differential robot in a room, with a cheap IMU, odometry and AMCL's poses",
     "walker": "a walker with a phone on an office floor with BLE and WiFi",
