@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..measurements import source_of
 from ..parameters import Parameters
+from ..parameters.general import ON_FOOT
 from ..recordings import Recording, is_topic, open_recording, read_reference
 from ..recordings.clock_offsets import lags_between, offsets_among
 from ..recordings.motion_signals import MotionLog
@@ -21,7 +22,6 @@ from .track import Track
 from .track_files import export_track, write_steps, write_track
 from .truth import Truth
 
-_ON_FOOT = ("handheld", "thigh")
 _CLOCK_CHECK_S = 600.0
 """Clocks are compared over this much only, so that memory does not grow with the recording."""
 _PHONE_LOGS = ("mall_trace", "get_sensor_data")
@@ -96,7 +96,7 @@ class Job:
         write_track(folder / "trajectory.csv", run.causal_rows.chunks())
         if run.smoothed_rows is not None:
             write_track(folder / "smoothed.csv", run.smoothed_rows.chunks())
-        if run.steps or run.parameters["profile"] in _ON_FOOT:
+        if run.steps or run.parameters["profile"] in ON_FOOT:
             write_steps(folder / "steps.csv", run.steps)
         for kind in self.exports:
             for name, track in (("trajectory", run.causal), ("smoothed", run.smoothed)):

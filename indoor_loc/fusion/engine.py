@@ -9,6 +9,7 @@ import numpy as np
 from ..estimates import Estimate, Update
 from ..measurements import AirPressure, Imu, MagneticField, RssiScan, WheelSpeed, source_of
 from ..rotations import wrap_angle, yaw_of
+from .aiding.gnss.buildings import INDOOR_SOURCES
 from .aiding.pose import pose_source
 from .aiding.restored import RestoredCalibration
 from .core import AidingSource
@@ -27,7 +28,6 @@ from .output.status import conclude
 from .platforms.base import ON_FLOOR, Fallback, Platform
 
 _RESTORED = (RestoredCalibration("learnt"),)
-_SOURCES_OF_A_FLOOR = ("ble", "wifi", "range", "tdoa")
 
 
 class FusionEngine(Engine):
@@ -123,7 +123,7 @@ class FusionEngine(Engine):
     def _change_maps(self, old: Level, was_sure: bool) -> None:
         """The sources that depend on the floor are dropped, and made anew when they next report."""
         self._set_context(replace(self.context, site=self._floors.site()))
-        names = [name for name in self._sources if source_of(name) in _SOURCES_OF_A_FLOOR]
+        names = [name for name in self._sources if source_of(name) in INDOOR_SOURCES]
         models = [model for name in names for model in self._sources.pop(name).models]
         new, by_lift = self.context.level, self._floors.is_in_lift
         for lane in self._bank.lanes.values():

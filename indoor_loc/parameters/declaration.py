@@ -28,6 +28,8 @@ class Parameter:
     """Defaults that differ from `default`."""
     tunable: bool = False
     """Whether it may change while the estimator runs."""
+    may_be_number: bool = False
+    """Whether a `text` may be given as a whole number, which YAML makes of an unquoted 2."""
 
     def default_for(self, profile: str) -> Any:
         """The value that holds when the user gives none."""
@@ -40,8 +42,8 @@ class Parameter:
                 raise self._refusal(value, "true or false")
             return value
         if self.kind == "text":
-            if self.name == "initial_floor" and type(value) is int:
-                return str(value)  # floors are often named by a number
+            if self.may_be_number and type(value) is int:
+                return str(value)
             if not isinstance(value, str) or (self.choices and value not in self.choices):
                 raise self._refusal(
                     value, f"one of {', '.join(self.choices)}" if self.choices else "text"

@@ -7,5 +7,11 @@ PARAMETERS = (
     *source_parameters(
         "baro", "baro/pressure", 0.3, "m", "How much the pressure wavers on one floor, as a height."
     ),
-    Parameter("initial_floor", "text", None, "The floor at the start; found when unset."),
+    Parameter(
+        "initial_floor",
+        "text",
+        None,
+        "The floor at the start; found when unset.",
+        may_be_number=True,
+    ),
 )

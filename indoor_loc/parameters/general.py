@@ -6,6 +6,8 @@ from .declaration import Parameter, noise
 from .methods import METHODS
 
 PROFILES = ("vehicle", "robot", "wheelchair", "handheld", "thigh", "tag")
+ON_FOOT = ("handheld", "thigh")
+"""The profiles that count steps."""
 
 
 def source_parameters(

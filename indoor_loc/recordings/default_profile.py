@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..measurements import Imu
 from ..parameters import Parameters
+from ..parameters.general import ON_FOOT
 from ..site import Site
 from .folders import formats_of
 from .formats import BAG
@@ -14,7 +15,6 @@ from .reading import Arrival
 from .recording import Recording, open_recording
 
 _LONGEST_S, _WAIT_FOR_IMU_S = 900.0, 120.0
-_ON_FOOT = ("handheld", "thigh")
 
 
 def chosen_settings(
@@ -34,7 +34,7 @@ def chosen_settings(
         settings, reason = likely_phone_settings(found)
         return {name: value for name, value in settings.items() if name not in given.given}, reason
     profile, reason = likely_profile(found)
-    return ({"profile": profile}, reason) if profile in _ON_FOOT else ({}, "")
+    return ({"profile": profile}, reason) if profile in ON_FOOT else ({}, "")
 
 
 def _start_of(recording: Recording, is_phone: bool) -> Iterator[Arrival]:

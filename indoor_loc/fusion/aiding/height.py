@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...estimates import Update
-from ...measurements import source_of
+from ...measurements import RADIOS, source_of
 from ..core import Model, Observation, Quantity, Standalone, State
 from ..core.measurement_model import MAP_PERIOD_S
 from ..input.context import TIMEOUT_S
@@ -64,7 +64,7 @@ class FloorHeight(Model):
         if active.were_used(("range", "tdoa"), state.t):
             return True
         if active.were_used(("gnss",), state.t):
-            return not active.were_used(("ble", "wifi"), state.t)
+            return not active.were_used(RADIOS, state.t)
         return any(
             each.quantity is Quantity.HEIGHT and each.backs_state(state.t)
             for each in state.statuses.values()

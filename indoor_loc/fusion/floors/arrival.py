@@ -1,5 +1,6 @@
 """What a change of floor does to the horizontal position."""
 
+from ...parameters.general import ON_FOOT
 from ..core import State
 from ..input.context import Level
 
@@ -10,8 +11,8 @@ escalator is derived from its 30°. Treads are shorter than a step: fitted on si
 
 def unseen_run_m(state: State, old: Level, new: Level, was_sure: bool, by_lift: bool) -> float:
     """The σ to add to the position. The map of a wrong floor may have misplaced any platform."""
-    is_on_foot = state.context.parameters["profile"] in ("handheld", "thigh", "tag")
-    if old.floor is None or (was_sure and (by_lift or not is_on_foot)):
+    may_be_on_foot = state.context.parameters["profile"] in (*ON_FOOT, "tag")
+    if old.floor is None or (was_sure and (by_lift or not may_be_on_foot)):
         return 0.0
     is_walking = was_sure and state.motion.is_driven and not state.standing
     return abs(new.height_m - old.height_m) * (STAIRS_RUN if is_walking else ESCALATOR_RUN)

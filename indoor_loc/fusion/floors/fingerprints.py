@@ -35,7 +35,7 @@ SHARPNESS, MISFIT = 1.0, 0.05
 """Readings share their errors, and no fit is perfect. Fitted on four floors of a mall, by leaving
 out one walk at a time."""
 FLOOR_LOSS_DB = 15.0
-"""Through one ceiling. Derived from ITU-R P.1238, which gives 14 to 16 dB for offices."""
+"""Through one ceiling: roughly the physical limit for concrete. It is assumed, not measured."""
 ANCHOR_DBM, ANCHOR_EXPONENT = -60.0, 2.0
 """Derived: a range counts as the level of a beacon at that distance in free space."""
 NEIGHBOURS = 3
@@ -64,19 +64,17 @@ class FloorFingerprints:
         floors = [floor.contents for floor in site.floors]
         placed = [list(_sources(floor, source, settings)) for floor in floors]
         blocks: list[tuple[int, _Entries]] = []
+        self._own = [{each.key for each in sources} for sources in placed]
         for index, floor in enumerate(floors):
-            if floor.radio_map and source in floor.radio_map.layers:
-                blocks.append((index, _surveyed(floor.radio_map.layers[source])))
+            if layer := floor.radio_map and floor.radio_map.layers.get(source):
+                blocks.append((index, _surveyed(layer)))
+                self._own[index].update(layer.index)
             elif placed[index]:
                 blocks.append((index, _modelled(placed, index)))
         keys = dict.fromkeys(key for _, (keys, _) in blocks for key in keys)
         self.columns = {key: column for column, key in enumerate(keys)}
-        self._own = [{each.key for each in sources} for sources in placed]
-        for own, floor in zip(self._own, floors, strict=True):
-            if floor.radio_map and source in floor.radio_map.layers:
-                own.update(floor.radio_map.layers[source].index)
         self._elsewhere: dict[int, set[Hashable]] = {}
-        self._floor_count, self.floors = len(floors), [index for index, _ in blocks]
+        self.floors = [index for index, _ in blocks]
         self._first_rows = np.cumsum([0] + [levels.shape[0] for _, (_, levels) in blocks])[:-1]
         parts = [sparse.coo_matrix((0, len(keys)))]
         for _, (own_keys, levels) in blocks:
@@ -96,7 +94,7 @@ class FloorFingerprints:
         """By floor, of levels of transmitters that are among `columns`."""
         levels = features(np.array(list(heard_dbm.values()))) + TINY
         known = self._fingerprints[:, [self.columns[key] for key in heard_dbm]]
-        cosines = np.zeros(self._floor_count)
+        cosines = np.zeros(len(self._own))
         cosines[self.floors] = np.maximum.reduceat(known @ levels, self._first_rows)
         misfit = 1 + MISFIT - cosines**2 / (levels @ levels)
         return -SHARPNESS * sqrt(len(levels)) * np.log(misfit)  # type: ignore[no-any-return]

@@ -49,18 +49,21 @@ class FloorHeights(NamedTuple):
 
     def after_climb(self, start: int, end: int, climb_m: float) -> "FloorHeights":
         """The Kalman update by a climb between two floors."""
-        cross = self.covariance[end] - self.covariance[start]
-        gain = cross / (cross[end] - cross[start] + _variance(climb_m))
-        residual_m = climb_m - (self.mean_m[end] - self.mean_m[start])
+        residual_m, variance, cross = self._innovation(start, end, climb_m)
+        gain = cross / variance
         covariance = self.covariance - np.outer(gain, cross)
         return FloorHeights(self.mean_m + gain * residual_m, covariance)
 
     def unexplained_m(self, start: int, end: int, climb_m: float) -> float:
         """By how much a climb between two floors misses; zero if noise can account for it."""
+        residual_m, variance, _ = self._innovation(start, end, climb_m)
+        return residual_m if residual_m**2 > SIGNIFICANT_SIGMAS**2 * variance else 0.0
+
+    def _innovation(self, start: int, end: int, climb_m: float) -> tuple[float, float, Array]:
+        """The climb's residual, its variance, and its covariance with each floor's height."""
         cross = self.covariance[end] - self.covariance[start]
-        miss_m = climb_m - (self.mean_m.item(end) - self.mean_m.item(start))
-        variance = cross[end] - cross[start] + _variance(climb_m)
-        return miss_m if miss_m**2 > SIGNIFICANT_SIGMAS**2 * variance else 0.0
+        residual_m = climb_m - (self.mean_m.item(end) - self.mean_m.item(start))
+        return residual_m, cross[end] - cross[start] + _variance(climb_m), cross
 
 
 def _variance(climb_m: float) -> float:

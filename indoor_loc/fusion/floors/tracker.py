@@ -60,10 +60,8 @@ class FloorTracker(Forkable):
         self._site, self._names = site, list(site.elevations)
         # Ranges would suffer if a false climb moved a receiver whose height is given.
         is_given = settings["height"] is not None and not site.tdoa_beacons
-        self._has_ground, self._has_imu = (
-            bool(site.floors) or is_given,
-            settings["profile"] != "tag",
-        )
+        self._has_ground = bool(site.floors) or is_given
+        self._has_imu = settings["profile"] != "tag"
         self._heights = FloorHeights.of(site) if site.floors else None
         self._fingerprints: dict[str, FloorFingerprints] = {}
         """A cache, which all forks share."""

@@ -62,8 +62,8 @@ class RssiSource(AidingSource):
         for reason, count in (("stale", stale), ("unknown transmitter", unknown)):
             if count:
                 report(Update(scan.t, name, SINGLE_READINGS + reason, count))
-        shortfall_m = DOUBT_M * (FAMILIAR_COSINE - self._cosine)
-        if self._windows == MEMORY_WINDOWS and shortfall_m > self._coverage.calibration.reach_m / 2:
+        is_settled = self._windows == MEMORY_WINDOWS
+        if is_settled and self._doubt_m > self._coverage.calibration.reach_m / 2:
             text = (
                 f"The scans of {name} resemble no surveyed place for a while, so the ellipse is "
                 "widened there. Survey that area, or all again if access points have changed."
@@ -95,12 +95,15 @@ class RssiSource(AidingSource):
         age_s = t - median([heard_t for heard_t, _ in self._waiting])
         self._waiting, self._scans, self._released_t = (), 0, t
         together = merged(window)
-        doubt_m = self._doubt_m(together, heard.window_share)
-        return Batch(heard, age_s, together, len(window), long_window, doubt_m), scans
+        self._compare_with_survey(together, heard.window_share)
+        return Batch(heard, age_s, together, len(window), long_window, self._doubt_m), scans
 
-    def _doubt_m(self, window: RssiObservation, share: float) -> float:
+    def _compare_with_survey(self, window: RssiObservation, share: float) -> None:
         if self._fingerprints:
             self._windows = min(self._windows + share, MEMORY_WINDOWS)
             change = self._fingerprints.best_cosine(window) - self._cosine
             self._cosine += change * share / self._windows
+
+    @property
+    def _doubt_m(self) -> float:
         return DOUBT_M * max(FAMILIAR_COSINE - self._cosine, 0.0)
